@@ -1,0 +1,1 @@
+"""The service: HTTP, jobs, storage, settings, command line and pages."""

@@ -1,0 +1,1 @@
+"""The science of recourse. Usable from a notebook; knows nothing of HTTP, SQL or queues."""

@@ -1,0 +1,23 @@
+"""Lets one formula run on NumPy arrays (to answer) and torch tensors (to differentiate)."""
+
+import sys
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Tensor: TypeAlias = Any  # a NumPy array or a float64 torch tensor
+
+
+def namespace(*values: Tensor) -> Any:
+    """`torch` if any value is a tensor, else `numpy`. Never imports torch, which takes seconds."""
+    torch = sys.modules.get("torch")
+    if torch is not None and any(isinstance(value, torch.Tensor) for value in values):
+        return torch
+    return np
+
+
+def detach(value: Tensor) -> Array:
+    """The values as a NumPy array, outside any gradient."""
+    return np.asarray(value) if namespace(value) is np else value.detach().numpy()

@@ -1,0 +1,1 @@
+"""Classifiers: rows of features to h."""

@@ -1,0 +1,65 @@
+"""The contract of a classifier: encoded rows to h, the probability of the favourable outcome.
+
+Shapes: `n` rows, `d` features, `B` candidate actions, `S` Monte Carlo samples.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import ClassVar, Self, TypeAlias
+
+import numpy as np
+
+from models.arrays import Array, Tensor
+from models.artefact import State
+from models.features import Schema
+
+# From the moving features' encoded columns, keyed by feature index and each broadcastable to `[B, S]`, to h in
+# their broadcast shape.
+Scorer: TypeAlias = Callable[[Mapping[int, Tensor]], Tensor]
+
+
+class Classifier(ABC):
+    kind: ClassVar[str]  # names the class in stored models, so it never changes
+    schema: Schema
+    threshold: float  # h >= threshold is an approval
+
+    @abstractmethod
+    def score(self, rows: Array) -> Array:
+        """`[n, d]` to h `[n]`, exactly as the lender's own model gives it."""
+
+    def bind(self, applicant: Array, moving: Sequence[int]) -> Scorer:
+        """A scorer for rows that differ from `applicant` `[d]` only in `moving`; subclasses make it faster."""
+
+        def scorer(columns: Mapping[int, Tensor]) -> Tensor:
+            shape = np.broadcast_shapes(*(column.shape for column in columns.values()))
+            rows = np.tile(applicant, (*shape, 1))
+            for index, column in columns.items():
+                rows[..., index] = column
+            return self.score(rows.reshape(-1, len(applicant))).reshape(shape)
+
+        return scorer
+
+    @property
+    def differentiable(self) -> bool:
+        """Whether its scorers also take torch tensors."""
+        return False
+
+    @property
+    def scored(self) -> Sequence[int]:
+        """The features that h depends on."""
+        return range(len(self.schema))
+
+    def accepts_missing(self, feature: int) -> bool:
+        """Whether NaN may be sent for this feature."""
+        return False
+
+    def splits(self, feature: int) -> Array:
+        """The sorted encoded values at which h jumps (tree splits, bin edges); empty where it is smooth."""
+        return np.empty(0)
+
+    @abstractmethod
+    def state(self) -> State: ...
+
+    @classmethod
+    @abstractmethod
+    def from_state(cls, state: State, schema: Schema) -> Self: ...

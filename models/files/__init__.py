@@ -1,0 +1,1 @@
+"""Reads tables and graphs as people save them."""

@@ -1,0 +1,27 @@
+"""The causal graph, over feature indices."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class CausalGraph:
+    """A DAG whose indices are in topological order: every parent of `i` is below `i`."""
+
+    parents: tuple[tuple[int, ...], ...]
+
+    @property
+    def edges(self) -> list[tuple[int, int]]:
+        return [(parent, child) for child, parents in enumerate(self.parents) for parent in parents]
+
+    def children(self, node: int) -> list[int]:
+        return [child for child, parents in enumerate(self.parents) if node in parents]
+
+    def descendants(self, nodes: Iterable[int]) -> list[int]:
+        """Every node below one of `nodes`, in topological order; one of `nodes` too if it is below another."""
+        reached, below = set(nodes), []
+        for node, parents in enumerate(self.parents):
+            if not reached.isdisjoint(parents):
+                reached.add(node)
+                below.append(node)
+        return below

@@ -1,0 +1,1 @@
+"""Mechanisms: one feature given its parents."""

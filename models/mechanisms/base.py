@@ -1,0 +1,60 @@
+"""The contract of a mechanism: one feature given its parents.
+
+Shapes: `n` training rows, `p` parents, `B` candidate actions, `S` Monte Carlo samples.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self, TypeAlias
+
+from models.arrays import Array, Tensor
+from models.artefact import State
+from models.draws import Draws
+from models.features import Feature
+from models.spec import Noise
+
+# From `p` encoded parent columns to the feature's samples. Each column broadcasts to `[B, S]`: it is `[1, 1]` where
+# the parent stays put and `[B, 1]` where it is certain. The result broadcasts to `[B, S]` too, and sample `s`
+# depends only on sample `s` of the parents.
+Response: TypeAlias = Callable[[Sequence[Tensor]], Tensor]
+
+
+@dataclass(frozen=True)
+class Observations:
+    """One mechanism's training rows, encoded and with no unknown value."""
+
+    feature: Feature
+    parents: tuple[Feature, ...]
+    x: Array  # [n, p]
+    y: Array  # [n]
+    seed: int = 0
+
+
+class Mechanism(ABC):
+    kind: ClassVar[str]  # names the class in stored models, so it never changes
+    differentiable: ClassVar[bool] = True  # whether its responses also take torch tensors
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, data: Observations) -> Self: ...
+
+    @abstractmethod
+    def bind(self, parents: Array, value: Array, draws: Draws, noise: Noise) -> Response:
+        """Abduction: condition on an applicant's factual `parents` `[F, p]` and `value` `[F]`.
+
+        `F` is 1, or `S` where an unknown factual value is sampled. With `noise` "kept" the response is a
+        counterfactual; with "redrawn" it is the interventional distribution, which ignores the applicant.
+        The causal model rounds and clips what a numeric feature's response gives.
+        """
+
+    @abstractmethod
+    def describe(self) -> dict[str, Any]:
+        """What was chosen, as JSON for the model's report."""
+
+    @abstractmethod
+    def state(self) -> State: ...
+
+    @classmethod
+    @abstractmethod
+    def from_state(cls, state: State) -> Self: ...
