@@ -1,0 +1,120 @@
+"""Fits a model: the classifier, then one mechanism per feature that an action can move, in parallel."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from joblib import Parallel, delayed, parallel_config
+from threadpoolctl import threadpool_limits
+
+from models.blueprint import Blueprint
+from models.classifiers.build import build_classifier
+from models.dataset import MIN_ROWS, Dataset
+from models.errors import FitError
+from models.mechanisms.base import Mechanism, Observations
+from models.mechanisms.choice import discrete_kind, fit_mechanism
+from models.model import RecourseModel
+from models.spec import METHODS, Family
+
+SAMPLE_ROWS = 5000
+
+# Told the share of the work that is done, and the stage that it has reached.
+Progress: TypeAlias = Callable[[float, str], None]
+
+
+def fit_model(
+    dataset: Dataset, classifier_file: bytes | None = None, *, progress: Progress | None = None, n_jobs: int = 1
+) -> RecourseModel:
+    report = progress or (lambda share, stage: None)
+    blueprint, rows, labels = dataset.blueprint, dataset.rows, dataset.labels
+    report(0.0, "classifier")
+    classifier, classifier_report = build_classifier(blueprint, rows, labels, classifier_file)
+    report(0.1, "mechanisms")
+    mechanisms = fit_mechanisms(dataset, lambda share, stage: report(0.1 + 0.8 * share, stage), n_jobs)
+
+    kept = np.sort(np.random.default_rng(blueprint.spec.seed).permutation(len(rows))[:SAMPLE_ROWS])
+    model = RecourseModel(blueprint, classifier, mechanisms, rows[kept], None if labels is None else labels[kept])
+    model.warnings = [*dataset.warnings, *classifier_report.get("warnings", [])]
+    model.summary = {
+        "methods": list(blueprint.methods),
+        "features": [_describe(model, node) for node in range(len(blueprint.schema))],
+        "edges": [[blueprint.schema.names[node] for node in edge] for edge in blueprint.graph.edges],
+        "classifier": {"kind": blueprint.spec.classifier.kind, "threshold": classifier.threshold, **classifier_report},
+        "reading": dataset.reading,
+    }
+    report(0.9, "diagnostics")
+    report(1.0, "done")
+    return model
+
+
+def fit_mechanisms(dataset: Dataset, report: Progress, n_jobs: int) -> dict[tuple[int, Family], Mechanism]:
+    blueprint = dataset.blueprint
+    tasks = [(node, families) for node in modelled(blueprint) for families in _family_groups(dataset, node)]
+    mechanisms: dict[tuple[int, Family], Mechanism] = {}
+    # Unmapped arrays, since a memory-mapped file would leave applicants' data on the disk of a killed worker.
+    with parallel_config("loky", inner_max_num_threads=1, max_nbytes=None):
+        fitted = Parallel(max(1, min(n_jobs, len(tasks))), return_as="generator_unordered", batch_size=1)(
+            delayed(_fit_one)(observations(dataset, node), node, families) for node, families in tasks
+        )
+        for done, (node, families, mechanism) in enumerate(fitted, 1):
+            mechanisms.update(((node, family), mechanism) for family in families)
+            report(done / len(tasks), "mechanisms")
+    return dict(sorted(mechanisms.items(), key=lambda item: item[0]))
+
+
+def modelled(blueprint: Blueprint) -> list[int]:
+    """The features that need a mechanism: no action moves any other."""
+    below = blueprint.graph.descendants(blueprint.actionable)
+    return [node for node in below if not blueprint.schema[node].spec.formula]
+
+
+def observations(dataset: Dataset, node: int) -> Observations:
+    """The rows in which `node` and its own parents are known, whatever else is blank."""
+    schema, parents = dataset.blueprint.schema, list(dataset.blueprint.graph.parents[node])
+    x, y = dataset.rows[:, parents], dataset.rows[:, node]
+    usable = ~np.isnan(y)
+    whole = usable & ~np.isnan(x).any(axis=1)
+    if whole.sum() >= MIN_ROWS:
+        usable = whole
+    else:
+        # Too few rows have every parent, so a typical value stands in for each blank.
+        x = np.where(np.isnan(x), np.nanquantile(x, 0.5, axis=0, method="lower"), x)
+    seed = int(np.random.SeedSequence([dataset.blueprint.spec.seed, node]).generate_state(1)[0])
+    return Observations(schema[node], tuple(schema[parent] for parent in parents), x[usable], y[usable], seed)
+
+
+def _family_groups(dataset: Dataset, node: int) -> list[list[Family]]:
+    """The families that `node` needs, grouped by the fit that they share."""
+    chosen = dataset.blueprint.schema[node].spec.mechanism
+    families = list(dict.fromkeys(chosen or METHODS[method][0] for method in dataset.blueprint.methods))
+    if len(families) == 1 or discrete_kind(observations(dataset, node)):
+        return [families]
+    return [[family] for family in families]
+
+
+def _fit_one(data: Observations, node: int, families: list[Family]) -> tuple[int, list[Family], Mechanism]:
+    try:
+        # One thread, so that the result does not depend on how the work is shared out.
+        with threadpool_limits(1):
+            return node, families, fit_mechanism(data, families[0])
+    except (FitError, np.linalg.LinAlgError) as error:
+        raise FitError(f"The {families[0]} mechanism of '{data.feature.name}' could not be fitted: {error}") from error
+
+
+def _describe(model: RecourseModel, node: int) -> dict[str, Any]:
+    feature = model.schema[node]
+    extent = {"range": [feature.decode(feature.low), feature.decode(feature.high)]}
+    return {
+        "name": feature.name,
+        **feature.spec.model_dump(mode="json", exclude_defaults=True),
+        "type": feature.type,
+        "actionable": feature.spec.actionable,
+        "protected": feature.spec.protected,
+        **(extent if feature.is_numeric else {"levels": list(feature.levels)}),
+        "parents": [model.schema.names[parent] for parent in model.graph.parents[node]],
+        "mechanisms": {
+            family: {"kind": mechanism.kind, **mechanism.describe()}
+            for (index, family), mechanism in model.mechanisms.items()
+            if index == node
+        },
+    }

@@ -1,0 +1,128 @@
+"""A fitted model: the causal mechanisms, the classifier, and a sample of the rows behind them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from models.arrays import Array
+from models.artefact import State, pack, unpack
+from models.blueprint import Blueprint
+from models.causal import CausalModel, Counterfactual, Unknowns
+from models.classifiers.base import Classifier
+from models.classifiers.registry import load_classifier, save_classifier
+from models.derived import derive, disagrees
+from models.draws import Draws
+from models.errors import InputError, listing
+from models.features import Schema
+from models.graph import CausalGraph
+from models.mechanisms.base import Mechanism
+from models.mechanisms.registry import load_mechanism, save_mechanism
+from models.spec import METHODS, Family, Method
+from models.unknowns import impute
+
+
+@dataclass(eq=False)
+class RecourseModel:
+    blueprint: Blueprint
+    classifier: Classifier
+    mechanisms: dict[tuple[int, Family], Mechanism]  # by feature and family
+    sample: Array  # [n, d] random training rows, encoded
+    sample_labels: Array | None = None  # [n]
+    warnings: list[str] = field(default_factory=list)
+    summary: dict[str, Any] = field(default_factory=dict)
+    diagnostics: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def schema(self) -> Schema:
+        return self.blueprint.schema
+
+    @property
+    def graph(self) -> CausalGraph:
+        return self.blueprint.graph
+
+    @cached_property
+    def nbytes(self) -> int:
+        """The size of the stored model, which is close to its size in memory."""
+        return len(self.to_bytes())
+
+    @cached_property
+    def _causal(self) -> dict[Method, CausalModel]:
+        nodes = sorted({node for node, _ in self.mechanisms})
+        models = {}
+        for method in self.blueprint.methods:
+            family, noise = METHODS[method]
+            families = {node: self.schema[node].spec.mechanism or family for node in nodes}
+            noises = {node: self.schema[node].spec.noise or noise for node in nodes}
+            mechanisms = {node: (self.mechanisms[node, families[node]], noises[node]) for node in nodes}
+            points = {n for n in nodes if families[n] in ("linear", "kernel_ridge") and noises[n] == "kept"}
+            models[method] = CausalModel(self.schema, self.graph, mechanisms, points)
+        return models
+
+    def causal(self, method: Method | None = None) -> CausalModel:
+        """The causal model of `method`, or of the default method."""
+        methods = self.blueprint.methods
+        if method is not None and method not in methods:
+            raise InputError(
+                f"method: the model was not fitted for '{method}'. Use one of {listing(methods)}, "
+                "or fit it again with that in `methods`."
+            )
+        return self._causal[method or methods[0]]
+
+    def counterfactual(
+        self, applicant: Array, method: Method | None, targets: Sequence[int], draws: Draws, smooth: bool = False
+    ) -> Counterfactual:
+        """Binds `applicant` `[d]`. Its unknown values are sampled, but stay missing for a classifier that allows it."""
+        unknown = np.flatnonzero(np.isnan(applicant)).tolist()
+        unknowns = None
+        if unknown:
+            hidden = [n for n in unknown if self.classifier.accepts_missing(n) or n not in self.classifier.scored]
+            unknowns = Unknowns(impute(self.blueprint, self.sample, applicant, draws), hidden)
+        return self.causal(method).bind(applicant, targets, draws, smooth, unknowns)
+
+    def to_bytes(self) -> bytes:
+        # A discrete feature's mechanism serves every family, and is stored once.
+        shared: dict[int, State] = {}
+        for (node, family), mechanism in self.mechanisms.items():
+            entry = shared.setdefault(id(mechanism), {"feature": node, "families": [], **save_mechanism(mechanism)})
+            entry["families"].append(family)
+        return pack(
+            {
+                "blueprint": self.blueprint.to_json(),
+                "classifier": save_classifier(self.classifier),
+                "mechanisms": list(shared.values()),
+                "sample": self.sample,
+                "sample_labels": self.sample_labels,
+                "warnings": self.warnings,
+                "summary": self.summary,
+                "diagnostics": self.diagnostics,
+            }
+        )
+
+    @classmethod
+    def from_bytes(cls, blob: bytes) -> Self:
+        state = unpack(blob)
+        blueprint = Blueprint.from_json(state.pop("blueprint"))
+        mechanisms: dict[tuple[int, Family], Mechanism] = {}
+        for entry in state.pop("mechanisms"):
+            mechanism = load_mechanism(entry)
+            mechanisms.update(((entry["feature"], family), mechanism) for family in entry["families"])
+        model = cls(blueprint, load_classifier(state.pop("classifier"), blueprint.schema), mechanisms, **state)
+        model.nbytes = len(blob)
+        return model
+
+
+def complete(blueprint: Blueprint, row: Array, warnings: list[str] | None = None) -> Array:
+    """Fills in the formula features of the encoded `row` `[d]`, in place, and corrects those that are wrong."""
+    for index, feature in enumerate(blueprint.schema):
+        if feature.spec.formula:
+            value = derive(blueprint.schema, feature, row)
+            value = np.round(value) if feature.type == "integer" else value
+            wrong = disagrees(row[index], value)
+            if wrong and warnings is not None:
+                warnings.append(f"'{feature.name}' did not match its formula, so the formula's {value:.6g} was used.")
+            if wrong or np.isnan(row[index]):
+                row[index] = value
+    return row
