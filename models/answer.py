@@ -1,0 +1,115 @@
+"""What the lender gets back. Dump with `by_alias=True`: `before` and `after` travel as `from` and `to`."""
+
+from typing import Literal, TypeAlias
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from models.document import Value
+from models.spec import Method
+
+Status: TypeAlias = Literal["found", "already_approved", "not_found", "timed_out"]
+
+
+class _Result(BaseModel):
+    model_config = ConfigDict(populate_by_name=True, use_attribute_docstrings=True)
+
+
+class Action(_Result):
+    """One thing to do. Where `to` equals `from`, it is to hold the feature still while its causes move."""
+
+    feature: str
+    before: Value = Field(validation_alias="from", serialization_alias="from")
+    after: Value = Field(validation_alias="to", serialization_alias="to")
+    sentence: str
+
+
+class Effect(_Result):
+    """A feature that moves downstream of the actions."""
+
+    feature: str
+    before: Value | None = Field(validation_alias="from", serialization_alias="from")
+    expected: Value
+    """The mean of a number, the median of an ordinal, or the likeliest category."""
+    low: Value | None
+    """The lower end of the 95% interval; null for a categorical."""
+    high: Value | None
+    """The upper end of the 95% interval; null for a categorical."""
+    probabilities: dict[str, float] | None = None
+    """The chance of each category or level."""
+    sentence: str
+
+
+class Plan(_Result):
+    """Actions, and what they are expected to achieve."""
+
+    actions: list[Action]
+    cost: float
+    """The norm of weight × change / scale."""
+    expected_h: float
+    std_h: float
+    lcb: float
+    """`expected_h - gamma * std_h`."""
+    success_probability: float
+    """The chance that h reaches the threshold."""
+    effects: list[Effect]
+    warnings: list[str] = []
+
+
+class Reason(_Result):
+    """A scored feature that held the score down, against applicants just above the threshold."""
+
+    feature: str
+    value: Value | None
+    """The applicant's value."""
+    typical: Value | None
+    """A typical value among those applicants."""
+    impact: float
+    """How much lower h is because of this feature."""
+    actionable: bool
+    sentence: str
+
+
+class Binding(_Result):
+    """Something that keeps the closest plan from going further."""
+
+    limit: str
+    """`min`, `max`, `range` (the training range), `direction`, `max_change`, `allowed`, `actionable`, `unknown`,
+    `limits`, `max_actions`, `gamma` or `min_success_probability`."""
+    feature: str | None = None
+    value: Value | None = None
+    sentence: str
+
+
+class CurvePoint(_Result):
+    """The cheapest plan at one level of caution. Where there is none, only `gamma` is set."""
+
+    gamma: float
+    cost: float | None = None
+    success_probability: float | None = None
+    actions: list[Action] = []
+
+
+class Answer(_Result):
+    """The outcome of one search."""
+
+    status: Status
+    method: Method
+    gamma: float
+    """0 where `min_success_probability` takes its place."""
+    min_success_probability: float | None = None
+    h: float
+    """The applicant's present score."""
+    threshold: float
+    warnings: list[str] = []
+    unknown: list[str] = []
+    """The features whose values were unknown. None of them is acted on."""
+    plans: list[Plan] = []
+    """Cheapest first; only with `found`."""
+    closest: Plan | None = None
+    """With `not_found`: the plan with the highest `lcb`, which is not enough."""
+    binding: list[Binding] = []
+    """With `not_found`: the limits that bind."""
+    reasons: list[Reason] = []
+    """For a denied applicant: what held the score down most, largest first."""
+    curve: list[CurvePoint] | None = None
+    """Cost against confidence, where asked for."""

@@ -1,0 +1,51 @@
+"""When samples of h are good enough for a plan."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.arrays import Array
+
+
+def logit(h: Array | float) -> Array:
+    h = np.minimum(np.maximum(h, 1e-200), 1 - 1e-15)
+    return np.log(h / (1 - h))
+
+
+def moments(h: Array) -> tuple[Array, Array]:
+    """The mean and standard deviation `[B]` of `[B, S]`, exact where all samples are equal."""
+    shifted = h - h[:, :1]
+    mean = shifted.sum(1) / h.shape[1]
+    variance = np.einsum("bs,bs->b", shifted, shifted) / h.shape[1] - mean * mean
+    return h[:, 0] + mean, np.sqrt(np.maximum(variance, 0))
+
+
+def worst(samples: Array, share: float) -> Array:
+    """The highest value `[B]` that at least `share` of the samples `[B, S]` reach."""
+    rank = samples.shape[1] - math.ceil(share * samples.shape[1] - 1e-9)
+    return np.partition(samples, rank, axis=1)[:, rank]
+
+
+@dataclass(frozen=True)
+class Goal:
+    """`mean - gamma * std >= threshold`, and `P(h >= threshold) >= probability` where that is asked for."""
+
+    threshold: float
+    gamma: float
+    probability: float | None = None
+
+    def margin(self, h: Array) -> Array:
+        """`[B, S]` to `[B]`, at least 0 where the goal is met. It is in logits, as h is flat far from the threshold."""
+        level = math.log(self.threshold / (1 - self.threshold))
+        if h.shape[1] == 1:
+            return logit(h[:, 0]) - level
+        mean, std = moments(h)
+        margin, gap = logit(mean) - level, mean - self.threshold
+        # The logit's secant carries the deviation over, so that the root is exactly where lcb meets the threshold.
+        slope = np.full(len(h), 1 / (self.threshold * (1 - self.threshold)))
+        np.divide(margin, gap, out=slope, where=np.abs(gap) > 1e-9)
+        margin = margin - self.gamma * std * slope
+        if self.probability is not None:
+            margin = np.minimum(margin, logit(worst(h, self.probability)) - level)
+        return margin
