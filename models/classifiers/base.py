@@ -22,6 +22,8 @@ class Classifier(ABC):
     kind: ClassVar[str]  # names the class in stored models, so it never changes
     schema: Schema
     threshold: float  # h >= threshold is an approval
+    # How far the lender's own arithmetic may fall below h, so how far above the threshold a plan must stay.
+    margin: float = 0.0
 
     @abstractmethod
     def score(self, rows: Array) -> Array:

@@ -1,0 +1,129 @@
+"""Logistic regressions, scorecards and perceptrons: a curve of each feature, then dense layers, then a link."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict
+from typing import Self
+
+import numpy as np
+
+from models.arrays import Array, Tensor, namespace
+from models.artefact import State
+from models.classifiers.base import Classifier, Scorer
+from models.classifiers.curves import Curve
+from models.classifiers.links import Link, logistic
+from models.features import Schema
+
+ACTIVATIONS: dict[str, Callable[[Tensor], Tensor]] = {
+    "identity": lambda z: z,
+    "logistic": logistic,
+    "relu": lambda z: np.maximum(z, 0.0, out=z) if namespace(z) is np else z.relu(),
+    "tanh": lambda z: namespace(z).tanh(z),
+}
+_BLOCK = 32_768  # hidden values worked on at a time, so that they stay in the cache
+
+
+class Network(Classifier):
+    kind = "network"
+
+    def __init__(
+        self,
+        schema: Schema,
+        threshold: float,
+        curves: Sequence[Curve],
+        layers: Sequence[tuple[Array, Array]],
+        link: Link,
+        activation: str = "identity",
+    ) -> None:
+        """Each layer is weights `[out, in]` and a bias `[out]`; the first takes the curves' outputs end to end."""
+        self.schema, self.threshold = schema, threshold
+        self.layers, self.link, self.activation = list(layers), link, activation
+        self.curves = {curve.feature: curve for curve in curves}
+        ends = np.cumsum([len(curve.unknown) for curve in curves])
+        self._weights = dict(zip(self.curves, np.split(self.layers[0][0], ends[:-1], axis=1), strict=True))
+        # Each feature's whole effect, where the first layer is the only one.
+        self._effects = {i: c.times(self._weights[i]) for i, c in self.curves.items()} if len(layers) == 1 else {}
+        self._scored = tuple(sorted(i for i, c in self.curves.items() if self._weights[i].any() and not c.is_constant))
+
+    def score(self, rows: Array) -> Array:
+        h = np.empty(len(rows))
+        for start in range(0, len(rows), _BLOCK):
+            columns = rows[start : start + _BLOCK].T
+            h[start : start + _BLOCK] = self._forward(self.layers[0][1], {i: columns[i] for i in self.curves})
+        return h
+
+    def bind(self, applicant: Array, moving: Sequence[int]) -> Scorer:
+        live = [index for index in self.curves if index in moving]
+        bias = self.layers[0][1].copy()
+        for index, curve in self.curves.items():
+            if index not in live:
+                bias += self._weights[index] @ curve(applicant[index : index + 1])[:, 0]
+
+        def scorer(columns: Mapping[int, Tensor]) -> Tensor:
+            xp = namespace(*columns.values())
+            shape = np.broadcast_shapes(*(column.shape for column in columns.values()))
+            padded = {}
+            for index in live:
+                column = columns[index] if index in columns else applicant[index : index + 1].copy()
+                column = xp.asarray(column) if isinstance(column, np.ndarray) else column
+                padded[index] = column.reshape((1,) * (len(shape) - column.ndim) + tuple(column.shape))
+            h = self._forward(bias, padded)
+            return h if tuple(h.shape) == shape else h + xp.asarray(np.zeros(shape))
+
+        return scorer
+
+    def _forward(self, bias: Array, columns: Mapping[int, Tensor]) -> Tensor:
+        """h in the broadcast shape of `columns`, given the first layer's `bias` for every other feature."""
+        xp = namespace(*columns.values())
+        shape = np.broadcast_shapes(*(column.shape for column in columns.values()))
+        if not columns:
+            return self._finish(bias[:, None].copy()).reshape(())
+        if self._effects:
+            total = xp.asarray(bias.reshape(-1, *(1,) * len(shape)))
+            # Small columns first, so that few sums are done at full size.
+            for index in sorted(columns, key=lambda index: columns[index].shape[::-1]):
+                total = total + self._effects[index](columns[index])
+            return self.link(total)
+        parts = [self.curves[index](column) for index, column in columns.items()]
+        inputs = xp.concatenate([xp.broadcast_to(part, (len(part), *shape)) for part in parts])
+        inputs = inputs.reshape(len(inputs), -1)
+        weights, offset = xp.asarray(np.hstack([self._weights[index] for index in columns])), xp.asarray(bias[:, None])
+        step = max(256, _BLOCK // len(bias))
+        starts = range(0, max(inputs.shape[1], 1), step)
+        return xp.concatenate([self._finish(weights @ inputs[:, i : i + step] + offset) for i in starts]).reshape(shape)
+
+    def _finish(self, z: Tensor) -> Tensor:
+        """The first layer's output `[width, n]` to h `[n]`."""
+        xp = namespace(z)
+        for weights, bias in self.layers[1:]:
+            z = xp.asarray(weights) @ ACTIVATIONS[self.activation](z) + xp.asarray(bias[:, None])
+        return self.link(z)
+
+    @property
+    def differentiable(self) -> bool:
+        ordered = [curve for index, curve in self.curves.items() if self.schema[index].is_numeric]
+        return self.link.knots is None and not any(len(curve.jumps) for curve in ordered)
+
+    @property
+    def scored(self) -> Sequence[int]:
+        return self._scored
+
+    def accepts_missing(self, feature: int) -> bool:
+        return feature not in self.curves or self.curves[feature].accepts_missing
+
+    def splits(self, feature: int) -> Array:
+        is_binned = feature in self.curves and self.schema[feature].is_numeric
+        return self.curves[feature].jumps if is_binned else np.empty(0)
+
+    def state(self) -> State:
+        return {
+            "threshold": self.threshold,
+            "curves": [asdict(curve) for curve in self.curves.values()],
+            "layers": self.layers,
+            "link": asdict(self.link),
+            "activation": self.activation,
+        }
+
+    @classmethod
+    def from_state(cls, state: State, schema: Schema) -> Self:
+        curves = [Curve(**curve) for curve in state["curves"]]
+        return cls(schema, state["threshold"], curves, state["layers"], Link(**state["link"]), state["activation"])
