@@ -1,0 +1,126 @@
+"""Finds the table in a grid of cells: its header, and the titles, units, blanks and totals around it."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from models.arrays import Array
+from models.errors import InputError
+from models.files.column import PLACEHOLDERS, Column, spelling_key, tidy
+from models.files.numerals import is_number
+from models.files.options import DecimalMark, TableOptions
+from models.files.table import Table
+
+HEAD_ROWS = 200
+_FOOT_ROWS = 10
+_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|totale|totaal|average|mean):?")
+
+
+def find_header(head: Sequence[Sequence[str]], options: TableOptions) -> int:
+    """The index of the header among the first rows of a file."""
+    filled = {index: cells for index, row in enumerate(head) if (cells := [c.strip() for c in row if c.strip()])}
+    if options.header_row:
+        if options.header_row - 1 not in filled:
+            raise InputError(f"table.header_row: row {options.header_row} is empty. Give the row of column names.")
+        return options.header_row - 1
+    rows = [index for index in filled if index + 1 not in options.skip_rows]
+    if not rows:
+        raise InputError("data: the file is empty. Send a table with a header row and data.")
+    body = rows[len(rows) // 2 :]
+    usual = float(np.median([len(filled[index]) for index in body]))
+    wide = [index for index in rows if len(filled[index]) > usual / 2]
+    numeric = _numeric_columns([head[index] for index in body])
+    candidates = []
+    for index in wide if numeric else ():
+        if any(is_number(head[index][place]) for place in numeric if place < len(head[index])):
+            break
+        candidates.append(index)
+    # Group names repeat or leave gaps, and so do units. Details of an export stand apart, above a blank row.
+    gap = max((index for index in range(candidates[-1] if candidates else 0) if index not in filled), default=-1)
+    return max(candidates, key=lambda index: (len(set(filled[index])), index > gap, -index), default=wide[0])
+
+
+def _numeric_columns(rows: Sequence[Sequence[str]]) -> list[int]:
+    places = []
+    for place in range(max(map(len, rows), default=0)):
+        cells = [row[place] for row in rows[:30] if place < len(row) and row[place].strip()]
+        if 2 * sum(map(is_number, cells)) > len(cells):
+            places.append(place)
+    return places
+
+
+def assemble(
+    head: Sequence[Sequence[str]],
+    header: int,
+    columns: Sequence[Column],
+    reading: dict[str, Any],
+    options: TableOptions,
+    usual_mark: DecimalMark | None,
+    ragged: dict[int, str] | None = None,
+) -> Table:
+    """`columns` hold every row below `head[header]`. `ragged` says, by index in them, why a row cannot be data."""
+    names = [tidy(name) for name in head[header]] + [""] * (len(columns) - len(head[header]))
+    numbers = np.arange(len(columns[0])) + header + 2
+    keep = ~_rows_equal(columns, [""] * len(columns))
+    blank_rows = int(np.count_nonzero(~keep))
+    reasons = {index + 1: "above the header" for index in range(header) if "".join(head[index]).strip()}
+
+    def leave_out(rows: Sequence[int] | Array, reason: str) -> None:
+        reasons.update((int(numbers[row]), reason) for row in rows if keep[row])
+        keep[rows] = False
+
+    leave_out(np.flatnonzero(np.isin(numbers, options.skip_rows)), "listed in skip_rows")
+    leave_out(np.flatnonzero(_rows_equal(columns, names)), "repeats the header")
+    leave_out([row for row in ragged or () if columns[0].cell(row).startswith("#")], "a comment")
+    first = np.flatnonzero(keep)[:30].tolist()
+    top = [[column.cell(row) for column in columns] for row in first]
+    if len(top) > 2 and _is_units(top[0], top[1:]):
+        leave_out(first[:1], "units below the header")
+    for row in np.flatnonzero(keep)[:-_FOOT_ROWS:-1].tolist():
+        cells = [column.cell(row) for column in columns]
+        if not _is_footer(cells, row in (ragged or ()), columns):
+            break
+        leave_out([row], "a note or total below the data")
+    for row, reason in (ragged or {}).items():
+        if keep[row]:
+            raise InputError(f"row {numbers[row]}: {reason}")
+    if not keep.any():
+        raise InputError(f"data: too few rows. There are none below the header in row {header + 1}.")
+
+    kept = [column if keep.all() else column.take(keep) for column in columns]
+    used = [place for place, column in enumerate(kept) if names[place] or not column.equals("").all()]
+    reading = {
+        **reading,
+        "header_row": header + 1,
+        "blank_rows": blank_rows,
+        "rows_left_out": [{"row": row, "reason": reason} for row, reason in sorted(reasons.items())[:100]],
+    }
+    headers = [names[place] or f"column {place + 1}" for place in used]
+    return Table(headers, [kept[place] for place in used], numbers[keep], reading, options, usual_mark)
+
+
+def _rows_equal(columns: Sequence[Column], cells: Sequence[str]) -> Array:
+    """`[n]`. The first column rules out nearly every row, so the others are hardly read."""
+    same = columns[0].equals(cells[0])
+    for column, cell in zip(columns[1:], cells[1:], strict=False):
+        if not same.any():
+            break
+        same[same.copy()] = column.take(same).equals(cell)
+    return same
+
+
+def _is_units(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
+    """Words over several columns of numbers, and nothing that the rows below hold too."""
+    words = [place for place in _numeric_columns(below) if spelling_key(row[place]) not in {"", *PLACEHOLDERS}]
+    shared = any(cell and cell == other[place] for other in below for place, cell in enumerate(row))
+    return len(words) >= 2 and not shared and not any(map(is_number, row))
+
+
+def _is_footer(cells: Sequence[str], is_ragged: bool, columns: Sequence[Column]) -> bool:
+    place, first = next((place, cell) for place, cell in enumerate([*cells, "?"]) if cell)
+    if place == len(cells) or is_number(first):
+        return place == len(cells)
+    alone = not any(cells[place + 1 :]) and place == 0 and (len(cells) > 2 or is_ragged)
+    return bool(alone or _TOTAL.fullmatch(first.casefold())) and columns[place].equals(first).sum() == 1

@@ -1,0 +1,81 @@
+"""Excel workbooks (xlsx)."""
+
+import io
+import re
+import zipfile
+import zlib
+from typing import IO, Any
+
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from models.errors import InputError, listing
+from models.files import limits
+from models.files.column import Column, spelling_key
+from models.files.layout import HEAD_ROWS, assemble, find_header
+from models.files.options import TableOptions
+from models.files.table import Table
+
+# The address of a cell that holds something; a cell that is merely formatted closes its own tag.
+_CELL = re.compile(rb"""<(?:\w+:)?c\s(?:[^<>]{0,200}?\s)?r\s*=\s*["']([A-Za-z]{1,9})([0-9]{1,12})["'][^<>]*(?<!/)>""")
+# A sheet with this many times the rows of any other is the data, and the others are its notes.
+_DOMINANT = 5
+
+
+def read_workbook(content: bytes, options: TableOptions) -> Table:
+    try:
+        _check_size(content)
+        sheet = _choose_sheet(CalamineWorkbook.from_filelike(io.BytesIO(content)), options.sheet)
+        rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
+    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError) as error:
+        raise InputError(f"data: the workbook is damaged ({str(error)[:100]}). Save it again as xlsx or CSV.") from None
+    head = [Column.of(row).text().to_pylist() for row in rows[: min(options.header_row or 0, 10_000) or HEAD_ROWS]]
+    header = find_header(head, options)
+    columns = [Column.of([row[place] for row in rows[header + 1 :]]) for place in range(len(head[header]))]
+    return assemble(head, header, columns, {"format": "xlsx", "sheet": sheet.name}, options, None)
+
+
+def _check_size(content: bytes) -> None:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if "xl/workbook.xml" not in archive.namelist():
+            raise InputError("data: it is a zip archive but not an xlsx workbook. Send CSV, xlsx or Parquet.")
+        limits.check_unpacked(sum(member.file_size for member in archive.infolist()))
+        for member in archive.infolist():
+            with archive.open(member) as part:
+                _check_extent(part)
+
+
+def _check_extent(part: IO[bytes]) -> None:
+    """A sheet is held as a full rectangle, so one far-off cell in a tiny file would fill the memory."""
+    rows = columns = 0
+    tail = b""
+    while block := part.read(2**22):
+        if cells := _CELL.findall(tail + block):
+            rows = max(rows, *(int(row) for row in {row for _, row in cells}))
+            columns = max(columns, *(_column_number(letters) for letters in {letters for letters, _ in cells}))
+            limits.check_shape(rows, columns, limits.MAX_SHEET_CELLS)
+        tail = block[-500:]
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(letters.upper())))
+
+
+def _choose_sheet(book: CalamineWorkbook, wanted: str | None) -> CalamineSheet:
+    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    if wanted is not None:
+        for sheet in sheets:
+            if spelling_key(sheet.name) == spelling_key(wanted):
+                return book.get_sheet_by_name(sheet.name)
+        raise InputError(f"table.sheet: there is no sheet '{wanted}'. Use one of {listing(s.name for s in sheets)}.")
+    heights, largest = {}, None
+    for name in [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]:
+        opened = book.get_sheet_by_name(name)
+        heights[name] = opened.height
+        if largest is None or opened.height > largest.height:
+            largest = opened
+    if largest is None or not largest.height:
+        raise InputError("data: the workbook is empty. Send a table with a header row and data.")
+    rivals = [name for name, height in heights.items() if height * _DOMINANT > largest.height]
+    if len(rivals) > 1:
+        raise InputError(f"data: the sheets {listing(rivals)} each hold a table. Name one in the spec's `table.sheet`.")
+    return largest
