@@ -1,0 +1,28 @@
+"""A generated loan book, its spec, and an applicant whom its model denies."""
+
+import json
+from importlib.resources import files
+from typing import Any
+
+
+def example_table() -> bytes:
+    return files(__name__).joinpath("loans.csv").read_bytes()
+
+
+def example_spec() -> dict[str, Any]:
+    return json.loads(files(__name__).joinpath("spec.json").read_bytes())
+
+
+def example_applicant() -> dict[str, Any]:
+    return {
+        "age": 34,
+        "sex": "female",
+        "housing": "rent",
+        "late_payments": 1,
+        "contract": "fixed-term",
+        "income": 31000,
+        "savings": 3200,
+        "card_debt": 3400,
+        "amount": 14000,
+        "months": 48,
+    }
