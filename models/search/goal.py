@@ -8,11 +8,6 @@ import numpy as np
 from models.arrays import Array
 
 
-def logit(h: Array | float) -> Array:
-    h = np.minimum(np.maximum(h, 1e-200), 1 - 1e-15)
-    return np.log(h / (1 - h))
-
-
 def moments(h: Array) -> tuple[Array, Array]:
     """The mean and standard deviation `[B]` of `[B, S]`, exact where all samples are equal."""
     shifted = h - h[:, :1]
@@ -37,15 +32,19 @@ class Goal:
 
     def margin(self, h: Array) -> Array:
         """`[B, S]` to `[B]`, at least 0 where the goal is met. It is in logits, as h is flat far from the threshold."""
-        level = math.log(self.threshold / (1 - self.threshold))
         if h.shape[1] == 1:
-            return logit(h[:, 0]) - level
+            return self._logits(h[:, 0])
         mean, std = moments(h)
-        margin, gap = logit(mean) - level, mean - self.threshold
+        margin, gap = self._logits(mean), mean - self.threshold
         # The logit's secant carries the deviation over, so that the root is exactly where lcb meets the threshold.
         slope = np.full(len(h), 1 / (self.threshold * (1 - self.threshold)))
         np.divide(margin, gap, out=slope, where=np.abs(gap) > 1e-9)
         margin = margin - self.gamma * std * slope
         if self.probability is not None:
-            margin = np.minimum(margin, logit(worst(h, self.probability)) - level)
+            margin = np.minimum(margin, self._logits(worst(h, self.probability)))
         return margin
+
+    def _logits(self, h: Array) -> Array:
+        """Above the threshold's logit; exactly 0 at a tie, which is an approval."""
+        h = np.minimum(np.maximum(h, 1e-200), 1 - 1e-15)
+        return np.log(h * (1 - self.threshold) / (self.threshold * (1 - h)))

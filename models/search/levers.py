@@ -1,6 +1,7 @@
 """What one applicant may do to each feature: the model's limits, narrowed by the request's."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,8 @@ from models.arrays import Array
 from models.blueprint import Blueprint
 from models.features import Feature
 from models.query import Constraint, Question, by_feature
+
+_UNCONSTRAINED = Constraint()
 
 
 @dataclass(frozen=True)
@@ -43,16 +46,23 @@ def levers_of(blueprint: Blueprint, applicant: Array, question: Question) -> tup
     for node in blueprint.actionable:
         own = constraints.get(node, _UNCONSTRAINED)
         if own.actionable is not False and not math.isnan(applicant[node]):
-            lever = _lever(node, schema[node], float(applicant[node]), own, price_of(schema[node], weights.get(node)))
+            lever = _lever(node, schema[node], float(applicant[node]), own, _price(schema[node], weights.get(node)))
             if lever is not None:
                 levers.append(lever)
     return tuple(levers)
 
 
-_UNCONSTRAINED = Constraint()
+def open_levers(blueprint: Blueprint, applicant: Array, question: Question, nodes: Sequence[int]) -> list[Lever]:
+    """Levers without limits, for actions that are given rather than sought."""
+    weights, levers = by_feature(blueprint.schema, question.weights, "weights"), []
+    for node in nodes:
+        feature, before = blueprint.schema[node], float(applicant[node])
+        price = _price(feature, weights.get(node))
+        levers.append(Lever(node, feature, before, -math.inf, math.inf, 0.0, 0.0, None, price, True, ("min", "max")))
+    return levers
 
 
-def price_of(feature: Feature, weight: float | None) -> float:
+def _price(feature: Feature, weight: float | None) -> float:
     return (weight or feature.spec.weight) / (1.0 if feature.type == "categorical" else feature.scale)
 
 

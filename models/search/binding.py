@@ -1,0 +1,120 @@
+"""Says which limits stand in the way: of any plan, or of actions that a caller chose."""
+
+import math
+
+import numpy as np
+
+from models.answer import Binding
+from models.search.lattice import Lattice
+from models.search.levers import Lever
+from models.search.outcome import Outcome
+from models.search.problem import Problem
+
+# A limit between features binds if it has less room left than this many standard deviations.
+_TIGHT = 0.02
+_STOPS = {
+    "min": "its minimum",
+    "max": "its maximum",
+    "range": "the end of the range seen in past applications",
+    "direction": "the only direction in which it may move",
+    "max_change": "the largest change allowed",
+    "allowed": "the values allowed",
+}
+
+
+def binding_limits(problem: Problem, closest: Outcome) -> list[Binding]:
+    """Why `closest` goes no further."""
+    return [*_stopped_levers(problem, closest), *_closed_features(problem), *_other_limits(problem, closest)]
+
+
+def _stopped_levers(problem: Problem, closest: Outcome) -> list[Binding]:
+    space, found = problem.space, list[Binding]()
+    if not len(space):
+        return found
+    near = np.where(space.step > 0, 0.5 * space.step, 1e-3 * Lattice(problem).range)
+    for slot, lever in enumerate(space.levers):
+        feature, value = lever.feature, float(closest.values[slot])
+        at_low, at_high = value <= lever.low + near[slot], value >= lever.high - near[slot]
+        if feature.type == "categorical":
+            restricted = lever.choices is not None and len({*lever.choices, lever.before}) < len(feature.levels)
+            limit = "allowed" if restricted else None
+        elif value != lever.before:
+            limit = lever.ends[1] if at_high and value > lever.before else lever.ends[0] if at_low else None
+        else:
+            limit = _blocked_side(problem, closest, slot, at_low, at_high)
+        if limit is not None:
+            shown = feature.decode(value)
+            at_top = limit == "range" and not feature.is_numeric
+            reason = "its last level" if at_top else _STOPS[limit]
+            sentence = f"'{feature.label}' stops at {_text(shown)}: {reason}."
+            found.append(Binding(limit=limit, feature=feature.name, value=shown, sentence=sentence))
+    return found
+
+
+def _blocked_side(problem: Problem, closest: Outcome, slot: int, at_low: bool, at_high: bool) -> str | None:
+    """For a lever left alone: the limit on the side to which it cannot move, if moving the other way does harm."""
+    lever = problem.space.levers[slot]
+    if at_low and at_high:
+        return lever.ends[0] if lever.ends[1] in ("range", "direction") else lever.ends[1]
+    if not (at_low or at_high):
+        return None
+    values, acted = np.tile(closest.values, (2, 1)), np.tile(closest.acted, (2, 1))
+    values[1, slot], acted[1, slot] = lever.high if at_low else lever.low, True
+    stay, move = problem.margins(problem.sampler(1), values, acted)[:, 0]
+    return lever.ends[0 if at_low else 1] if move < stay else None
+
+
+def _closed_features(problem: Problem) -> list[Binding]:
+    found = []
+    for node in problem.model.blueprint.actionable:
+        if node not in problem.space.nodes:
+            feature, unknown = problem.model.schema[node], math.isnan(problem.applicant[node])
+            reason = "its value is unknown" if unknown else "the limits leave it no value to choose"
+            sentence = f"'{feature.label}' cannot be acted on: {reason}."
+            found.append(Binding(limit="unknown" if unknown else "actionable", feature=feature.name, sentence=sentence))
+    return found
+
+
+def _other_limits(problem: Problem, closest: Outcome) -> list[Binding]:
+    found, query, goal = [], problem.query, problem.goal
+    for limit, margin in zip(problem.limits, closest.margins[1:], strict=True):
+        if margin < _TIGHT:
+            text = limit.inequality.text
+            sentence = f"The limit '{text}' " + ("leaves no more room." if margin >= 0 else "cannot be met.")
+            found.append(Binding(limit="limits", value=text, sentence=sentence))
+    if closest.acted.sum() == query.max_actions < len(problem.space):
+        sentence = (
+            f"A plan may act on no more than {query.max_actions} of the {len(problem.space)} features open to it."
+        )
+        found.append(Binding(limit="max_actions", value=query.max_actions, sentence=sentence))
+    if closest.mean >= goal.threshold and closest.margins[0] < 0:
+        name, value = (
+            ("gamma", goal.gamma) if goal.probability is None else ("min_success_probability", goal.probability)
+        )
+        sentence = f"The closest plan is expected to pass, but not as surely as {name} {value:g} demands."
+        found.append(Binding(limit=name, value=value, sentence=sentence))
+    if not found and not closest.acted.any() and len(problem.space):
+        found.append(Binding(limit="actionable", sentence="No action within the limits raises the score."))
+    return found
+
+
+def breaches(problem: Problem, outcome: Outcome, permitted: tuple[Lever, ...]) -> list[str]:
+    """A warning for each limit that given actions break. `permitted` are the levers that a search would have."""
+    levers, warnings = {lever.node: lever for lever in permitted}, []
+    below = problem.model.graph.descendants(problem.space.nodes)
+    for given, value in zip(problem.space.levers, outcome.values.tolist(), strict=True):
+        lever, name = levers.get(given.node), given.feature.name
+        if lever is None or not lever.offers(value):
+            warnings.append(f"The action on '{name}' is outside its limits, so a search would not offer it.")
+        elif not lever.holdable and lever.node in below:
+            warnings.append(f"'{name}' cannot be held at a value while its causes move.")
+    if len(problem.space) > problem.query.max_actions:
+        warnings.append(f"There are more actions than max_actions ({problem.query.max_actions}).")
+    for limit, margin in zip(problem.limits, outcome.margins[1:], strict=True):
+        if margin < 0:
+            warnings.append(f"The actions break the limit '{limit.inequality.text}'.")
+    return warnings
+
+
+def _text(value: object) -> str:
+    return f"{value:,.10g}" if isinstance(value, int | float) and not isinstance(value, bool) else f"'{value}'"

@@ -1,0 +1,139 @@
+"""The values that a plan may name: of the feature's type, on its step, and short enough to read."""
+
+from typing import Literal
+
+import numpy as np
+
+from models.arrays import Array
+from models.search.levers import Lever
+from models.search.problem import Problem
+
+# A lever with no more values than this has each of them tried; one with more slides.
+_FEW = 8
+# The last digit of a continuous value is worth at most this share of the plan's cost.
+_GRAIN = 0.002
+# float32 and float64 may disagree on a value this close to a tree's split.
+_SPLIT_MARGIN = 1e-6
+
+
+class Lattice:
+    """Also tells the optimiser what kind of ground it is on. Arrays are `[A]` unless stated."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.space = space = problem.space
+        model, levers = problem.model, space.levers
+        causal = model.causal(problem.query.method)
+        below = model.graph.descendants(space.nodes)
+        followers = [causal.mechanisms[node] for node in below if node in causal.mechanisms]
+
+        self.options = [_options(lever) for lever in levers]  # None for a lever that slides
+        self.slides = np.array([options is None for options in self.options])
+        self.whole = np.array([lever.feature.type != "continuous" for lever in levers])
+        self.range = np.array([lever.feature.high - lever.feature.low or lever.feature.scale for lever in levers])
+        self._stepped = space.step > 0
+        self._origin = np.array([lever.origin for lever in levers])
+        self._low, self._high = np.array([_readable_ends(lever) for lever in levers]).T
+        self._splits = {
+            slot: splits
+            for slot in np.flatnonzero(self.slides).tolist()
+            if len(splits := np.asarray(model.classifier.splits(space.nodes[slot])))
+        }
+        self._exact_splits = model.blueprint.spec.classifier.kind == "scorecard"
+        # Where noise is drawn anew, even the least action changes what follows.
+        self._redraws = any(noise == "redrawn" for _, noise in followers)
+        self.discrete_followers = any(not mechanism.differentiable for mechanism, _ in followers)
+        # Whether the margin may jump, so that slopes are only a hint and no point counts until it is tried.
+        self.rough = bool(
+            not model.classifier.differentiable
+            or self._splits
+            or self.discrete_followers
+            or (self.slides & ~space.numeric).any()
+            or any(len(model.classifier.splits(node)) for node in below)
+        )
+
+    def units(self, values: Array) -> Array:
+        """The gap `[..., A]` between neighbouring values, near the actions `values` `[..., A]`."""
+        grain = _GRAIN * self.space.cost(values)[..., None] / self.space.price
+        grain = np.minimum(np.maximum(grain, 1e-7 * self.range), 0.01 * self.range)
+        return np.where(self._stepped, self.space.step, 10.0 ** np.floor(np.log10(grain)))
+
+    def snap(self, values: Array, acted: Array, way: Literal["nearest", "outward"] = "nearest") -> Array:
+        """`[..., A]` to the lattice. `outward` never rounds towards the applicant's own value."""
+        before, units = self.space.before, self.units(values)
+        counts, heading = (values - self._origin) / units, np.sign(values - before)
+        counts = np.round(counts) if way == "nearest" else heading * np.ceil(heading * counts - 1e-9)
+        snapped = self._origin + counts * units
+        if not self._exact_splits:
+            for slot, splits in self._splits.items():
+                if not self._stepped[slot]:
+                    column, margin = snapped[..., slot], _SPLIT_MARGIN * np.abs(snapped[..., slot])
+                    on_split = np.searchsorted(splits, column - margin) < splits.searchsorted(column + margin, "right")
+                    column += on_split * heading[..., slot] * units[..., slot]
+        # Sums of decimals leave noise in the last bits.
+        digits = 10.0 ** np.minimum(
+            np.maximum(13 - np.floor(np.log10(np.abs(snapped) + np.abs(before) + units)), 0), 22
+        )
+        snapped = np.round(snapped * digits) / digits + 0.0
+        still = np.abs(values - before) <= (0.5 * units if way == "nearest" else 0)
+        snapped = np.minimum(np.maximum(np.where(still, before, snapped), self._low), self._high)
+        return np.where(acted, snapped, before)
+
+    def settle(self, values: Array, acted: Array) -> tuple[Array, Array]:
+        """`[B, A]` on the lattice, without holds of features whose causes stay put."""
+        values = self.snap(values, acted)
+        idle = self.space.idle(values, acted)
+        if self._redraws and (nudged := idle & self.slides).any():
+            heading = np.where(self._high > self.space.before, 1, -1)
+            least = np.where(self._stepped, self.space.step, np.maximum(self.units(values), 1e-4 * self.range))
+            values = self.snap(values + nudged * heading * least, acted)
+            idle = self.space.idle(values, acted)
+        return values, acted & ~idle
+
+    def aim(self, values: Array, acted: Array, chosen: Array, beyond: Array) -> Array:
+        """Snaps `[..., A]`, first drawing the `chosen` levers back to the last split that they cross.
+
+        Whether a split's own value counts as crossed depends on the classifier, so `beyond` says which to try.
+        """
+        aimed = self.snap(values, acted)
+        if not self._splits:
+            return aimed
+        for slot, splits in self._splits.items():
+            column, before = aimed[..., slot], self.space.before[slot]
+            edges = np.r_[-np.inf, splits, np.inf]
+            below, above = edges[splits.searchsorted(column, "right")], edges[splits.searchsorted(column) + 1]
+            rising = column > before
+            edge = np.where(rising, below, above)
+            crossed = np.where(rising, edge >= before, edge <= before) & (column != before)
+            past = np.sign(column - before) * beyond[..., slot] * 1e-8 * (self.range[slot] + np.abs(column))
+            aimed[..., slot] = np.where(chosen[..., slot], np.where(crossed, edge + past, before), column)
+        return self.snap(aimed, acted, "outward")
+
+    def usable(self, values: Array) -> Array:
+        """Whole numbers where needed, for a classifier that may treat them as categories."""
+        if not self.rough or not self.whole.any():
+            return values
+        return np.where(self.whole & (values != self.space.before), np.round(values), values)
+
+
+def _options(lever: Lever) -> Array | None:
+    count = round((lever.high - lever.low) / lever.step) + 1 if lever.step else 1 if lever.low == lever.high else np.inf
+    if lever.choices is not None:
+        return None if lever.feature.type == "ordinal" and len(lever.choices) == count > _FEW else lever.choices
+    if count > _FEW:
+        return None
+    values = np.linspace(lever.low, lever.high, int(count))
+    return np.where(np.abs(values - lever.before) < 1e-6 * lever.step, lever.before, values)
+
+
+def _readable_ends(lever: Lever) -> tuple[float, float]:
+    """The end of a training range has many digits and no meaning, so it is rounded inwards."""
+    low, high, width = lever.low, lever.high, lever.feature.high - lever.feature.low
+    if lever.step or not width:
+        return low, high
+    decimals = 4 - int(np.floor(np.log10(width)))
+    half = 0.4999 * 10.0**-decimals
+    if lever.ends[0] == "range" and low < lever.before:
+        low = min(round(low + half, decimals), lever.before, high)
+    if lever.ends[1] == "range" and high > lever.before:
+        high = max(round(high - half, decimals), lever.before, low)
+    return max(low, lever.low), min(high, lever.high)
