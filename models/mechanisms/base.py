@@ -5,8 +5,10 @@ Shapes: `n` training rows, `p` parents, `B` candidate actions, `S` Monte Carlo s
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self, TypeAlias
+
+import numpy as np
 
 from models.arrays import Array, Tensor
 from models.artefact import State
@@ -19,6 +21,8 @@ from models.spec import Noise
 # depends only on sample `s` of the parents.
 Response: TypeAlias = Callable[[Sequence[Tensor]], Tensor]
 
+_FOLDS = 4
+
 
 @dataclass(frozen=True)
 class Observations:
@@ -29,6 +33,15 @@ class Observations:
     x: Array  # [n, p]
     y: Array  # [n]
     seed: int = 0
+
+    def take(self, rows: Array) -> Self:
+        return replace(self, x=self.x[rows], y=self.y[rows])
+
+    def subsample(self, most: int) -> Self:
+        """At most `most` random rows, the same on every run."""
+        if len(self.y) <= most:
+            return self
+        return self.take(np.random.default_rng(self.seed).choice(len(self.y), most, replace=False))
 
 
 class Mechanism(ABC):
@@ -47,6 +60,21 @@ class Mechanism(ABC):
         counterfactual; with "redrawn" it is the interventional distribution, which ignores the applicant.
         The causal model rounds and clips what a numeric feature's response gives.
         """
+
+    def refit(self, data: Observations) -> Self:
+        """The same choices with weights from `data`. Subclasses skip their search here."""
+        return self.fit(data)
+
+    def held_out(self, data: Observations, samples: int) -> Array:
+        """`[n, samples]` draws of the feature in each of the training rows `data`, from a fit without that row."""
+        fold = np.random.default_rng(data.seed).permutation(len(data.y)) % _FOLDS
+        drawn = np.empty((len(data.y), samples))
+        for index in np.unique(fold):
+            out = fold == index
+            mechanism = self.refit(data.take(~out))
+            response = mechanism.bind(data.x[:1], data.y[:1], Draws(samples, data.seed), "redrawn")
+            drawn[out] = response([column[:, None] for column in data.x[out].T])
+        return drawn
 
     @abstractmethod
     def describe(self) -> dict[str, Any]:
