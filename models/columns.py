@@ -67,7 +67,7 @@ def _refuse_rows(wrong: Array, values: Array, table: Table, column: str, reason:
 def _read_levels(
     name: str, kind: FeatureType, spec: FeatureSpec, table: Table, column: str, missing: Sequence[Value]
 ) -> tuple[Feature, Array]:
-    seen, codes = table.categories(column, missing)
+    seen, codes = table.categories(column, missing, spec.levels or ())
     numeric = not any(isinstance(level, str) for level in seen)
     if spec.levels:
         levels = spec.levels

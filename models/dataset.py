@@ -29,6 +29,7 @@ class Dataset:
     labels: Array | None  # [n]: 1 favourable, 0 not, NaN unknown
     warnings: list[str]
     reading: dict[str, Any]  # how the file was read and what was left out
+    scores: Array | None = None  # [n] the lender's own h, to check its classifier against
 
     def to_bytes(self) -> bytes:
         return pack({**vars(self), "blueprint": self.blueprint.to_json()})
@@ -71,7 +72,12 @@ def prepare(spec: ModelSpec, table: Table) -> Dataset:
             )
     labels = _labels(spec, table, warnings)
 
-    used = {*columns.values(), table.find(spec.label.column) if spec.label else None}
+    reference = spec.classifier.reference_column
+    scores = _reference_scores(reference, table, spec) if reference else None
+
+    used = {*columns.values(), *(table.find(name) for name in (spec.label and spec.label.column, reference) if name)}
+    if skipped := [entry["row"] for entry in table.reading.get("rows_left_out", [])]:
+        warnings.append(f"Rows that are not applications were left out: {listing(skipped)}. `reading` says why.")
     left_out = [name for name in table.names if name not in used]
     if left_out:
         warnings.append(f"Columns that are not nodes of the graph were left out: {listing(left_out, 40)}.")
@@ -81,7 +87,14 @@ def prepare(spec: ModelSpec, table: Table) -> Dataset:
         "columns_left_out": left_out,
         "unknown_values": {f.name: int(count) for f, count in zip(features, unknown, strict=True) if count},
     }
-    return Dataset(blueprint, rows, labels, warnings, reading)
+    return Dataset(blueprint, rows, labels, warnings, reading, scores)
+
+
+def _reference_scores(name: str, table: Table, spec: ModelSpec) -> Array:
+    column = table.find(name)
+    if column is None:
+        raise InputError(f"classifier.reference_column: the data has no column '{name}'.{suggest(name, table.names)}")
+    return table.numbers(column, spec.missing_values)
 
 
 def _column(table: Table, name: str, feature: FeatureSpec) -> str | None:

@@ -5,6 +5,7 @@ ordinals and categories as the index of their level, and NaN for an unknown valu
 """
 
 import math
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,7 +22,7 @@ MAX_MAGNITUDE = 1e18
 
 def text_key(value: object) -> str:
     """Equal for spellings of one name or category: letter case, stray spaces, and `3` against `3.0`."""
-    text = " ".join(str(value).split()).casefold()
+    text = " ".join(unicodedata.normalize("NFKC", str(value)).split()).casefold()
     try:
         number = float(text)
     except ValueError:

@@ -28,7 +28,7 @@ def fit_model(
     report = progress or (lambda share, stage: None)
     blueprint, rows, labels = dataset.blueprint, dataset.rows, dataset.labels
     report(0.0, "classifier")
-    classifier, classifier_report = build_classifier(blueprint, rows, labels, classifier_file)
+    classifier, classifier_report = build_classifier(blueprint, rows, labels, classifier_file, dataset.scores)
     report(0.1, "mechanisms")
     mechanisms = fit_mechanisms(dataset, lambda share, stage: report(0.1 + 0.8 * share, stage), n_jobs)
 
