@@ -22,6 +22,7 @@ from models.spec import Noise
 
 # Training takes a fixed number of minibatches, which would not reach more rows than this.
 _MAX_ROWS = 50_000
+_FOLDS = 5
 LOG_STD_BOUNDS = (-7.0, 2.0)
 
 
@@ -57,6 +58,22 @@ class CVAE(Mechanism):
         trend, spread, x, y = _detrended(data)
         (trained,) = train(self.design, x, y, np.arange(len(y))[None], data.seed)
         return replace(self, trend=trend, spread=spread, encoder=trained.encoder, decoder=trained.decoder)
+
+    def held_out(self, data: Observations, samples: int) -> Array:
+        """The folds train as one batched network. They share the trend, whose few weights hardly overfit."""
+        from models.mechanisms.cvae_training import train
+
+        x = self.trend.inputs.matrix(data.x)
+        y = (data.y - self.trend.predict(list(data.x.T))) / self.spread
+        folds = np.array_split(np.random.default_rng(data.seed).permutation(len(y)), _FOLDS)
+        rest = [np.setdiff1d(np.arange(len(y)), fold) for fold in folds]
+        rows = np.array([np.resize(others, max(map(len, rest))) for others in rest])
+        drawn = np.empty((len(y), samples))
+        for fold, trained in zip(folds, train(self.design, x, y, rows, data.seed), strict=True):
+            mechanism = replace(self, decoder=trained.decoder)
+            response = mechanism.bind(data.x[:1], data.y[:1], Draws(samples, data.seed), "redrawn")
+            drawn[fold] = response([column[:, None] for column in data.x[fold].T])
+        return drawn
 
     def bind(self, parents: Array, value: Array, draws: Draws, noise: Noise) -> Response:
         latent = draws.normal(self.design.latent)  # [S, z]

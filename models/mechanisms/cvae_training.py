@@ -33,7 +33,7 @@ class _Rung(NamedTuple):
     rate: float
 
 
-_RUNGS = (_Rung(len(DESIGNS), 400, 0.02), _Rung(8, 400, 0.01), _Rung(3, 600, 0.01))
+_RUNGS = (_Rung(len(DESIGNS), 400, 0.02), _Rung(8, 400, 0.01), _Rung(3, 1400, 0.012))
 _BATCH = 96
 _WARM_BETA = 0.7  # β falls from here, so that the decoder learns the parents' part before the latent can carry it
 _WEIGHT_PRIOR = 1.0  # the variance of a Gaussian prior on the weights, which matters only on small tables
