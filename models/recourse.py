@@ -10,6 +10,7 @@ import numpy as np
 from models.answer import Answer, CurvePoint, Plan
 from models.arrays import Array
 from models.errors import listing
+from models.insight.reasons import reasons
 from models.model import RecourseModel, complete
 from models.query import Evaluation, Query, Question, by_feature, check_query
 from models.search.binding import binding_limits, breaches
@@ -42,6 +43,7 @@ def find_recourse(model: RecourseModel, query: Query, deadline_seconds: float = 
     )
     if answer.h >= answer.threshold:
         return answer
+    answer.reasons = reasons(model, problem.applicant)
     try:
         return _search(problem, answer)
     except DeadlineError:

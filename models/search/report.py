@@ -5,6 +5,8 @@ import numpy as np
 from models.answer import Action, Effect, Plan
 from models.arrays import Array
 from models.features import Feature
+from models.insight.coverage import coverage_warnings
+from models.insight.sentences import action_sentence, effect_sentence
 from models.search.outcome import Outcome
 from models.search.problem import Problem
 
@@ -30,6 +32,7 @@ def plan_of(problem: Problem, outcome: Outcome) -> Plan:
         lcb=outcome.lcb,
         success_probability=outcome.success_probability(model.classifier.threshold),
         effects=effects,
+        warnings=coverage_warnings(model, applicant, after, targets) if targets else [],
     )
 
 
@@ -39,7 +42,7 @@ def actions_of(problem: Problem, outcome: Outcome) -> list[Action]:
         lever = problem.space.levers[slot]
         before, after = lever.feature.decode(lever.before), lever.feature.decode(float(outcome.values[slot]))
         assert before is not None and after is not None
-        sentence = f"Set {lever.feature.label} to {after}."
+        sentence = action_sentence(lever.feature, before, after)
         actions.append(Action(feature=lever.feature.name, before=before, after=after, sentence=sentence))
     return actions
 
@@ -64,7 +67,7 @@ def _effect(feature: Feature, before: float, samples: Array) -> tuple[Effect, fl
         low = high = np.nan
     was, expected, least, most = (feature.decode(float(value)) for value in (before, centre, low, high))
     assert expected is not None
-    sentence = f"Expect {feature.label} to be {expected}."
+    sentence = effect_sentence(feature, was, expected, least, most)
     effect = Effect(
         feature=feature.name,
         before=was,
