@@ -1,0 +1,29 @@
+"""The request bodies that /docs shows. Each runs as it stands, the model's first."""
+
+import csv
+import io
+from itertools import islice
+from typing import Any
+
+from app.example import example_applicant, example_spec, example_table
+
+_ROWS = 200
+
+
+def example_bodies() -> dict[str, dict[str, Any]]:
+    """By path."""
+    rows = islice(csv.DictReader(io.StringIO(example_table().decode())), _ROWS)
+    spec = example_spec()
+    question = {"model": spec["name"], "applicant": example_applicant()}
+    return {
+        "/models": {**spec, "rows": [{name: _value(cell) for name, cell in row.items()} for row in rows]},
+        "/recourse": {**question, "constraints": {"income": {"max": 34000}}, "reference": "APP-1042"},
+        "/recourse/evaluate": {**question, "actions": {"amount": 9000}},
+    }
+
+
+def _value(cell: str) -> float | str:
+    try:
+        return int(cell) if cell.isdigit() else float(cell)
+    except ValueError:
+        return cell

@@ -1,0 +1,106 @@
+"""Waiting for a job, as long as the `Prefer` header (RFC 7240) asks."""
+
+import asyncio
+import re
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Annotated, TypeVar
+
+from fastapi import Depends, Header, Request
+from starlette.concurrency import run_in_threadpool
+
+from app.service import Service
+from app.storage.database import UNAVAILABLE
+
+T = TypeVar("T")
+
+MAX_WAIT_SECONDS = 3600
+
+_WAIT = re.compile(r'wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)"?')
+# A worker's news wakes the caller. Looking again now and then covers news that was lost.
+_FIRST_LOOK_SECONDS, _LAST_LOOK_SECONDS = 0.5, 3.0
+
+
+@dataclass(frozen=True)
+class Preference:
+    wait: float | None = None
+    respond_async: bool = False
+
+    @classmethod
+    def parse(cls, header: str) -> "Preference":
+        """What is not understood is ignored, as the standard asks."""
+        wishes = [wish.partition(";")[0].strip() for wish in header.lower().split(",")]
+        waits = [float(match[1]) for wish in wishes if (match := _WAIT.fullmatch(wish))]
+        return cls(min(waits[0], MAX_WAIT_SECONDS) if waits else None, "respond-async" in wishes)
+
+    def seconds(self, default: float = 0) -> float:
+        if self.wait is not None:
+            return self.wait
+        return 0 if self.respond_async else default
+
+    def applied(self, finished: bool) -> dict[str, str]:
+        """The response's `Preference-Applied` header, and when to poll if the work is not finished."""
+        wishes = ["respond-async"] if self.respond_async and not finished else []
+        wishes += [] if self.wait is None else [f"wait={self.wait:g}"]
+        headers = {"Preference-Applied": ", ".join(wishes)} if wishes else {}
+        return headers if finished else {**headers, "Retry-After": "1"}
+
+
+async def _preference(
+    request: Request,
+    prefer: Annotated[
+        str | None, Header(description="`wait=N` waits up to N seconds for the work; `respond-async` does not wait.")
+    ] = None,
+) -> Preference:
+    return Preference.parse(",".join(request.headers.getlist("prefer"))) if prefer else Preference()
+
+
+Prefer = Annotated[Preference, Depends(_preference)]
+
+
+class Waiters:
+    def __init__(self, service: Service) -> None:
+        self._service = service
+        self._events: dict[str, set[asyncio.Event]] = {}
+        self._loop: asyncio.AbstractEventLoop | None = None
+        service.runner.listen(self._heard)
+
+    async def until(
+        self, subject: str, latest: T, load: Callable[[], T], finished: Callable[[T], bool], seconds: float
+    ) -> T:
+        """Calls `load` in a thread, each time that a job of `subject` ends, until it is `finished` or time is up.
+
+        The work was accepted, so while the database is down the answer stays `latest`.
+        """
+        if seconds <= 0 or finished(latest):
+            return latest
+        self._loop = asyncio.get_running_loop()
+        deadline, pause, event = time.monotonic() + seconds, _FIRST_LOOK_SECONDS, asyncio.Event()
+        self._events.setdefault(subject, set()).add(event)
+        try:
+            while True:
+                event.clear()
+                with suppress(*UNAVAILABLE):
+                    latest = await run_in_threadpool(load)
+                left = min(deadline, self._service.drain_until or deadline) - time.monotonic()
+                if finished(latest) or left <= 0:
+                    return latest
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(min(pause, left)):
+                        await event.wait()
+                pause = min(1.5 * pause, _LAST_LOOK_SECONDS)
+        finally:
+            self._events[subject].discard(event)
+            if not self._events[subject]:
+                del self._events[subject]
+
+    def _heard(self, subject: str) -> None:
+        if self._loop and subject in self._events:
+            with suppress(RuntimeError):  # the loop has closed
+                self._loop.call_soon_threadsafe(self._wake, subject)
+
+    def _wake(self, subject: str) -> None:
+        for event in self._events.get(subject, ()):
+            event.set()

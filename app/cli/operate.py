@@ -1,0 +1,75 @@
+"""The commands that run the service."""
+
+import os
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from app.errors import SetupError
+from app.jobs.queues import ONE_THREAD, Queue
+from app.logs import configure_logging
+
+if TYPE_CHECKING:
+    from app.settings import Settings
+    from app.storage.database import Database
+
+Port = Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free port.")]
+
+
+def serve(
+    host: Annotated[str, typer.Option(help="Any address but loopback needs an API key to exist.")] = "127.0.0.1",
+    port: Port = 8000,
+) -> None:
+    """Migrate the database and serve the API, with its own workers unless a broker is set."""
+    settings = prepare_process()
+    from app import server
+
+    server.serve(settings, host, port)
+
+
+def worker(
+    queue: Annotated[
+        list[Queue] | None, typer.Option(help="A queue to serve; may be repeated. All by default.")
+    ] = None,
+) -> None:
+    """Run worker processes for the broker."""
+    settings = prepare_process()
+    from app import server
+
+    server.work(settings, queue or list(Queue))
+
+
+def migrate() -> None:
+    """Bring the database to this release's schema."""
+    from app.storage.migrate import HEAD
+
+    open_database().close()
+    typer.echo(f"The database is at schema {HEAD}.")
+
+
+def prepare_process(**defaults: Any) -> "Settings":
+    """Reads the settings, with `defaults` for those that the environment leaves out, and sets up the logs."""
+    from pydantic import ValidationError
+
+    from app.settings import Settings
+
+    os.environ.update(ONE_THREAD)
+    try:
+        settings = Settings()
+    except ValidationError as error:
+        faults = [
+            f"RECOURSE_{str(e['loc'][0]).upper()}: {e['msg'].removeprefix('Value error, ')}." for e in error.errors()
+        ]
+        raise SetupError(" ".join(faults)) from None
+    settings = settings.model_copy(update={k: v for k, v in defaults.items() if k not in settings.model_fields_set})
+    configure_logging(settings.log_level)
+    return settings
+
+
+def open_database() -> "Database":
+    from app.storage.database import Database
+    from app.storage.migrate import migrate
+
+    database = Database(prepare_process())
+    migrate(database)
+    return database

@@ -1,0 +1,69 @@
+"""Finds work that fell through a crack, and applies retention. Every process runs one; their steps are idempotent."""
+
+import time
+from datetime import timedelta
+
+from app.jobs import endings
+from app.jobs.queues import Queue
+from app.jobs.routine import Routine
+from app.jobs.runner import Runner
+from app.logs import log
+from app.settings import Settings
+from app.storage import jobs, records, tables, workers
+from app.storage.database import Database
+
+# A waiting job's message is taken as lost soon if its queue is empty, and in the end even if it is not.
+_LOST_WHEN_EMPTY_SECONDS, _LOST_SECONDS = 2, 30
+_RESENT_AT_ONCE = 200
+# Past this backlog no worker is reading, and copies would only pile up.
+_MAX_BACKLOG = 1000
+_TIDY_SECONDS = 600
+
+
+class Janitor:
+    def __init__(self, settings: Settings, database: Database, runner: Runner) -> None:
+        self._settings, self._database, self._runner = settings, database, runner
+        self._tidy_after = 0.0
+        self._routines = [Routine(self._rescue, 1), Routine(self._tidy, 5)]
+
+    def start(self) -> None:
+        for routine in self._routines:
+            routine.start()
+
+    def stop(self) -> None:
+        for routine in self._routines:
+            routine.stop()
+
+    def _rescue(self) -> None:
+        with self._database.read() as connection:
+            abandoned, busy_queues = jobs.expired(connection), jobs.depths(connection)
+        for job in abandoned:
+            endings.recover(self._database, self._runner, job, self._settings.max_attempts)
+        for queue in Queue:
+            if queue in busy_queues:
+                self._resend(queue)
+
+    def _resend(self, queue: Queue) -> None:
+        backlog = self._runner.backlog(queue)
+        if backlog is None or backlog > _MAX_BACKLOG:
+            return
+        with self._database.read() as connection:
+            seconds = _LOST_SECONDS if backlog else _LOST_WHEN_EMPTY_SECONDS
+            lost = jobs.unclaimed(connection, queue, seconds, _RESENT_AT_ONCE)
+        if lost:
+            with self._database.write() as connection:
+                jobs.mark_sent(connection, lost)
+            for job_id in lost:
+                self._runner.send(queue, job_id)
+
+    def _tidy(self) -> None:
+        if time.monotonic() < self._tidy_after:
+            return
+        with self._database.write() as connection:
+            workers.remove_silent(connection)
+        if days := self._settings.retention_days:
+            cutoff = tables.utc_now() - timedelta(days=days)
+            old = (tables.records.c.created_at < cutoff) & tables.records.c.finished_at.is_not(None)
+            if erased := records.erase(self._database, old):
+                log("records expired", count=erased)
+        self._tidy_after = time.monotonic() + _TIDY_SECONDS

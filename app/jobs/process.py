@@ -1,0 +1,111 @@
+"""The supervisor's handle on one worker process."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+from app.jobs.queues import ONE_THREAD, Queue
+from app.jobs.runner import Runner
+from app.settings import Settings
+from app.storage.tables import new_id
+
+
+def python_module(module: str, *arguments: str) -> list[str]:
+    """The command that runs one of our modules, whatever packages the working folder holds."""
+    return [sys.executable, "-P", "-m", module, *arguments]
+
+
+def child_environment() -> dict[str, str]:
+    """Children read uploads, and get the settings that they need another way, so none is passed on."""
+    return {name: value for name, value in os.environ.items() if not name.startswith("RECOURSE_")} | ONE_THREAD
+
+
+def lower_priority(pid: int, nice: int) -> None:
+    with suppress(OSError):
+        os.setpriority(os.PRIO_PROCESS, pid, os.getpriority(os.PRIO_PROCESS, 0) + nice)
+
+
+@dataclass
+class Attempt:
+    job_id: str
+    seconds: float
+    started: float
+    lost: bool = False  # the job was cancelled, or went to another worker
+
+    @property
+    def age(self) -> float:
+        return time.monotonic() - self.started
+
+
+class WorkerProcess:
+    def __init__(self, queue: Queue, settings: Settings, runner: Runner, changed: Callable[[], None]) -> None:
+        """`changed` is called, from another thread, when the process becomes ready or ends."""
+        self.id, self.queue = new_id(), queue
+        self.ready = False
+        self.attempt: Attempt | None = None
+        self.overran: Attempt | None = None
+        self.dismissed = False  # killed through no fault of the job in hand
+        reading, writing = os.pipe()
+        inlet = runner.inlet(queue)
+        try:
+            self._process = subprocess.Popen(
+                python_module("app.jobs.worker", queue),
+                stdin=subprocess.PIPE,
+                bufsize=0,
+                pass_fds=[writing] if inlet is None else [writing, inlet],
+                env=child_environment(),
+                process_group=0,
+            )
+        except OSError:
+            os.close(reading)
+            raise
+        finally:
+            os.close(writing)
+        self.pid = self._process.pid
+        if queue is not Queue.RECOURSE:
+            lower_priority(self.pid, settings.background_nice)
+        needed = settings.model_dump(mode="json", exclude={"admin_key"})
+        orders = {"id": self.id, "settings": needed, "reports": writing, "inlet": inlet}
+        assert self._process.stdin
+        self._lifeline = self._process.stdin
+        with suppress(BrokenPipeError):
+            self._lifeline.write(f"{json.dumps(orders)}\n".encode())
+        threading.Thread(target=self._follow, args=(reading, runner, changed), daemon=True).start()
+
+    @property
+    def exit_code(self) -> int | None:
+        return self._process.poll()
+
+    def drain(self) -> None:
+        self._process.terminate()
+
+    def kill(self) -> None:
+        """Ends the process, and the helpers that it started."""
+        self._process.kill()
+        self._process.wait()
+        # Not SIGKILL: joblib's tracker outlasts this signal just long enough to free the helpers' semaphores.
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(self.pid, signal.SIGTERM)
+        self._lifeline.close()
+
+    def _follow(self, reading: int, runner: Runner, changed: Callable[[], None]) -> None:
+        with open(reading) as reports:
+            for line in reports:
+                match line.split():
+                    case ["ready"]:
+                        self.ready = True
+                        changed()
+                    case ["start", job_id, seconds]:
+                        self.attempt = Attempt(job_id, float(seconds), time.monotonic())
+                    case ["end", subject]:
+                        self.attempt = None
+                        runner.announce(subject)
+        self._process.wait()
+        changed()

@@ -1,0 +1,153 @@
+"""A worker process: runs one queue's jobs, one at a time.
+
+Its supervisor writes one line of JSON to its standard input, and keeps that open for as long as it lives. The worker
+reports back in lines: `ready`, `start <job> <time limit>` and `end <subject>`.
+"""
+
+import importlib
+import json
+import logging
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+from typing import NoReturn, TypeVar
+
+from app.jobs import embedded
+from app.jobs.endings import failing, finish
+from app.jobs.queues import Queue
+from app.logs import configure_logging, log, request_id
+from app.settings import Settings
+from app.storage import jobs
+from app.storage.database import UNAVAILABLE, Database
+from app.storage.jobs import Job
+from app.tasks.base import Context, Failure, Store
+from app.tasks.cache import ModelCache
+from app.tasks.registry import TASKS
+from models.errors import RecourseError
+
+T = TypeVar("T")
+
+# Imported before the first job, so that it does not wait for them.
+_PRELOADED = {
+    Queue.RECOURSE: ("models.model", "models.recourse"),
+    Queue.BATCH: (),
+    Queue.FIT: ("models.fit", "gpytorch", "sklearn.linear_model"),
+}
+
+
+class Worker:
+    def __init__(self, worker_id: str, settings: Settings, reports: int) -> None:
+        database = Database(settings)
+        self._id, self._reports = worker_id, reports
+        self._context = Context(settings, database, ModelCache(database, settings.model_cache_bytes))
+        self._busy = self._stopping = False
+
+    def report(self, *words: object) -> None:
+        os.write(self._reports, f"{' '.join(map(str, words))}\n".encode())
+
+    def stop(self, *_: object) -> None:
+        """Leaves now, or after the job in hand."""
+        self._stopping = True
+        if not self._busy:
+            _leave(0)
+
+    def run(self, job_id: str) -> None:
+        self._busy = True
+        try:
+            if job := self._claim(job_id):
+                self._attempt(job)
+        except Exception as error:
+            # The supervisor puts the job back and starts a fresh process.
+            log("worker failed", logging.ERROR, error, job_id=job_id)
+            _leave(1)
+        self._busy = False
+        if self._stopping:
+            _leave(0)
+
+    def _claim(self, job_id: str) -> Job | None:
+        try:
+            with self._context.database.write() as connection:
+                return jobs.claim(connection, job_id, self._id, self._context.settings.lease_seconds)
+        except UNAVAILABLE:
+            log("database unavailable", logging.WARNING, job_id=job_id)
+            return None
+
+    def _attempt(self, job: Job) -> None:
+        request_id.set(job.request_id)
+        started, seconds = time.monotonic(), TASKS[job.kind].seconds(self._context.settings)
+        self.report("start", job.id, seconds)
+        store = _patiently(lambda: self._result(job), seconds / 3)
+        outcome = _patiently(lambda: finish(self._context.database, job, store), seconds / 3)
+        self.report("end", job.subject)
+        ended = {"outcome": outcome or "discarded", "duration_ms": round(1000 * (time.monotonic() - started), 1)}
+        log("job", job_id=job.id, kind=job.kind, subject=job.subject, attempt=job.attempts, **ended)
+        request_id.set(None)
+
+    def _result(self, job: Job) -> Store:
+        try:
+            return TASKS[job.kind].run(self._context, job)
+        except UNAVAILABLE:
+            raise
+        except Exception as error:
+            if _helper_died(error):
+                raise
+            if not isinstance(error, RecourseError):
+                log("job raised", logging.ERROR, error, job_id=job.id)
+            return failing(job, Failure.of(error))
+
+
+def _helper_died(error: Exception) -> bool:
+    """Whether a process that shared the work was killed, which deserves another attempt like our own death."""
+    from concurrent.futures import BrokenExecutor
+
+    return isinstance(error, BrokenExecutor)
+
+
+def _patiently(action: Callable[[], T], seconds: float) -> T:
+    """Rides out a restart of the database."""
+    deadline = time.monotonic() + seconds
+    while True:
+        try:
+            return action()
+        except UNAVAILABLE:
+            if time.monotonic() > deadline:
+                raise
+            log("database unavailable", logging.WARNING)
+            time.sleep(1)
+
+
+def _leave(code: int) -> NoReturn:
+    """Ends this process with the helpers that it started, which are in its process group."""
+    os.killpg(os.getpid(), signal.SIGTERM)
+    os._exit(code)
+
+
+def _follow_supervisor() -> None:
+    while os.read(sys.stdin.fileno(), 1):
+        pass
+    _leave(1)
+
+
+def main() -> None:
+    orders = json.loads(sys.stdin.readline())
+    settings, queue = Settings(**orders["settings"]), Queue(sys.argv[1])
+    configure_logging(settings.log_level)
+    worker = Worker(orders["id"], settings, orders["reports"])
+    signal.signal(signal.SIGTERM, worker.stop)
+    threading.Thread(target=_follow_supervisor, daemon=True).start()
+    for module in _PRELOADED[queue]:
+        importlib.import_module(module)
+    if settings.broker_url:
+        from app.jobs import broker
+
+        broker.consume(settings.broker_url, queue, worker.run, lambda: worker.report("ready"))
+    else:
+        worker.report("ready")
+        embedded.consume(orders["inlet"], worker.run)
+
+
+if __name__ == "__main__":
+    main()

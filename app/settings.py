@@ -1,0 +1,78 @@
+"""Settings, each read from the environment variable `RECOURSE_<NAME>`."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field, PositiveInt, field_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+MEGABYTE = 2**20
+
+Seconds = Annotated[float, Field(gt=0, le=1e7)]
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _default_workers() -> int:
+    return min(usable_cores(), 4)
+
+
+class Settings(BaseSettings):
+    """docs/operations.md describes each of these."""
+
+    model_config = SettingsConfigDict(env_prefix="RECOURSE_", env_ignore_empty=True, frozen=True)
+
+    home: Path = Path(".recourse")
+    database_url: str | None = Field(default=None, repr=False)
+    broker_url: str | None = Field(default=None, repr=False)
+    admin_key: str | None = Field(default=None, repr=False)
+
+    answer_workers: PositiveInt = Field(default_factory=_default_workers)
+    batch_workers: PositiveInt = Field(default_factory=_default_workers)
+    fit_workers: PositiveInt = 1
+    fit_cores: PositiveInt = Field(default_factory=_default_workers)
+    preload_fit: bool = True
+    background_nice: int = Field(default=10, ge=0, le=19)
+    model_cache_bytes: PositiveInt = 256 * MEGABYTE
+
+    search_seconds: Seconds = 60
+    fit_seconds: Seconds = 3600
+    lease_seconds: float = Field(default=15, ge=2, le=3600)
+    drain_seconds: float = Field(default=20, ge=0, le=1e7)
+    max_attempts: PositiveInt = 3
+
+    max_upload_bytes: PositiveInt = 512 * MEGABYTE
+    max_json_bytes: PositiveInt = 64 * MEGABYTE
+    max_request_bytes: PositiveInt = MEGABYTE
+    max_queued_requests: PositiveInt = 10_000
+    max_queued_fits: PositiveInt = 500
+
+    retention_days: float | None = Field(default=None, gt=0, le=100_000)
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    @field_validator("log_level", mode="before")
+    @classmethod
+    def _any_case(cls, level: str) -> str:
+        return level.lower()
+
+    @field_validator("database_url")
+    @classmethod
+    def _known_database(cls, url: str | None) -> str | None:
+        if url is None:
+            return None
+        scheme, _, rest = url.partition("://")
+        if scheme.partition("+")[0] in ("postgres", "postgresql"):
+            return f"postgresql+psycopg://{rest}"
+        if scheme.partition("+")[0] == "sqlite" and rest.strip("/") not in ("", ":memory:"):
+            return url
+        raise ValueError("use postgresql://user:password@host/database, or sqlite:///path for a file")
+
+    @field_validator("broker_url")
+    @classmethod
+    def _known_broker(cls, url: str | None) -> str | None:
+        if url is not None and not url.startswith(("redis://", "rediss://")):
+            raise ValueError("use redis://host:port/0, or rediss:// for TLS")
+        return url

@@ -1,0 +1,104 @@
+"""Models: their rows, versions and stored bytes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import Connection, Row, bindparam, delete, insert, or_, select, update
+
+from app.storage import blobs, jobs
+from app.storage.database import upsert
+from app.storage.tables import model_names, models, new_id, utc_now
+
+UNFINISHED = ("queued", "training")
+
+# The names of a model's blobs. The first two are kept only until its fit ends.
+DATASET, CLASSIFIER, ARTEFACT = "dataset", "classifier", "artefact"
+
+_DESCRIBED = [column for column in models.c if column.name not in ("blueprint", "diagnostics")]
+_RESOLVE = (
+    select(models.c.id, models.c.name, models.c.version, models.c.status, models.c.error)
+    .where(or_(models.c.id == bindparam("model"), models.c.name == bindparam("model")))
+    .order_by((models.c.id == bindparam("model")).desc(), (models.c.status == "ready").desc(), models.c.version.desc())
+    .limit(1)
+)
+
+
+def add(connection: Connection, name: str, files: dict[str, bytes], **columns: Any) -> Row[Any]:
+    """Stores the next version of `name`, queued."""
+    counter = upsert(connection, model_names).values(name=name, last_version=1)
+    counter = counter.on_conflict_do_update(
+        index_elements=["name"], set_={"last_version": model_names.c.last_version + 1}
+    )
+    version = connection.scalar(counter.returning(model_names.c.last_version))
+    model_id = new_id()
+    row = {"id": model_id, "name": name, "version": version, "status": "queued", "progress": 0.0}
+    added = connection.execute(insert(models).returning(*_DESCRIBED), {**row, "created_at": utc_now(), **columns}).one()
+    for file_name, content in files.items():
+        blobs.put(connection, model_id, file_name, content)
+    return added
+
+
+def get(connection: Connection, model_id: str) -> Row[Any] | None:
+    """Every column but the blueprint and the diagnostics."""
+    return connection.execute(select(*_DESCRIBED).where(models.c.id == model_id)).first()
+
+
+def resolve(connection: Connection, model: str) -> Row[Any] | None:
+    """The id, name, version, status and error of an id, or of a name's newest ready version, or else its newest."""
+    return connection.execute(_RESOLVE, {"model": model}).first()
+
+
+def blueprint(connection: Connection, model_id: str) -> dict[str, Any] | None:
+    return connection.scalar(select(models.c.blueprint).where(models.c.id == model_id))
+
+
+def diagnostics(connection: Connection, model_id: str) -> dict[str, Any] | None:
+    return connection.scalar(select(models.c.diagnostics).where(models.c.id == model_id))
+
+
+def page(
+    connection: Connection, limit: int, after: str | None = None, name: str | None = None, status: str | None = None
+) -> Sequence[Row[Any]]:
+    """Newest first."""
+    query = select(*_DESCRIBED).order_by(models.c.id.desc()).limit(limit)
+    if after:
+        query = query.where(models.c.id < after)
+    if name:
+        query = query.where(models.c.name == name)
+    if status:
+        query = query.where(models.c.status == status)
+    return connection.execute(query).all()
+
+
+def report_progress(connection: Connection, model_id: str, share: float, stage: str) -> None:
+    unfinished = update(models).where(models.c.id == model_id, models.c.status.in_(UNFINISHED))
+    connection.execute(unfinished.values(status="training", progress=share, stage=stage))
+
+
+def complete(connection: Connection, model_id: str, artefact: bytes, **columns: Any) -> None:
+    _finish(connection, model_id, status="ready", progress=1.0, **columns)
+    blobs.put(connection, model_id, ARTEFACT, artefact)
+
+
+def fail(connection: Connection, model_id: str, error: str) -> None:
+    _finish(connection, model_id, status="failed", error=error)
+
+
+def cancel(connection: Connection, model_id: str) -> bool:
+    """False if the fit had already ended."""
+    if not jobs.cancel(connection, [model_id]):
+        return False
+    fail(connection, model_id, "The fit was cancelled.")
+    return True
+
+
+def remove(connection: Connection, model_id: str) -> bool:
+    jobs.cancel(connection, [model_id])
+    blobs.remove(connection, model_id)
+    return connection.execute(delete(models).where(models.c.id == model_id)).rowcount > 0
+
+
+def _finish(connection: Connection, model_id: str, **columns: Any) -> None:
+    blobs.remove(connection, model_id)
+    statement = update(models).where(models.c.id == model_id)
+    connection.execute(statement.values(stage=None, finished_at=utc_now(), **columns))

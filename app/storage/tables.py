@@ -1,0 +1,193 @@
+"""The tables. A change here needs a migration."""
+
+import json
+import secrets
+import time
+from datetime import UTC, datetime
+from typing import Any
+
+from pydantic_core import to_json
+from sqlalchemy import (
+    BigInteger,
+    Column,
+    DateTime,
+    Dialect,
+    Double,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    String,
+    Table,
+    Text,
+    TypeDecorator,
+    UniqueConstraint,
+)
+
+ID_LENGTH = 32
+ID_PATTERN = f"^[0-9a-f]{{{ID_LENGTH}}}$"
+
+
+def new_id() -> str:
+    """Sorts by time of making, so that lists page by id; the random part makes it unguessable."""
+    return f"{time.time_ns() // 1000:014x}{secrets.token_hex(9)}"
+
+
+def utc_now() -> datetime:
+    return datetime.now(UTC)
+
+
+class Json(TypeDecorator[Any]):
+    """JSON as text, which keeps the order of keys and every character on both databases."""
+
+    impl = Text
+    cache_ok = True
+
+    def process_bind_param(self, value: Any, dialect: Dialect) -> str | None:
+        return None if value is None else to_json(value, inf_nan_mode="null").decode()
+
+    def process_result_value(self, value: str | None, dialect: Dialect) -> Any:
+        return None if value is None else json.loads(value)
+
+
+class Moment(TypeDecorator[datetime]):
+    """A time in UTC. SQLite keeps no zone."""
+
+    impl = DateTime(timezone=True)
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and _in_utc(value)
+
+    def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and _in_utc(value)
+
+
+def _in_utc(moment: datetime) -> datetime:
+    return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+Id = String(ID_LENGTH)
+Digest = String(64)
+
+metadata = MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+    }
+)
+
+models = Table(
+    "models",
+    metadata,
+    Column("id", Id, primary_key=True),
+    Column("name", Text, nullable=False),
+    Column("version", Integer, nullable=False),
+    Column("status", Text, nullable=False),
+    Column("progress", Double, nullable=False),
+    Column("stage", Text),
+    Column("error", Text),
+    Column("created_at", Moment, nullable=False),
+    Column("finished_at", Moment),
+    Column("idempotency_key", Digest, unique=True),
+    Column("fingerprint", Digest),
+    Column("warnings", Json, nullable=False),
+    Column("blueprint", Json, nullable=False),
+    Column("summary", Json),
+    Column("diagnostics", Json),
+    UniqueConstraint("name", "version"),
+)
+
+# Outlives the models, so that a name and version in a record never come to mean another model.
+model_names = Table(
+    "model_names",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("last_version", Integer, nullable=False),
+)
+
+blobs = Table(
+    "blobs",
+    metadata,
+    Column("owner", Id, primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("part", Integer, primary_key=True),
+    Column("content", LargeBinary, nullable=False),
+)
+
+# No foreign key to `models`: a record outlives its model.
+records = Table(
+    "records",
+    metadata,
+    Column("id", Id, primary_key=True),
+    Column("kind", Text, nullable=False),
+    Column("status", Text, nullable=False),
+    Column("model_id", Id, nullable=False),
+    Column("model_name", Text, nullable=False),
+    Column("model_version", Integer, nullable=False),
+    Column("key_id", Id),
+    Column("reference", Text),
+    Column("seed", BigInteger, nullable=False),
+    Column("created_at", Moment, nullable=False, index=True),
+    Column("finished_at", Moment),
+    Column("idempotency_key", Digest, unique=True),
+    Column("fingerprint", Digest),
+    Column("error", Text),
+    Column("error_cause", Text),
+    Column("request", Json, nullable=False),
+    Column("answer", Json),
+    Index(None, "reference", "id"),
+    Index(None, "model_name", "id"),
+    Index(None, "model_id", "id"),
+)
+
+# Unfinished work only: the transaction that stores a job's result deletes its row.
+# Times here and in `workers` are seconds on the database's clock, which every host shares.
+jobs = Table(
+    "jobs",
+    metadata,
+    Column("id", Id, primary_key=True),
+    Column("kind", Text, nullable=False),
+    Column("queue", Text, nullable=False),
+    Column("subject", Id, nullable=False, index=True),
+    Column("arguments", Json),
+    Column("request_id", Text),
+    Column("attempts", Integer, nullable=False),
+    Column("worker", Id),
+    Column("lease_until", Double),
+    Column("queued_at", Double, nullable=False),
+    Column("sent_at", Double, nullable=False),
+    Index(None, "queue", "id"),
+)
+
+job_outcomes = Table(
+    "job_outcomes",
+    metadata,
+    Column("kind", Text, primary_key=True),
+    Column("outcome", Text, primary_key=True),
+    Column("total", BigInteger, nullable=False),
+    Column("seconds", Double, nullable=False),
+)
+
+workers = Table(
+    "workers",
+    metadata,
+    Column("id", Id, primary_key=True),
+    Column("queue", Text, nullable=False),
+    Column("host", Text, nullable=False),
+    Column("pid", Integer, nullable=False),
+    Column("alive_until", Double, nullable=False),
+)
+
+api_keys = Table(
+    "api_keys",
+    metadata,
+    Column("id", Id, primary_key=True),
+    Column("name", Text, nullable=False),
+    Column("digest", Digest, nullable=False, unique=True),
+    Column("scope", Text, nullable=False),
+    Column("models", Json, nullable=False),
+    Column("created_at", Moment, nullable=False),
+    Column("revoked_at", Moment),
+)
