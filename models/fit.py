@@ -43,6 +43,10 @@ def fit_model(
         "reading": dataset.reading,
     }
     report(0.9, "diagnostics")
+    from models.insight.diagnose import diagnose  # here, as it imports `observations` from this module
+
+    model.diagnostics = diagnose(model, dataset)
+    model.warnings += model.diagnostics["warnings"]
     report(1.0, "done")
     return model
 

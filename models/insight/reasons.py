@@ -39,7 +39,7 @@ def reasons(model: RecourseModel, applicant: Array) -> list[Reason]:
         return []
     rows = np.where(peers.switched, peers.references[:, None], applicant)
     h = classifier.score(rows.reshape(-1, len(applicant))).reshape(rows.shape[:2])
-    gains = np.take_along_axis(np.diff(_log_odds(h), axis=1), peers.steps, axis=1).mean(axis=0)
+    gains = np.take_along_axis(np.diff(log_odds(h), axis=1), peers.steps, axis=1).mean(axis=0)
     # Rescaled so that over all features they add up to the gap in h.
     gap = float(h[:, -1].mean() - h[0, 0])
     scale = gap / gains.sum() if gap > 0 and gains.sum() > 1e-9 else float(h[0, 0] * (1 - h[0, 0]))
@@ -66,7 +66,7 @@ def reasons(model: RecourseModel, applicant: Array) -> list[Reason]:
     return found
 
 
-def _log_odds(h: Array) -> Array:
+def log_odds(h: Array) -> Array:
     # A forest's votes reach 0 and 1 exactly, and the last vote must not outweigh all the others.
     edge = 1e-3 if h.min() <= 0 else 1e-300
     return np.log(np.maximum(h, edge)) - np.log(np.maximum(1 - h, 1e-3 if h.max() >= 1 else 1e-300))

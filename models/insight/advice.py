@@ -1,0 +1,103 @@
+"""Puts the diagnostics into words: what is wrong with a mechanism, and which method suits."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+from models.blueprint import Blueprint
+from models.errors import listing
+from models.insight.held_out import NOMINAL_COVERAGE
+from models.spec import METHODS
+
+Report: TypeAlias = dict[str, Any]
+
+_POINT_FAMILIES = ("linear", "kernel_ridge")
+_ADDITIVE_FAMILIES = ("gp", *_POINT_FAMILIES)
+_LEAST_SKILL = 0.005
+_CLEAR_LEAD = 0.02
+
+
+def is_overconfident(report: Report) -> bool:
+    """Whether coverage falls short by more than chance and a point or two explain."""
+    chance = math.sqrt(NOMINAL_COVERAGE * (1 - NOMINAL_COVERAGE) / report["rows"])
+    return report["coverage"] is not None and report["coverage"] < NOMINAL_COVERAGE - 0.015 - 2.5 * chance
+
+
+def findings(report: Report) -> list[str]:
+    """What deserves attention in one mechanism."""
+    name, found = f"'{report['feature']}'", []
+    if report["skill"] < _LEAST_SKILL:
+        found.append(f"The parents of {name} do not help to predict it, so plans cannot count on moving it.")
+    if is_overconfident(report):
+        found.append(
+            f"The 95% intervals of {name} hold only {report['coverage']:.0%} of held-out rows, so plans that move it "
+            "are less sure than they say."
+        )
+    if not report["noise_independent"]:
+        found.append(
+            f"The noise of {name} depends on its parent '{report['noise_test']['parent']}' in a way that its mechanism "
+            "misses, so one person's counterfactual may be off."
+        )
+    return found
+
+
+def advice(blueprint: Blueprint, reports: Sequence[Report], missing_edges: Sequence[Report]) -> list[str]:
+    sentences = []
+    if missing_edges:
+        a, b = missing_edges[0]["features"]
+        sentences.append(
+            f"Mend the graph first, as every method relies on it. Add an edge between '{a}' and '{b}', or their common "
+            "cause, and fit again: one missing edge often explains the others."
+        )
+    if not reports:
+        return [*sentences, "No mechanism was assessed. Where actions move only formulas, every method plans alike."]
+    return [*sentences, *_on_default(blueprint, reports), *_on_others(blueprint, reports)]
+
+
+def of_default(blueprint: Blueprint, reports: Sequence[Report]) -> list[Report]:
+    """The reports on the mechanisms that the default method uses."""
+    family, schema = METHODS[blueprint.methods[0]][0], blueprint.schema
+    chosen = {feature.name: feature.spec.mechanism or family for feature in schema}
+    return [report for report in reports if report["family"] == chosen[report["feature"]]]
+
+
+def _on_default(blueprint: Blueprint, reports: Sequence[Report]) -> list[str]:
+    method, used = blueprint.methods[0], of_default(blueprint, reports)
+    family, sentences = METHODS[method][0], []
+    dependent = [report["feature"] for report in used if not report["noise_independent"]]
+    narrow = [report["feature"] for report in used if is_overconfident(report)]
+    if dependent and family in _ADDITIVE_FAMILIES:
+        sentences.append(
+            f"`{method}` assumes noise that is added and independent of the parents, which fails for "
+            f"{listing(dependent)}. Use `auto`, which chooses each feature's noise model, or `cate_cvae`."
+        )
+    elif dependent:
+        sentences.append(
+            f"`{method}` does not capture the noise of {listing(dependent)}. Look for a missing parent. Failing that, "
+            'set `"noise": "redrawn"` there or use `cate_cvae`, which plan for people like the applicant at a higher cost.'
+        )
+    if narrow:
+        sentences.append(f"The intervals of {listing(narrow)} are too narrow. Ask with a higher gamma, such as 3.")
+    if family in _POINT_FAMILIES:
+        sentences.append(f"`{method}` ignores uncertainty, so its plans often fall short. Advise people with `auto`.")
+    return sentences or [
+        f"`{method}` suits these data: its intervals hold, and its noise is independent of the parents."
+    ]
+
+
+def _on_others(blueprint: Blueprint, reports: Sequence[Report]) -> list[str]:
+    family, sentences = METHODS[blueprint.methods[0]][0], []
+    used = of_default(blueprint, reports)
+    if family not in _ADDITIVE_FAMILIES and (uneven := [r["feature"] for r in used if r["noise_additive"] is False]):
+        sentences.append(
+            f"The noise of {listing(uneven)} is not additive: its spread changes with the parents. Avoid `gp`, "
+            "`cate_gp`, `linear` and `kernel_ridge`, which assume that it is."
+        )
+    for own in used:
+        best = max((report for report in reports if report["feature"] == own["feature"]), key=lambda r: r["skill"])
+        if best["skill"] > own["skill"] + _CLEAR_LEAD:
+            sentences.append(
+                f"`{best['family']}` predicts '{own['feature']}' better than `{own['family']}` (skill "
+                f"{best['skill']:.2f} against {own['skill']:.2f}). Consider it as that feature's `mechanism`."
+            )
+    return sentences
