@@ -19,7 +19,7 @@ def logistic(z: Tensor) -> Tensor:
 class Link:
     """h = shape(output / divisor + shift). A negative divisor turns a logistic link towards the other class."""
 
-    shape: Literal["identity", "logistic", "softmax", "interpolated"]
+    shape: Literal["identity", "probability", "logistic", "softmax", "interpolated"]
     divisor: float = 1.0
     shift: float = 0.0
     output: int = 0  # softmax: the favourable class
@@ -34,7 +34,9 @@ class Link:
         z = outputs[0] if (self.divisor, self.shift) == (1, 0) else outputs[0] / self.divisor + self.shift
         if self.knots is not None:
             return np.interp(z, self.knots[0], self.knots[1])
-        return logistic(z) if self.shape == "logistic" else xp.clip(z, 0.0, 1.0)
+        if self.shape == "probability":
+            return xp.clip(z, 0.0, 1.0)
+        return logistic(z) if self.shape == "logistic" else z
 
 
 def log_odds_link(n_outputs: int, favourable: int, divisor: float = 1.0) -> Link:

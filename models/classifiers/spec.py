@@ -12,7 +12,10 @@ MAX_REFERENCES = 1000
 
 Kind: TypeAlias = Literal["logistic", "mlp", "forest", "boosting", "scorecard", "onnx", "xgboost", "lightgbm", "skops"]
 TRAINED = ("logistic", "mlp", "forest", "boosting")
-UPLOADED = ("onnx", "xgboost", "lightgbm", "skops")
+LIBRARIES = {"onnx": "ONNX", "xgboost": "XGBoost", "lightgbm": "LightGBM", "skops": "skops"}
+UPLOADED = tuple(LIBRARIES)
+# h is within this of the lender's own score.
+AGREEMENT = 1e-5
 
 Number: TypeAlias = Annotated[float, Field(ge=-1e18, le=1e18)]
 

@@ -17,8 +17,9 @@ from models.arrays import Array
 from models.blueprint import Blueprint
 from models.classifiers.base import Classifier
 from models.classifiers.curves import Curve
-from models.classifiers.links import Link
+from models.classifiers.estimators import convert, dense_layers
 from models.classifiers.network import Network
+from models.classifiers.survey import Survey
 from models.features import Feature
 
 # Past these sizes more rows cost time and teach little. Cells are rows × columns, after one-hot coding.
@@ -42,10 +43,7 @@ def train(blueprint: Blueprint, inputs: Sequence[int], rows: Array, labels: Arra
     most = min(_MOST_ROWS[kind], _MOST_CELLS // sum(len(curve.unknown) for curve in curves))
     used, tested = np.sort(order[: len(order) - aside][:most]), order[len(order) - aside :]
 
-    def design(rows: Array) -> Array:
-        return _design(blueprint, curves, rows)
-
-    x, y, held_out = design(rows[used]), labels[used], np.full(len(rows), np.nan)
+    x, y, held_out = _design(curves, rows[used]), labels[used], np.full(len(rows), np.nan)
     # One thread, so that the result does not depend on the machine.
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
@@ -54,7 +52,7 @@ def train(blueprint: Blueprint, inputs: Sequence[int], rows: Array, labels: Arra
             fold = _estimator(kind, len(fitted), penalty, seed).fit(x[fitted], y[fitted])
             held_out[used[left]] = fold.predict_proba(x[left])[:, 1]
         estimator = _estimator(kind, len(x), penalty, seed).fit(x, y)
-    classifier = _plain(blueprint, estimator, curves, rows[used])
+        classifier = _plain(blueprint, estimator, curves, rows[used[:2000]])
     held_out[tested] = classifier.score(rows[tested])
     return classifier, held_out
 
@@ -86,7 +84,7 @@ def _coding(index: int, feature: Feature, values: Array) -> Curve:
     return Curve.line(index, float(known.mean()), np.array([slope, *[0.0] * flagged]), np.array([0.0, *flag]), flagged)
 
 
-def _design(blueprint: Blueprint, curves: Sequence[Curve], rows: Array) -> Array:
+def _design(curves: Sequence[Curve], rows: Array) -> Array:
     """`[n, d]` to the estimator's columns."""
     return np.vstack([curve(rows[:, curve.feature]) for curve in curves]).T
 
@@ -126,7 +124,8 @@ def _mlp_penalty(x: Array, y: Array, seed: int) -> float:
 
 def _plain(blueprint: Blueprint, estimator: Any, curves: Sequence[Curve], rows: Array) -> Classifier:
     schema, threshold = blueprint.schema, blueprint.spec.classifier.threshold
-    if isinstance(estimator, LogisticRegression):
-        return Network(schema, threshold, curves, [(estimator.coef_, estimator.intercept_)], Link("logistic"))
-    layers = [(weights.T, bias) for weights, bias in zip(estimator.coefs_, estimator.intercepts_, strict=True)]
-    return Network(schema, threshold, curves, layers, Link("logistic"), estimator.activation)
+    if isinstance(estimator, LogisticRegression | MLPClassifier):
+        return Network(schema, threshold, curves, *dense_layers(estimator, favourable=1))
+    refusing = {curve.feature for curve in curves if not curve.accepts_missing}
+    survey = Survey.of(schema, threshold, rows, refusing)
+    return convert(estimator, lambda rows: _design(curves, rows), survey, favourable=1)

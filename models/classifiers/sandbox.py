@@ -1,0 +1,93 @@
+"""Reads an upload in a process of its own, with limits on time and memory.
+
+Model libraries trust their files: a damaged one can crash them or make them loop. Only JSON and plain arrays come back.
+"""
+
+import contextlib
+import os
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+from models.arrays import Array
+from models.artefact import State, pack, unpack
+from models.blueprint import Blueprint
+from models.classifiers.base import Classifier
+from models.classifiers.registry import load_classifier, save_classifier
+from models.classifiers.spec import LIBRARIES
+from models.errors import FitError, InputError
+
+SECONDS = 180
+MEMORY_BYTES = 4 << 30
+
+# The child gets none of the service's settings, which hold its secrets.
+_INHERITED = ("PATH", "HOME", "LANG", "TMPDIR", "TEMP", "SYSTEMROOT", "LD_LIBRARY_PATH", "NUMBA_CACHE_DIR")
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "LOKY_MAX_CPU_COUNT"), "1")
+
+
+def read_in_sandbox(
+    blueprint: Blueprint, file: bytes, rows: Array, seconds: float = SECONDS, memory_bytes: int = MEMORY_BYTES
+) -> tuple[Classifier, dict[str, Any]]:
+    """`upload.read_upload`, in a child process."""
+    environment = {name: os.environ[name] for name in _INHERITED if name in os.environ} | _ONE_THREAD
+    environment["PYTHONPATH"] = os.pathsep.join([str(Path(__file__).parents[2]), *filter(None, sys.path)])
+    command = [sys.executable, "-P", "-m", __name__, str(int(seconds) + 1), str(memory_bytes)]
+    task = pack({"blueprint": blueprint.to_json(), "file": file, "rows": rows})
+    try:
+        child = subprocess.run(
+            command, input=task, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=environment, timeout=seconds
+        )
+    except subprocess.TimeoutExpired:
+        raise InputError(
+            f"classifier: reading the file took more than {seconds:g} s, the limit. It may be damaged; export it again, "
+            "or send a smaller model."
+        ) from None
+    if child.returncode or not child.stdout:
+        raise InputError(
+            f"classifier: {LIBRARIES[blueprint.spec.classifier.kind]} crashed on the file. It is damaged, or needs more "
+            f"than {memory_bytes / 2**30:g} GiB of memory, the limit; export it again."
+        )
+    result = unpack(child.stdout)
+    if "error" in result:
+        raise (InputError if result["is_input"] else FitError)(result["error"])
+    return load_classifier(result["classifier"], blueprint.schema), result["report"]
+
+
+def _answer(task: State, memory_bytes: int) -> State:
+    from models.classifiers.upload import read_upload
+
+    blueprint = Blueprint.from_json(task["blueprint"])
+    try:
+        classifier, report = read_upload(blueprint, task["file"], task["rows"])
+    except InputError as error:
+        return {"error": str(error), "is_input": True}
+    except MemoryError:
+        message = f"classifier: reading the file needs more than {memory_bytes / 2**30:g} GiB of memory, the limit."
+        return {"error": f"{message} It may be damaged; export it again, or send a smaller model.", "is_input": True}
+    except ImportError as error:
+        message = f"Reading this classifier needs the package '{error.name}', which the server lacks."
+        return {"error": f"{message} Install it there: pip install 'recourse[formats]'", "is_input": False}
+    return {"classifier": save_classifier(classifier), "report": report}
+
+
+def _main(seconds: int, memory_bytes: int) -> None:
+    if sys.platform != "win32":
+        import resource
+
+        # The limit on processor time also ends a child whose parent was killed.
+        for kind, limit in (
+            (resource.RLIMIT_CPU, seconds),
+            (resource.RLIMIT_DATA, memory_bytes),
+            (resource.RLIMIT_CORE, 0),
+        ):
+            with contextlib.suppress(ValueError):  # a stricter limit is already in force
+                resource.setrlimit(kind, (limit, limit))
+    # Libraries print, so the result gets the real standard output to itself.
+    with os.fdopen(os.dup(1), "wb") as result:
+        os.dup2(2, 1)
+        result.write(pack(_answer(unpack(sys.stdin.buffer.read()), memory_bytes)))
+
+
+if __name__ == "__main__":
+    _main(*map(int, sys.argv[1:]))
