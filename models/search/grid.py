@@ -12,7 +12,7 @@ from models.search.levers import Lever
 from models.search.problem import Candidates, Problem
 
 MAX_GRID = 500_000
-_SAMPLES = 100
+SAMPLES = 100
 _SCREENING_SAMPLES = 6
 _BATCH = 512
 
@@ -59,5 +59,5 @@ def _margins(problem: Problem, values: Array, acted: Array) -> Array:
     h = problem.sampler(_SCREENING_SAMPLES)(values, acted)
     margin = problem.goal.margin(h)
     hopeful = h.max(axis=1) >= problem.goal.threshold
-    margin[hopeful] = problem.margin(problem.sampler(_SAMPLES), values[hopeful], acted[hopeful])
+    margin[hopeful] = problem.margin(problem.sampler(SAMPLES), values[hopeful], acted[hopeful])
     return margin

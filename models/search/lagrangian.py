@@ -21,12 +21,13 @@ from models.search.goal import Goal
 from models.search.problem import Candidates, Problem
 
 MAX_STARTS = 5000
-_SAMPLES = 100
+SAMPLES = 100
 _BATCH = 128
-_STEPS = 80
+_STEPS = 60
 _RATE, _LAST_RATE = 0.5, 0.1
 _STRIDE = 0.2  # the longest step, as a share of the targets' training ranges
 _TOLERANCE = 1e-3  # relative to the cost
+_HOPELESS = 1.3  # a target set stops once it is heading for this multiple of the best cost
 _LIMIT_CONFIDENCE = 0.975
 
 
@@ -91,11 +92,14 @@ def _saddle_point(problem: Problem, start: Array, acted: Array) -> tuple[Array, 
         moved = np.linalg.norm(step, axis=1)
         step *= np.minimum(1, reach / (moved[:, None] + 1e-100))
         values[rows] = np.where(free[rows], np.clip(now + step / space.price, space.low, space.high), now)
-        multipliers[rows] += 2 * rate * (force - multipliers[rows])
+        multipliers[rows] += rate * (force - multipliers[rows])
 
         stuck = ~(slopes * ~blocked).any(axis=(1, 2)) & (margin < 0)
         tight = np.abs(np.where(force > 0, distance, 0)).max(axis=1) <= _TOLERANCE * cost
-        rows = rows[(moved > _TOLERANCE * rate * cost) | ~(tight | stuck)]
+        going = (moved > _TOLERANCE * rate * cost) | ~(tight | stuck)
+        if problem.query.alternatives == 1:
+            going &= cost + distance.max(axis=1) <= _HOPELESS * best_cost.min()
+        rows = rows[going]
         if not len(rows):
             break
     return best, np.isfinite(best_cost), best_margin
@@ -103,7 +107,7 @@ def _saddle_point(problem: Problem, start: Array, acted: Array) -> tuple[Array, 
 
 def margins_and_slopes(problem: Problem, values: Array, acted: Array) -> tuple[Array, Array]:
     """Each constraint's margin `[B, C]`, at least 0 where it is met, and its gradient in the values `[B, C, A]`."""
-    sampler = problem.sampler(_SAMPLES, smooth=True)
+    sampler = problem.sampler(SAMPLES, smooth=True)
     theta = torch.tensor(values, requires_grad=True)
     columns = sampler.columns(theta, acted)
     margins = [_goal_margin(problem.goal, torch.as_tensor(sampler.score(columns)))]
@@ -140,4 +144,4 @@ def _goal_margin(goal: Goal, h: torch.Tensor) -> torch.Tensor:
 
 def _reached_by(samples: torch.Tensor, share: float) -> torch.Tensor:
     """`[B, S]` to the value `[B]` that `share` of the samples reach."""
-    return samples.quantile(1 - share, dim=1, interpolation="lower")
+    return samples.topk(max(1, math.ceil(share * samples.shape[1] - 1e-9)), dim=1).values[:, -1]
