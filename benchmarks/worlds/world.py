@@ -103,7 +103,7 @@ class World:
         """`[d]`: the person with `noise` `[d]` after one plan."""
         return self.counterfactuals(noise, {name: np.array([value], float) for name, value in actions.items()})[0]
 
-    def spec(self, classifier: str = "logistic", **fields: Any) -> ModelSpec:
+    def spec(self, classifier: str | dict[str, Any] = "logistic", **fields: Any) -> ModelSpec:
         """The true graph and roles. `fields` are further spec fields; `features` adds to each feature's."""
         features: dict[str, dict[str, Any]] = {name: {"actionable": True} for name in self.actionable}
         for name, extra in fields.pop("features", {}).items():
@@ -113,11 +113,11 @@ class World:
             "graph": {"edges": self.edges, "nodes": list(self.names)},
             "features": features,
             "label": {"column": LABEL, "favourable": 1},
-            "classifier": {"kind": classifier},
+            "classifier": {"kind": classifier} if isinstance(classifier, str) else classifier,
         }
         return ModelSpec.model_validate({**document, **fields})
 
-    def dataset(self, people: People, classifier: str = "logistic", **fields: Any) -> Dataset:
+    def dataset(self, people: People, classifier: str | dict[str, Any] = "logistic", **fields: Any) -> Dataset:
         return prepare(self.spec(classifier, **fields), people.table())
 
 
