@@ -18,6 +18,9 @@ from models.mechanisms.base import Mechanism, Response
 from models.mechanisms.domain import confine
 from models.spec import Noise
 
+# Calling a mechanism takes about as long as evaluating it at this many points.
+_CALL_COST = 300
+
 
 class Columns(dict[int, Tensor]):
     """Encoded columns by feature index, each broadcastable to `[B, S]`."""
@@ -84,6 +87,7 @@ class Counterfactual:
         xp = namespace(values)
         acted = detach(acted)
         columns = list(self._before) if xp is np else [xp.asarray(column.copy()) for column in self._before]
+        in_use = acted.any(axis=0).tolist()
         touched: dict[int, Array] = {}  # [B] rows in which the feature is acted on or downstream of an action
         result = Columns()
         for node in self._order:
@@ -97,7 +101,8 @@ class Counterfactual:
                     columns[node] = self._derive(node, columns, result)
                 elif follows.any():
                     columns[node] = self._follow(node, columns, follows)
-            if slot is not None and (chosen := acted[:, slot]).any():
+            if slot is not None and in_use[slot]:
+                chosen = acted[:, slot]
                 touched[node] = touched[node] | chosen if node in touched else chosen
                 columns[node] = xp.where(xp.asarray(chosen[:, None].copy()), values[:, slot, None], columns[node])
         result.update((node, columns[node]) for node in self.moving)
@@ -111,19 +116,15 @@ class Counterfactual:
         """The column of `node`, recomputed in the rows `follows` `[B]` alone."""
         xp = namespace(columns[node])
         parents = [columns[parent] for parent in self._model.graph.parents[node]]
-        # A row whose parents are certain needs one evaluation of the mechanism instead of S.
-        uncertain = np.zeros(len(follows), bool)
-        for column in parents:
-            if column.shape[1] > 1:
-                samples = detach(column)
-                uncertain |= (samples != samples[:, :1]).any(axis=1)
         parts = []
-        for rows, width in ((np.flatnonzero(follows & ~uncertain), 1), (np.flatnonzero(follows & uncertain), None)):
-            if len(rows):
-                selected = [column[rows, :width] if len(column) > 1 else column[:, :width] for column in parents]
-                parts.append((rows, self._response(node)(selected)))
+        for rows, width in _by_certainty(parents, follows):
+            selected = [column[rows, :width] if len(column) > 1 else column[:, :width] for column in parents]
+            parts.append((rows, self._response(node)(selected)))
+        if len(parts[0][1]) == len(follows) == len(parts[0][0]) and parts[0][1].shape[1] >= columns[node].shape[1]:
+            return parts[0][1]
         size = max(columns[node].shape[1], *(part.shape[1] for _, part in parts))
-        column = xp.zeros((len(follows), size), dtype=xp.float64) + columns[node]
+        column = xp.empty((len(follows), size), dtype=xp.float64)
+        column[:] = columns[node]
         for rows, part in parts:
             column[rows] = part
         return column
@@ -157,6 +158,20 @@ class Counterfactual:
         if (lost := undefined & ~np.isnan(before)).any():
             result.undefined = lost if result.undefined is None else result.undefined | lost
         return xp.where(xp.asarray(moved & ~undefined), value, columns[node])
+
+
+def _by_certainty(parents: Sequence[Tensor], follows: Array) -> list[tuple[Array, int | None]]:
+    """The rows `follows` `[B]` in groups, each with the samples that it needs: 1 where its parents are certain."""
+    sampled = [detach(column) for column in parents if column.shape[1] > 1]
+    if not sampled:
+        return [(follows.nonzero()[0], 1)]
+    uncertain = np.zeros(len(follows), bool)
+    for samples in sampled:
+        uncertain |= (samples != samples[:, :1]).any(axis=1)
+    certain, rest = (follows & ~uncertain).nonzero()[0], (follows & uncertain).nonzero()[0]
+    if len(rest) and len(certain) * sampled[0].shape[1] < _CALL_COST:
+        return [(follows.nonzero()[0], None)]
+    return [(rows, width) for rows, width in ((certain, 1), (rest, None)) if len(rows)]
 
 
 def _without_gradient(response: Response) -> Response:

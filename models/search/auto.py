@@ -14,14 +14,17 @@ _FINALISTS = 4
 # How many of the other branches get one sampled evaluation to show that they could win, and how often.
 _CHALLENGERS = 48
 _ROUNDS = 4
+# A survey on a few samples may overstate a branch's cost by this factor.
+_SURVEY_ERROR = 1.2
 
 
 def optimise(problem: Problem) -> Candidates:
-    lattice, rng = Lattice(problem), np.random.default_rng([problem.query.seed, 2])
-    # The central path says little of an applicant whose own values are uncertain.
+    lattice, rng = Lattice.of(problem), np.random.default_rng([problem.query.seed, 2])
+    # The central path says little where the applicant's own values or noise are themselves sampled.
     moving = list(problem.sampler(1, not lattice.rough).counterfactual.moving)
-    size = 8 if np.isnan(problem.applicant[moving]).any() else 1
-    surveyed = Survey(Ground(problem, lattice, problem.sampler(size, not lattice.rough)), rng).run()
+    size = 16 if lattice.redraws or np.isnan(problem.applicant[moving]).any() else 1
+    survey = Survey(Ground(problem, lattice, problem.sampler(size, not lattice.rough)), rng)
+    surveyed = survey.run()
     if not len(surveyed):
         return Candidates(surveyed.values, surveyed.acted, surveyed.cost)
 
@@ -33,7 +36,7 @@ def optimise(problem: Problem) -> Candidates:
     for _ in range(_ROUNDS):
         # Uncertainty adds to the cost, so a branch that is dearer even without it is out.
         bound = ground.bound(pool)
-        waiting = waiting[surveyed.cost[waiting] < bound]
+        waiting = waiting[surveyed.cost[waiting] < bound * (1 if size == 1 else _SURVEY_ERROR)]
         if not len(waiting):
             break
         if np.isinf(pool.cost).all():
@@ -48,7 +51,11 @@ def optimise(problem: Problem) -> Candidates:
         pools[1].offer(np.arange(len(settled)), values[settled], problem.space.cost(values[settled]), margins[settled])
         margins[settled] = -np.inf
         best = np.argsort(-margins, kind="stable")[:count]
-        best = best[margins[best] > (-np.inf if np.isinf(bound) else -0.3 if lattice.rough else -0.02)]
+        if np.isfinite(bound):
+            # The more that uncertainty costs, the more a challenger can gain by turning away from it.
+            premium = 1 - surveyed.cost.min() / bound if bound else 0.0
+            best = best[margins[best] > 0.3 * max(premium, 0) * survey.start - (0.3 if lattice.rough else 0.02)]
+        best = best[np.isfinite(margins[best])]
         if len(best):
             pools.append(_refine(ground, values[best], acted[best], bound, rng))
         pool = Pool.join(pools)

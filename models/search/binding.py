@@ -31,7 +31,7 @@ def _stopped_levers(problem: Problem, closest: Outcome) -> list[Binding]:
     space, found = problem.space, list[Binding]()
     if not len(space):
         return found
-    near = np.where(space.step > 0, 0.5 * space.step, 1e-3 * Lattice(problem).range)
+    near = np.where(space.step > 0, 0.5 * space.step, 1e-3 * Lattice.of(problem).range)
     for slot, lever in enumerate(space.levers):
         feature, value = lever.feature, float(closest.values[slot])
         at_low, at_high = value <= lever.low + near[slot], value >= lever.high - near[slot]

@@ -27,11 +27,11 @@ class Branches:
     def moves(self) -> int:
         return len(self._slots)
 
-    def count(self) -> float:
-        """At least as many as there are."""
+    def count(self, sliding: bool = True) -> float:
+        """At least as many as there are, with or without those in which a lever slides."""
         by_size = np.zeros(self._space.max_actions + 1)
         by_size[0] = 1
-        for options in self._counts:
+        for options in np.where(self._slides & (not sliding), 0, self._counts):
             by_size[1:] += options * by_size[:-1]
         return float(by_size[1:].sum())
 

@@ -13,8 +13,8 @@ from models.search.pool import Ground, Pool
 from models.search.projection import nearest
 
 # A jump this small, as a share of the cost, leaves an error of its square.
-_SETTLED = 0.04
-# A branch whose root costs this many times the bound is given up.
+_SETTLED = 0.08
+# On rough ground a branch is given up only if it costs this many times the best.
 _LOSING = 1.25
 # Roots are sought just inside each limit between features, as its edge is easily lost in rounding.
 _INSIDE = 1e-5
@@ -84,10 +84,16 @@ def descend(ground: Ground, pool: Pool, branches: Array, values: Array, steps: i
 
         costs, reached = space.cost(values), reached & trusted
         travel = space.length((values - plane.values) * space.price)
-        done = (travel <= _SETTLED * costs) | (step == steps - 1)
-        done &= (np.abs(plane.margins[:, 0]) < 0.25) | (travel <= 0.1 * _SETTLED * costs) | (step == steps - 1)
-        done |= np.where(reached, costs, np.inf) > _LOSING * (1.2 if step == 0 else 1) * min(bound, ground.bound(pool))
-        if not lattice.rough and (near := done & reached & (travel <= 0.5 * costs)).any():
+        near = reached & (travel <= 0.5 * costs)
+        done = (travel <= np.where(np.abs(plane.margins[:, 0]) < 0.4, _SETTLED, 0.05 * _SETTLED) * costs) | (
+            step == steps - 1
+        )
+        # A root may be wrong by as much as the jump to it, and a branch is given up if it loses even so.
+        best = min(bound, ground.bound(pool))
+        if ground.problem.query.alternatives == 1 and not lattice.rough:
+            best = min(best, (costs + travel)[near].min(initial=np.inf))
+        done |= np.where(reached, costs - travel, np.inf) > (_LOSING if lattice.rough else 1) * best
+        if not lattice.rough and (near := near & done).any():
             pool.offer(branches[near], values[near], costs[near], np.zeros(near.sum()))
         if done.all():
             return

@@ -21,7 +21,7 @@ _DOUBT = -0.05
 class Finish:
     def __init__(self, problem: Problem, candidates: Candidates) -> None:
         self._problem, self._candidates = problem, candidates
-        self._ground: Ground = search_ground(problem, Lattice(problem))
+        self._ground: Ground = search_ground(problem, Lattice.of(problem))
         self._rng = np.random.default_rng([problem.query.seed, 3])
 
     def plans(self) -> list[Outcome]:

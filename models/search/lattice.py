@@ -26,30 +26,54 @@ class Lattice:
         below = model.graph.descendants(space.nodes)
         followers = [causal.mechanisms[node] for node in below if node in causal.mechanisms]
 
-        self.options = [_options(lever) for lever in levers]  # None for a lever that slides
-        self.slides = np.array([options is None for options in self.options])
         self.whole = np.array([lever.feature.type != "continuous" for lever in levers])
         self.range = np.array([lever.feature.high - lever.feature.low or lever.feature.scale for lever in levers])
         self._stepped = space.step > 0
         self._origin = np.array([lever.origin for lever in levers])
         self._low, self._high = np.array([_readable_ends(lever) for lever in levers]).T
+        self.options = [_options(lever) for lever in levers]  # None for a lever that slides
         self._splits = {
             slot: splits
-            for slot in np.flatnonzero(self.slides).tolist()
-            if len(splits := np.asarray(model.classifier.splits(space.nodes[slot])))
+            for slot, options in enumerate(self.options)
+            if options is None and len(splits := np.asarray(model.classifier.splits(space.nodes[slot])))
         }
-        self._exact_splits = model.blueprint.spec.classifier.kind == "scorecard"
+        self._is_scorecard = model.blueprint.spec.classifier.kind == "scorecard"
+        self._binned: dict[int, Array] = {}
+        limited = {node for limit in problem.limits for node in limit.nodes.values()}
+        for slot in list(self._splits) if self._is_scorecard else ():
+            if space.nodes[slot] not in limited and not model.graph.children(space.nodes[slot]):
+                self.options[slot] = self._binned[slot] = self._better_bins(problem, slot, self._splits.pop(slot))
+        self.slides = np.array([options is None for options in self.options])
         # Where noise is drawn anew, even the least action changes what follows.
-        self._redraws = any(noise == "redrawn" for _, noise in followers)
+        self.redraws = any(noise == "redrawn" for _, noise in followers)
         self.discrete_followers = any(not mechanism.differentiable for mechanism, _ in followers)
         # Whether the margin may jump, so that slopes are only a hint and no point counts until it is tried.
         self.rough = bool(
-            not model.classifier.differentiable
+            not (model.classifier.differentiable or self._is_scorecard)
             or self._splits
             or self.discrete_followers
             or (self.slides & ~space.numeric).any()
             or any(len(model.classifier.splits(node)) for node in below)
         )
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Lattice":
+        if "lattice" not in problem.memo:
+            problem.memo["lattice"] = cls(problem)
+        return problem.memo["lattice"]
+
+    def _better_bins(self, problem: Problem, slot: int, edges: Array) -> Array:
+        """For a lever that only earns a scorecard's points: the nearest value of each bin that beats all nearer."""
+        space, lever = self.space, self.space.levers[slot]
+        hair = 1e-8 * (self.range[slot] + np.abs(edges))
+        values = np.tile(space.before, (3 * len(edges) + 1, 1))
+        values[:, slot] = np.r_[lever.before, edges, edges - hair, edges + hair]
+        values = np.unique(self.snap(values, np.arange(len(space)) == slot, "outward")[:, slot])
+        values = values[np.argsort(np.abs(values - lever.before), kind="stable")]
+        rows = np.tile(problem.applicant, (len(values), 1))
+        rows[:, lever.node] = values
+        h = problem.model.classifier.score(rows)
+        return values[h > np.r_[-1, np.maximum.accumulate(h)[:-1]]]
 
     def units(self, values: Array) -> Array:
         """The gap `[..., A]` between neighbouring values, near the actions `values` `[..., A]`."""
@@ -63,7 +87,7 @@ class Lattice:
         counts, heading = (values - self._origin) / units, np.sign(values - before)
         counts = np.round(counts) if way == "nearest" else heading * np.ceil(heading * counts - 1e-9)
         snapped = self._origin + counts * units
-        if not self._exact_splits:
+        if not self._is_scorecard:
             for slot, splits in self._splits.items():
                 if not self._stepped[slot]:
                     column, margin = snapped[..., slot], _SPLIT_MARGIN * np.abs(snapped[..., slot])
@@ -76,13 +100,16 @@ class Lattice:
         snapped = np.round(snapped * digits) / digits + 0.0
         still = np.abs(values - before) <= (0.5 * units if way == "nearest" else 0)
         snapped = np.minimum(np.maximum(np.where(still, before, snapped), self._low), self._high)
+        for slot, options in self._binned.items():
+            given = values[..., slot]
+            snapped[..., slot] = np.where((given[..., None] == options).any(-1), given, snapped[..., slot])
         return np.where(acted, snapped, before)
 
     def settle(self, values: Array, acted: Array) -> tuple[Array, Array]:
         """`[B, A]` on the lattice, without holds of features whose causes stay put."""
         values = self.snap(values, acted)
         idle = self.space.idle(values, acted)
-        if self._redraws and (nudged := idle & self.slides).any():
+        if self.redraws and (nudged := idle & self.slides).any():
             heading = np.where(self._high > self.space.before, 1, -1)
             least = np.where(self._stepped, self.space.step, np.maximum(self.units(values), 1e-4 * self.range))
             values = self.snap(values + nudged * heading * least, acted)

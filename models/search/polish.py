@@ -8,7 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from models.arrays import Array
+from models.search.descent import linearise
 from models.search.pool import Ground, Pool
+
+_MENDED = 48
 
 
 def polish(
@@ -32,7 +35,31 @@ def try_new(ground: Ground, pool: Pool, branches: Array, values: Array) -> None:
     if len(values):
         rows = np.c_[values, branches]
         _, first = np.unique(rows.view(f"V{rows.strides[0]}")[:, 0], return_index=True)
-        ground.attempt(pool, branches[first], values[first])
+        branches, values = branches[first], values[first]
+        mend(ground, pool, branches, values, ground.attempt(pool, branches, values))
+
+
+def mend(ground: Ground, pool: Pool, branches: Array, values: Array, margins: Array) -> None:
+    """Where an action meets the goal but breaks a limit, moves each lever in turn just far enough to keep it.
+
+    The cheapest plan often lies where a split meets a limit, which random proposals would seldom hit.
+    """
+    if not ground.problem.limits:
+        return
+    space, costs = ground.problem.space, ground.problem.space.cost(values)
+    broken = np.flatnonzero((margins[:, 0] >= 0) & (margins[:, 1:] < 0).any(1) & (costs < pool.cost[branches]))
+    broken = broken[np.argsort(costs[broken] - margins[broken, 1:].min(1), kind="stable")[:_MENDED]]
+    if not len(broken):
+        return
+    plane = linearise(ground, pool, branches[broken], values[broken])
+    tightest = 1 + plane.margins[:, 1:].argmin(1)
+    rows, columns = np.nonzero(plane.slopes[np.arange(len(broken)), tightest])
+    if len(rows):
+        moved, each, slots = plane.values[rows], np.arange(len(rows)), plane.slots[rows, columns]
+        change = -plane.margins[rows, tightest[rows]] / plane.slopes[rows, tightest[rows], columns] / space.price[slots]
+        moved[each, slots] += change + 0.499 * np.sign(change) * ground.lattice.units(moved)[each, slots]
+        owners = branches[broken[rows]]
+        ground.attempt(pool, owners, ground.lattice.snap(moved, pool.acted[owners]))
 
 
 def aim_some(ground: Ground, values: Array, acted: Array, rng: np.random.Generator) -> Array:

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -53,6 +53,7 @@ class Problem:
     limits: list[Limit]
     deadline: float = math.inf  # on `time.monotonic`
     _samplers: dict[tuple[int, int, bool], "Sampler"] = field(default_factory=dict, repr=False)
+    memo: dict[str, Any] = field(default_factory=dict, repr=False)  # for what the optimiser and the finish both need
 
     def check_deadline(self) -> None:
         """Every call of a sampler does this. The clock may end a search, but must never steer it."""

@@ -8,7 +8,7 @@ import numpy as np
 from models.arrays import Array
 from models.search.branches import Branches
 from models.search.descent import descend
-from models.search.polish import aim_some, polish, try_new
+from models.search.polish import aim_some, mend, polish, try_new
 from models.search.pool import Ground, Pool
 from models.search.problem import overall
 from models.search.projection import nearest
@@ -19,6 +19,7 @@ EXHAUSTIVE = 200
 _EXHAUSTIVE_DISCRETE = 5000
 # The beam stops once a further target saves less than this share of the cost.
 _STALLED = 0.002
+_THROWS = 4000
 
 
 class Survey:
@@ -31,16 +32,45 @@ class Survey:
         """Every branch that was looked at, with its cost on the central path."""
         space, branches = self._space, Branches(self._lattice)
         levels = [branches.grow(branches.root)]
-        if branches.count() <= (EXHAUSTIVE if self._lattice.slides.any() else _EXHAUSTIVE_DISCRETE):
+        discrete = branches.count(sliding=False)
+        if discrete <= _EXHAUSTIVE_DISCRETE and branches.count() - discrete <= EXHAUSTIVE:
             while len(levels) < space.max_actions:
                 levels.append(branches.grow(levels[-1]))
             pool = self._search(*branches.actions(np.concatenate(levels)), np.inf)
         else:
             pool = self._beam(branches, levels[0])
         if self._lattice.rough:
-            finalists = pool.order()[: 8 + 2 * self._ground.problem.query.alternatives]
-            polish(self._ground, pool, finalists, (0.4, 0.25, 0.15, 0.08), 48, self._rng)
+            count = 8 + 2 * self._ground.problem.query.alternatives
+            polish(self._ground, pool, pool.order()[:count], (0.4,), 48, self._rng)
+            self._seek_islands(pool, pool.order()[: 2 * count])
+            polish(self._ground, pool, pool.order()[:count], (0.25, 0.15, 0.08), 48, self._rng)
         return pool
+
+    def _seek_islands(self, pool: Pool, branches: Array) -> None:
+        """Trees approve small islands that no slope leads to, so points are thrown at all that would be cheaper."""
+        ground, space, rng = self._ground, self._space, self._rng
+        sizes = (pool.acted[branches] & self._lattice.slides).sum(1)
+        if not sizes.any():
+            return
+        # A branch with more sliding levers has more room to hide one.
+        weights = np.minimum(sizes, 3.0) ** 3
+        owners = rng.choice(branches, _THROWS // ground.sampler.size, p=weights / weights.sum())
+        free = pool.acted[owners] & self._lattice.slides
+        headings = self._inward(rng.standard_normal(free.shape) * free)
+        box = space.length(free * self._lattice.range * space.price)
+        radii = (
+            np.minimum(np.minimum(pool.cost[owners], 1.3 * ground.bound(pool)), box) * rng.random(len(owners)) ** 0.4
+        )
+        points = space.before + headings * (radii / space.length(headings))[:, None] / space.price
+        points = np.where(free, np.clip(points, space.low, space.high), pool.values[owners])
+        try_new(ground, pool, owners, aim_some(ground, points, pool.acted[owners], rng))
+
+    def _inward(self, headings: Array) -> Array:
+        """Turns round whichever of `headings` `[..., A]` would push against a limit."""
+        space = self._space
+        return np.where(
+            np.where(headings > 0, space.high <= space.before, space.low >= space.before), -headings, headings
+        )
 
     def _beam(self, branches: Branches, codes: Array) -> Pool:
         space, alternatives = self._space, self._ground.problem.query.alternatives
@@ -62,7 +92,7 @@ class Survey:
         return Pool.join(pools)
 
     def extrapolate(self, costs: Array, margins: Array) -> Array:
-        return extrapolate(costs, margins, self._start)
+        return extrapolate(costs, margins, self.start)
 
     def _profile(self) -> None:
         """Moves each sliding lever alone, both ways, from a little to as far as it goes."""
@@ -76,16 +106,16 @@ class Survey:
         moved = space.before + acted * np.r_[0, changes[slots, points]][:, None]
         values = lattice.usable(np.where(acted, np.minimum(np.maximum(moved, space.low), space.high), moved))
         margins = overall(self._ground.margins(values, acted))
-        self._start = min(float(margins[0]), -1e-6)
+        self.start = min(float(margins[0]), -1e-6)  # the margin of doing nothing
 
         efforts, gains = np.zeros(changes.shape), np.zeros(changes.shape)
-        efforts[slots, points], gains[slots, points] = space.efforts(values[1:]).sum(1), margins[1:] - self._start
+        efforts[slots, points], gains[slots, points] = space.efforts(values[1:]).sum(1), margins[1:] - self.start
         levers, lengths = np.arange(len(space)), np.where(efforts == 0, np.inf, np.abs(efforts))
         steepest = (gains / lengths).argmax(1)
         # For each lever alone [A]: its best gain for a unit of effort, its strongest effort, and a cost that suffices.
         self._slope = (np.maximum(gains, 0) / lengths * np.sign(efforts))[levers, steepest]
         self._strongest = (efforts * (gains > 0))[levers, gains.argmax(1)]
-        self._enough = np.where(gains >= -self._start, lengths, np.inf).min(1)
+        self._enough = np.where(gains >= -self.start, lengths, np.inf).min(1)
 
     def _search(self, values: Array, acted: Array, bound: float) -> Pool:
         ground, space, lattice = self._ground, self._space, self._lattice
@@ -98,6 +128,8 @@ class Survey:
         count = int(np.clip((900 if lattice.rough else 150) // len(sliding), 3, 128))
         points = self._scatter(values[sliding], acted[sliding], count, min(bound, ground.bound(pool)))
         margins = ground.attempt(pool, np.repeat(sliding, count), points.reshape(-1, len(space)))
+        if lattice.rough:
+            mend(ground, pool, np.repeat(sliding, count), points.reshape(-1, len(space)), margins)
         promise = self.extrapolate(space.cost(points), overall(margins).reshape(-1, count))
 
         # Each branch starts from its most promising point, and again from the best one that leads another way.
@@ -120,14 +152,14 @@ class Survey:
         space, lattice, rng = self._space, self._lattice, self._rng
         free = acted & lattice.slides
         low, high = free * (space.low - space.before) * space.price, free * (space.high - space.before) * space.price
-        needs = np.full((len(free), 1), -self._start)
+        needs = np.full((len(free), 1), -self.start)
         suggested = nearest((free * self._slope)[:, None], needs, low, high, "l2")
 
         headings = rng.standard_normal((len(free), count - 2, len(space))) * free[:, None]
         # Most follow the sign that helps each lever alone, and none pushes against a limit.
         helpful = (rng.random(headings.shape) < 0.5) & (self._slope != 0)
         headings = np.where(helpful, np.abs(headings) * np.sign(self._slope), headings)
-        headings = np.where(np.where(headings > 0, high[:, None] <= 0, low[:, None] >= 0), -headings, headings)
+        headings = self._inward(headings)
         box = space.length(np.minimum(np.maximum(-low, high), 2 * lattice.range * space.price))
         radius = np.minimum(np.where(free, self._enough, np.inf).min(1), np.minimum(box, 1.5 * bound))
         radii = radius[:, None] * rng.uniform(0.3, 1, headings.shape[:2])
