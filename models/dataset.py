@@ -181,5 +181,5 @@ def _favourable_code(label: LabelSpec, levels: list[Any]) -> int:
         if key in keys:
             return keys.index(key)
     raise InputError(
-        f"label.favourable: {label.favourable!r} never occurs in column '{label.column}', which holds {listing(levels)}."
+        f"label.favourable: {label.favourable!r} never occurs in '{label.column}', which holds {listing(levels)}."
     )

@@ -86,6 +86,7 @@ class Estimator:
         if share > _NEGLIGIBLE:
             # The simple terms always keep a voice, since held-out rows say nothing about extrapolation.
             self._smooth = prior, min(share, 1 - _NEGLIGIBLE)
+            self.step()
 
     def move_to(self, z: Array, y: Array, share: Array, equation: Equation) -> None:
         """Carries the estimate `equation` over to other rows."""
@@ -139,7 +140,7 @@ class Estimator:
         self._level = self._average.posterior
         if final:
             self._level = compress(self._level, self._z, self._seed)
-        if final and self._smooth:
+        if self._smooth:
             self._level = blend(self._level, self._kernel_posterior(self._smooth[0]), self._smooth[1])
         self._hold_out(self._level)
 

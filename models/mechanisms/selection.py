@@ -40,16 +40,18 @@ def select(data: Observations, axes: Axes) -> Selection:
             estimator.step()
     scores = np.array([estimator.log_score() for estimator in estimators])
     weights = _pseudo_bma(scores, data.seed)
-    best, log_score = estimators[int(weights.argmax())], scores[int(weights.argmax())]
+    estimators = [e for e, weight in zip(estimators, weights, strict=True) if weight > _NEGLIGIBLE]
+    weights = weights[weights > _NEGLIGIBLE] / weights[weights > _NEGLIGIBLE].sum()
+    for estimator in estimators:
+        estimator.try_kernel()
+    best = estimators[int(weights.argmax())]
+    log_score = best.log_score()
 
     segments = _two_segments(part, axes, z, best, log_score)
     if segments:
         estimators, weights, log_score = segments
-    else:
-        estimators = [e for e, weight in zip(estimators, weights, strict=True) if weight > _NEGLIGIBLE]
-        weights = weights[weights > _NEGLIGIBLE] / weights[weights > _NEGLIGIBLE].sum()
-    for estimator in estimators:
-        estimator.try_kernel()
+        for estimator in estimators:
+            estimator.try_kernel()
     equations = [estimator.equation() for estimator in estimators]
 
     if len(part.y) < len(data.y):
