@@ -7,6 +7,7 @@ import socket
 import subprocess
 import tempfile
 import uuid
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -70,19 +71,23 @@ class Redis(_Backend):
 
     stop_signal = signal.SIGKILL
 
+    def __init__(self, command: Sequence[str] = ("redis-server", "--save", "", "--databases", "1000")) -> None:
+        super().__init__()
+        self._command = command
+
     def url(self, database: int = 0) -> str:
         return f"redis://127.0.0.1:{self.port}/{database}"
 
     def _launch(self) -> subprocess.Popen[bytes]:
-        command = ["redis-server", "--bind", "127.0.0.1", "--port", str(self.port), "--save", ""]
+        command = [*self._command, "--bind", "127.0.0.1", "--port", str(self.port)]
         return subprocess.Popen(command, cwd=self.folder, **_QUIET)
 
     def _answers(self) -> bool:
         try:
             with redis.Redis.from_url(self.url()) as client:
                 return bool(client.ping())
-        except redis.RedisError:
-            return False
+        except redis.RedisError as error:
+            return isinstance(error, redis.AuthenticationError)
 
 
 class Postgres(_Backend):

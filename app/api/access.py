@@ -2,22 +2,18 @@
 
 import base64
 import hmac
-from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import Depends, Request
 from fastapi.security import HTTPBearer
-from starlette.concurrency import run_in_threadpool
 
 from app.api.gate import is_cross_origin
 from app.api.problems import Problem
-from app.api.state import Shared, State
+from app.api.state import State
+from app.api.waiting import glance
 from app.scopes import Scope
 from app.storage import keys
-
-# Only describes the scheme in the OpenAPI document.
-_BEARER = HTTPBearer(auto_error=False, scheme_name="key", description="An API key. Not needed until one exists.")
 
 
 @dataclass(frozen=True)
@@ -68,7 +64,7 @@ async def _identify(request: Request, state: State) -> Caller:
     secret, admin_key = _presented(request), state.settings.admin_key
     if secret and admin_key and hmac.compare_digest(keys.digest(secret), keys.digest(admin_key)):
         return Caller()
-    if caller := await run_in_threadpool(_look_up, state, secret):
+    if caller := await glance(state.database, lambda: _look_up(state, secret)):
         request.state.key_id = caller.key_id
         return caller
     browser = "text/html" in request.headers.get("accept", "") or "sec-fetch-site" in request.headers
@@ -77,17 +73,21 @@ async def _identify(request: Request, state: State) -> Caller:
     raise Problem(401, f"{fault} Send one as `Authorization: Bearer <key>`.", {"WWW-Authenticate": challenge})
 
 
-def _having(scope: Scope) -> Callable[..., Awaitable[Caller]]:
-    async def authorise(request: Request, state: Shared, _: Annotated[Any, Depends(_BEARER)]) -> Caller:
-        caller = await _identify(request, state)
-        if not caller.manages and caller.scope is not scope:
-            raise Problem(403, f"This needs a key with the scope '{scope}', and this key's is '{caller.scope}'.")
-        return caller
+class _Requires(HTTPBearer):
+    """A dependency that gives the caller if their key has `scope`, and names the scheme in the OpenAPI document."""
 
-    return authorise
+    def __init__(self, scope: Scope) -> None:
+        super().__init__(scheme_name="key", description="An API key. Not needed until one exists.")
+        self._scope = scope
+
+    async def __call__(self, request: Request) -> Caller:  # type: ignore[override]
+        caller = await _identify(request, request.app.state.shared)
+        if not caller.manages and caller.scope is not self._scope:
+            raise Problem(403, f"This needs a key with the scope '{self._scope}', and this key's is '{caller.scope}'.")
+        return caller
 
 
 # Every route but the probes and the docs takes one of these.
-Manager = Annotated[Caller, Depends(_having(Scope.MANAGE))]
-Asker = Annotated[Caller, Depends(_having(Scope.ASK))]
-Monitor = Annotated[Caller, Depends(_having(Scope.METRICS))]
+Manager = Annotated[Caller, Depends(_Requires(Scope.MANAGE))]
+Asker = Annotated[Caller, Depends(_Requires(Scope.ASK))]
+Monitor = Annotated[Caller, Depends(_Requires(Scope.METRICS))]

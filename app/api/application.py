@@ -30,6 +30,8 @@ def create_app(service: Service) -> FastAPI:
         version=version("recourse"),
         description=_DESCRIPTION,
         redoc_url=None,
+        # Its traces would hold query strings and the messages of exceptions.
+        telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
         generate_unique_id_function=lambda route: route.name,
         # The validator's badge would come from another site.
         swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True, "defaultModelsExpandDepth": 0},

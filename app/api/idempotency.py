@@ -36,14 +36,14 @@ def once(
     caller: Caller,
     key: str | None,
     fingerprint: Callable[[], str],
-    create: Callable[..., Row[Any]],
-) -> Row[Any]:
+    create: Callable[..., Row],
+) -> Row:
     """The row that this key made before, or else `create(**columns)`, which must store those columns in its row."""
     if not key:
         return create()
     columns = {"idempotency_key": fingerprint_of([caller.key_id, key]), "fingerprint": fingerprint()}
 
-    def first() -> Row[Any] | None:
+    def first() -> Row | None:
         with database.read() as connection:
             row = connection.execute(select(table).where(table.c.idempotency_key == columns["idempotency_key"])).first()
         if row and row.fingerprint != columns["fingerprint"]:

@@ -1,7 +1,6 @@
 """Finds the model or record that a request names, or says why it cannot be had."""
 
 import re
-from typing import Any
 
 from sqlalchemy import Connection, Row
 
@@ -19,7 +18,7 @@ def _no_model(model: str) -> Problem:
     return Problem(404, f"model: there is none with the id or name '{model}'. GET /models lists them.")
 
 
-def find_model(connection: Connection, model: str) -> Row[Any]:
+def find_model(connection: Connection, model: str) -> Row:
     """The whole row of an id, or of a name's newest ready version, or else its newest."""
     named = None if "\0" in model else models.resolve(connection, model)
     row = named and models.get(connection, named.id)
@@ -28,7 +27,7 @@ def find_model(connection: Connection, model: str) -> Row[Any]:
     return row
 
 
-def ready_model(connection: Connection, caller: Caller, model: str) -> Row[Any]:
+def ready_model(connection: Connection, caller: Caller, model: str) -> Row:
     """The id, name and version of a model that `caller` may ask now."""
     row = None if "\0" in model else models.resolve(connection, model)
     # The same answer whether or not the model exists, so that a key learns nothing of others' models.
@@ -44,7 +43,7 @@ def ready_model(connection: Connection, caller: Caller, model: str) -> Row[Any]:
     return row
 
 
-def find_record(connection: Connection, caller: Caller, record_id: str) -> Row[Any]:
+def find_record(connection: Connection, caller: Caller, record_id: str) -> Row:
     row = records.get(connection, record_id) if is_id(record_id) else None
     if row is None or not caller.may_read(row.key_id):
         raise Problem(404, "There is no record with this id. It may have been erased, or made with another key.")

@@ -111,13 +111,13 @@ def _require_id(model_id: str) -> None:
         raise Problem(404, f"model: '{model_id}' is not an id, and a name is not enough here. GET /models lists ids.")
 
 
-async def _accept(request: Request, state: State, caller: Caller, key: str | None) -> Row[Any]:
+async def _accept(request: Request, state: State, caller: Caller, key: str | None) -> Row:
     async with receive_upload(request, state, ("data", "spec"), ("graph", "classifier")) as upload:
         create = partial(_queue_fit, state, upload)
         return await run_in_threadpool(once, state.database, tables.models, caller, key, upload.fingerprint, create)
 
 
-def _queue_fit(state: State, upload: Upload, **columns: Any) -> Row[Any]:
+def _queue_fit(state: State, upload: Upload, **columns: Any) -> Row:
     with state.database.read() as connection:
         jobs.check_room(connection, Queue.FIT, state.settings.max_queued_fits)
     submission = upload.read(state, intake.from_json, intake.from_form)
@@ -129,14 +129,14 @@ def _queue_fit(state: State, upload: Upload, **columns: Any) -> Row[Any]:
     return model
 
 
-def _load(state: State, model: str) -> Row[Any]:
+def _load(state: State, model: str) -> Row:
     with state.database.read() as connection:
         return find_model(connection, model)
 
 
-def _is_finished(model: Row[Any]) -> bool:
+def _is_finished(model: Row) -> bool:
     return model.status not in models.UNFINISHED
 
 
-async def _wait(state: State, model: Row[Any], seconds: float) -> Row[Any]:
+async def _wait(state: State, model: Row, seconds: float) -> Row:
     return await state.waiters.until(model.id, model, lambda: _load(state, model.id), _is_finished, seconds)

@@ -44,7 +44,7 @@ def _reference(model: type[BaseModel]) -> dict[str, str]:
 def _complete(document: dict[str, Any]) -> None:
     from app.api.examples import example_bodies
 
-    described = [*_bodies.values(), ProblemDetails]
+    described: list[type[BaseModel]] = [*_bodies.values(), ProblemDetails]
     _, definitions = models_json_schema([(model, "validation") for model in described], ref_template=_REFERENCE)
     schemas = {**definitions["$defs"], **document["components"]["schemas"]}
     unused = ("HTTPValidationError", "ValidationError")

@@ -1,6 +1,6 @@
 """The routes that read and erase the records of answers."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter, Path, Request, Response
 from sqlalchemy import Row
@@ -55,15 +55,15 @@ def erase_records(state: Shared, caller: Manager, query: ErasureQuery) -> Erased
     return Erased(erased=erased)
 
 
-def is_finished(record: Row[Any]) -> bool:
+def is_finished(record: Row) -> bool:
     return record.finished_at is not None
 
 
-async def wait_for_record(state: State, caller: Caller, record: Row[Any], seconds: float) -> Row[Any]:
+async def wait_for_record(state: State, caller: Caller, record: Row, seconds: float) -> Row:
     return await state.waiters.until(record.id, record, lambda: _load(state, caller, record.id), is_finished, seconds)
 
 
-def _load(state: State, caller: Caller, record_id: str) -> Row[Any]:
+def _load(state: State, caller: Caller, record_id: str) -> Row:
     with state.database.read() as connection:
         return find_record(connection, caller, record_id)
 

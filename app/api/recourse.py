@@ -79,7 +79,7 @@ async def _answer(
 ) -> Response:
     document = question.model_dump(mode="json")
 
-    def create(**columns: Any) -> Row[Any]:
+    def create(**columns: Any) -> Row:
         with state.database.read() as connection:
             model = ready_model(connection, caller, question.model)
             jobs.check_room(connection, Queue.RECOURSE, state.settings.max_queued_requests)

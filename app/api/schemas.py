@@ -155,18 +155,18 @@ _MODEL_COLUMNS = [name for name, field in ModelView.model_fields.items() if fiel
 _RECORD_COLUMNS = ["id", "status", *_Record.model_fields]
 
 
-def model_view(row: Row[Any]) -> dict[str, Any]:
+def model_view(row: Row) -> dict[str, Any]:
     return {name: getattr(row, name) for name in _MODEL_COLUMNS} | (row.summary or {})
 
 
-def record_view(row: Row[Any]) -> dict[str, Any]:
+def record_view(row: Row) -> dict[str, Any]:
     view = {name: getattr(row, name) for name in _RECORD_COLUMNS}
     request = view.pop("request")
     return {**view, **(row.answer or {}), "request": request}
 
 
 def page_view(
-    request: Request, paging: Paging, rows: Sequence[Row[Any]], view: Callable[[Row[Any]], dict[str, Any]]
+    request: Request, paging: Paging, rows: Sequence[Row], view: Callable[[Row], dict[str, Any]]
 ) -> dict[str, Any]:
     """`rows` holds one more than the limit if there is another page."""
     shown, following = rows[: paging.limit], None

@@ -3,6 +3,7 @@
 import asyncio
 import re
 import time
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from fastapi import Depends, Header, Request
 from starlette.concurrency import run_in_threadpool
 
 from app.service import Service
-from app.storage.database import UNAVAILABLE
+from app.storage.database import UNAVAILABLE, Database
 
 T = TypeVar("T")
 
@@ -60,17 +61,24 @@ async def _preference(
 Prefer = Annotated[Preference, Depends(_preference)]
 
 
+async def glance(database: Database, read: Callable[[], T]) -> T:
+    """Runs a read of a row or two. On SQLite it never waits, and is over sooner than a thread wakes."""
+    return read() if database.is_sqlite else await run_in_threadpool(read)
+
+
 class Waiters:
     def __init__(self, service: Service) -> None:
         self._service = service
         self._events: dict[str, set[asyncio.Event]] = {}
+        # News may come before its caller has begun to wait.
+        self._lately: deque[str] = deque(maxlen=256)
         self._loop: asyncio.AbstractEventLoop | None = None
         service.runner.listen(self._heard)
 
     async def until(
         self, subject: str, latest: T, load: Callable[[], T], finished: Callable[[T], bool], seconds: float
     ) -> T:
-        """Calls `load` in a thread, each time that a job of `subject` ends, until it is `finished` or time is up.
+        """Calls `load`, a `glance`, each time that a job of `subject` ends, until it is `finished` or time is up.
 
         The work was accepted, so while the database is down the answer stays `latest`.
         """
@@ -79,24 +87,28 @@ class Waiters:
         self._loop = asyncio.get_running_loop()
         deadline, pause, event = time.monotonic() + seconds, _FIRST_LOOK_SECONDS, asyncio.Event()
         self._events.setdefault(subject, set()).add(event)
+        if subject in self._lately:
+            event.set()
         try:
-            while True:
-                event.clear()
-                with suppress(*UNAVAILABLE):
-                    latest = await run_in_threadpool(load)
+            while not finished(latest):
                 left = min(deadline, self._service.drain_until or deadline) - time.monotonic()
-                if finished(latest) or left <= 0:
-                    return latest
+                if left <= 0:
+                    break
                 with suppress(TimeoutError):
                     async with asyncio.timeout(min(pause, left)):
                         await event.wait()
+                event.clear()
                 pause = min(1.5 * pause, _LAST_LOOK_SECONDS)
+                with suppress(*UNAVAILABLE):
+                    latest = await glance(self._service.database, load)
+            return latest
         finally:
             self._events[subject].discard(event)
             if not self._events[subject]:
                 del self._events[subject]
 
     def _heard(self, subject: str) -> None:
+        self._lately.append(subject)
         if self._loop and subject in self._events:
             with suppress(RuntimeError):  # the loop has closed
                 self._loop.call_soon_threadsafe(self._wake, subject)

@@ -113,7 +113,7 @@ class Supervisor:
                 process.dismissed = True
                 process.kill()
                 continue
-            with self._database.write() as connection:
+            with self._database.write(durable=False) as connection:
                 attempt.lost = not jobs.renew(connection, attempt.job_id, process.id, self._settings.lease_seconds)
 
     def _beat(self) -> None:
@@ -121,7 +121,7 @@ class Supervisor:
         lease = self._settings.lease_seconds
         newcomer = any(process.id not in self._registered for process in ready)
         if ready and (newcomer or time.monotonic() > self._beaten + lease / 4):
-            with self._database.write() as connection:
+            with self._database.write(durable=False) as connection:
                 for process in ready:
                     workers.beat(connection, process.id, process.queue, process.pid, lease)
             self._beaten = time.monotonic()

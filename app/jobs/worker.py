@@ -4,6 +4,7 @@ Its supervisor writes one line of JSON to its standard input, and keeps that ope
 reports back in lines: `ready`, `start <job> <time limit>` and `end <subject>`.
 """
 
+import gc
 import importlib
 import json
 import logging
@@ -13,7 +14,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from typing import NoReturn, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 from app.jobs import embedded
 from app.jobs.endings import failing, finish
@@ -33,9 +34,11 @@ T = TypeVar("T")
 # Imported before the first job, so that it does not wait for them.
 _PRELOADED = {
     Queue.RECOURSE: ("models.model", "models.recourse"),
-    Queue.BATCH: (),
     Queue.FIT: ("models.fit", "gpytorch", "sklearn.linear_model"),
 }
+
+# Leaving signals our own process group, and so ourselves.
+_leaving = threading.Event()
 
 
 class Worker:
@@ -51,7 +54,7 @@ class Worker:
     def stop(self, *_: object) -> None:
         """Leaves now, or after the job in hand."""
         self._stopping = True
-        if not self._busy:
+        if not self._busy and not _leaving.is_set():
             _leave(0)
 
     def run(self, job_id: str) -> None:
@@ -69,7 +72,8 @@ class Worker:
 
     def _claim(self, job_id: str) -> Job | None:
         try:
-            with self._context.database.write() as connection:
+            # A claim that is undone only makes the job start again.
+            with self._context.database.write(durable=False) as connection:
                 return jobs.claim(connection, job_id, self._id, self._context.settings.lease_seconds)
         except UNAVAILABLE:
             log("database unavailable", logging.WARNING, job_id=job_id)
@@ -82,8 +86,8 @@ class Worker:
         store = _patiently(lambda: self._result(job), seconds / 3)
         outcome = _patiently(lambda: finish(self._context.database, job, store), seconds / 3)
         self.report("end", job.subject)
-        ended = {"outcome": outcome or "discarded", "duration_ms": round(1000 * (time.monotonic() - started), 1)}
-        log("job", job_id=job.id, kind=job.kind, subject=job.subject, attempt=job.attempts, **ended)
+        ended: dict[str, Any] = {"job_id": job.id, "kind": job.kind, "subject": job.subject, "attempt": job.attempts}
+        log("job", **ended, outcome=outcome or "discarded", duration_ms=round(1000 * (time.monotonic() - started), 1))
         request_id.set(None)
 
     def _result(self, job: Job) -> Store:
@@ -121,6 +125,7 @@ def _patiently(action: Callable[[], T], seconds: float) -> T:
 
 def _leave(code: int) -> NoReturn:
     """Ends this process with the helpers that it started, which are in its process group."""
+    _leaving.set()
     os.killpg(os.getpid(), signal.SIGTERM)
     os._exit(code)
 
@@ -138,8 +143,10 @@ def main() -> None:
     worker = Worker(orders["id"], settings, orders["reports"])
     signal.signal(signal.SIGTERM, worker.stop)
     threading.Thread(target=_follow_supervisor, daemon=True).start()
-    for module in _PRELOADED[queue]:
-        importlib.import_module(module)
+    if queue.starts_early(settings):
+        for module in _PRELOADED[queue]:
+            importlib.import_module(module)
+    gc.freeze()
     if settings.broker_url:
         from app.jobs import broker
 

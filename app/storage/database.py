@@ -16,7 +16,9 @@ from app.settings import MEGABYTE, Settings
 # The database is down, full, locked or read-only: the same work may succeed later.
 UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.ProgrammingError, exc.TimeoutError)
 
-_POOL: dict[str, Any] = {"pool_size": 10, "max_overflow": 5, "pool_timeout": 10, "pool_use_lifo": True}
+# The timeout frees the locks of a host that vanished in the middle of a transaction.
+_BEGIN = "BEGIN; SET LOCAL idle_in_transaction_session_timeout = '30s'"
+_OPTIONS: dict[str, Any] = {"hide_parameters": True, "pool_size": 10, "pool_use_lifo": True}
 
 
 class Clock(FunctionElement[float]):
@@ -48,19 +50,27 @@ class Database:
         return self.engine.connect()
 
     @contextmanager
-    def write(self) -> Iterator[Connection]:
-        """One transaction, committed unless the block raises."""
+    def write(self, durable: bool = True) -> Iterator[Connection]:
+        """One transaction, committed unless the block raises.
+
+        Unless `durable`, the commit does not wait for the disk, and a power cut may undo it.
+        """
         with self.engine.begin() as connection:
             if self.is_sqlite:
+                if connection.info.get("durable") != durable:
+                    connection.exec_driver_sql(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+                    connection.info["durable"] = durable
                 # A reader that turns writer fails at once when another writes; one that starts as a writer waits.
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
+            else:
+                connection.exec_driver_sql(_BEGIN if durable else f"{_BEGIN}; SET LOCAL synchronous_commit = off")
             yield connection
 
     def scrub(self) -> None:
         """Drops the copies of deleted rows that SQLite's write-ahead log still holds."""
         if self.is_sqlite:
             with self.read() as connection:
-                connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")
+                connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)").close()
 
     def close(self) -> None:
         self.engine.dispose()
@@ -85,11 +95,11 @@ def _sqlite_engine(url: URL) -> Engine:
             file.touch(mode=0o600)
     except OSError as error:
         raise SetupError(f"Cannot make the database {file}: {error.strerror}. Set RECOURSE_HOME.") from None
-    engine = create_engine(url, hide_parameters=True, connect_args={"timeout": 20, "isolation_level": None}, **_POOL)
+    engine = create_engine(url, connect_args={"timeout": 20, "isolation_level": None}, max_overflow=-1, **_OPTIONS)
 
     @event.listens_for(engine, "connect")
     def configure(connection: sqlite3.Connection, _: Any) -> None:
-        for pragma in ("synchronous = FULL", "secure_delete = ON", f"journal_size_limit = {16 * MEGABYTE}"):
+        for pragma in ("secure_delete = ON", f"journal_size_limit = {16 * MEGABYTE}"):
             connection.execute(f"PRAGMA {pragma}")
 
     return engine
@@ -98,4 +108,6 @@ def _sqlite_engine(url: URL) -> Engine:
 def _postgresql_engine(url: URL) -> Engine:
     timeouts = {"connect_timeout": 5, "keepalives_idle": 10, "tcp_user_timeout": 20_000}
     arguments = {name: value for name, value in timeouts.items() if name not in url.query}
-    return create_engine(url, hide_parameters=True, pool_pre_ping=True, connect_args=arguments, **_POOL)
+    # As on SQLite, only `write` begins a transaction, which spares a read two round trips.
+    arguments["autocommit"] = True
+    return create_engine(url, pool_pre_ping=True, connect_args=arguments, max_overflow=5, pool_timeout=10, **_OPTIONS)

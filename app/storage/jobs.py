@@ -128,7 +128,7 @@ def mark_sent(connection: Connection, job_ids: Collection[str]) -> None:
     connection.execute(update(jobs).where(jobs.c.id.in_(free)).values(sent_at=Clock()))
 
 
-def depths(connection: Connection) -> dict[str, Row[Any]]:
+def depths(connection: Connection) -> dict[str, Row]:
     """By queue: `total` unfinished jobs, how many are `running`, and the age of the `oldest` in seconds."""
     query = select(
         jobs.c.queue,

@@ -3,7 +3,6 @@
 import hashlib
 import secrets
 from collections.abc import Sequence
-from typing import Any
 
 from sqlalchemy import Connection, Row, bindparam, func, insert, select, update
 
@@ -27,7 +26,7 @@ def create(connection: Connection, name: str, scope: Scope, models: Sequence[str
     return key_id, secret
 
 
-def find(connection: Connection, secret: str) -> Row[Any] | None:
+def find(connection: Connection, secret: str) -> Row | None:
     return connection.execute(_FIND, {"digest": digest(secret)}).first()
 
 
@@ -36,7 +35,7 @@ def any_made(connection: Connection) -> bool:
     return connection.scalar(_ANY) is not None
 
 
-def listed(connection: Connection) -> Sequence[Row[Any]]:
+def listed(connection: Connection) -> Sequence[Row]:
     return connection.execute(select(api_keys).order_by(api_keys.c.id)).all()
 
 

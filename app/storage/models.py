@@ -23,7 +23,7 @@ _RESOLVE = (
 )
 
 
-def add(connection: Connection, name: str, files: dict[str, bytes], **columns: Any) -> Row[Any]:
+def add(connection: Connection, name: str, files: dict[str, bytes], **columns: Any) -> Row:
     """Stores the next version of `name`, queued."""
     counter = upsert(connection, model_names).values(name=name, last_version=1)
     counter = counter.on_conflict_do_update(
@@ -38,12 +38,12 @@ def add(connection: Connection, name: str, files: dict[str, bytes], **columns: A
     return added
 
 
-def get(connection: Connection, model_id: str) -> Row[Any] | None:
+def get(connection: Connection, model_id: str) -> Row | None:
     """Every column but the blueprint and the diagnostics."""
     return connection.execute(select(*_DESCRIBED).where(models.c.id == model_id)).first()
 
 
-def resolve(connection: Connection, model: str) -> Row[Any] | None:
+def resolve(connection: Connection, model: str) -> Row | None:
     """The id, name, version, status and error of an id, or of a name's newest ready version, or else its newest."""
     return connection.execute(_RESOLVE, {"model": model}).first()
 
@@ -58,7 +58,7 @@ def diagnostics(connection: Connection, model_id: str) -> dict[str, Any] | None:
 
 def page(
     connection: Connection, limit: int, after: str | None = None, name: str | None = None, status: str | None = None
-) -> Sequence[Row[Any]]:
+) -> Sequence[Row]:
     """Newest first."""
     query = select(*_DESCRIBED).order_by(models.c.id.desc()).limit(limit)
     if after:

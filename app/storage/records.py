@@ -18,14 +18,14 @@ _GET = select(records).where(records.c.id == bindparam("record"))
 _FINISH = update(records).where(records.c.id == bindparam("record"))
 
 
-def add(connection: Connection, kind: str, model: Row[Any], request: dict[str, Any], **columns: Any) -> Row[Any]:
+def add(connection: Connection, kind: str, model: Row, request: dict[str, Any], **columns: Any) -> Row:
     """Stores a queued request on `model`, as `models.resolve` gives it."""
     row = {"id": new_id(), "kind": kind, "status": "queued", "request": request, "created_at": utc_now()}
     version = {"model_id": model.id, "model_name": model.name, "model_version": model.version}
     return connection.execute(_ADD, {**row, **version, **columns}).one()
 
 
-def get(connection: Connection, record_id: str) -> Row[Any] | None:
+def get(connection: Connection, record_id: str) -> Row | None:
     return connection.execute(_GET, {"record": record_id}).first()
 
 
@@ -48,7 +48,7 @@ def page(
     model: str | None = None,
     since: datetime | None = None,
     until: datetime | None = None,
-) -> Sequence[Row[Any]]:
+) -> Sequence[Row]:
     """Newest first. `model` is an id, or a name for all of its versions."""
     query = select(records).order_by(records.c.id.desc()).limit(limit)
     if after:

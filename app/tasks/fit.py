@@ -30,7 +30,7 @@ class _Progress:
             return
         self._stage, self._reported = stage, time.monotonic()
         # Progress is not worth failing a fit for, and it is complete only once the model is stored.
-        with suppress(*UNAVAILABLE), self._database.write() as connection:
+        with suppress(*UNAVAILABLE), self._database.write(durable=False) as connection:
             models.report_progress(connection, self._model_id, min(float(share), 0.99), stage)
 
 

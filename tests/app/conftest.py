@@ -1,17 +1,13 @@
 """Real services for the tests. Those of the session are shared, so a test gives its models names of their own."""
 
-import itertools
 import os
 
 import pytest
 
 from benchmarks.backends import Postgres, Redis, missing_backends
-from tests.app.support import ADMIN_KEY, Deployment
+from tests.app.support import ADMIN_KEY, REDIS_DATABASES, Deployment
 
 MODES = ["embedded", "celery"]
-
-# Redis has 16 databases. The first belongs to the shared service.
-_redis_databases = itertools.cycle(range(1, 16))
 
 
 @pytest.fixture(scope="session")
@@ -45,7 +41,7 @@ def embedded(tmp_path_factory):
 @pytest.fixture(scope="session")
 def celery(tmp_path_factory, postgres, redis):
     """A shared service on PostgreSQL and Celery. Its `client` sends ADMIN_KEY."""
-    urls = {"database_url": postgres.new_database(), "broker_url": redis.url()}
+    urls = {"database_url": postgres.new_database(), "broker_url": redis.url(next(REDIS_DATABASES))}
     with Deployment(tmp_path_factory.mktemp("celery"), admin_key=ADMIN_KEY, **urls) as deployment:
         yield deployment.start()
 
@@ -63,7 +59,7 @@ def deploy(request, tmp_path):
     def make(mode="embedded", **settings):
         if mode == "celery":
             settings["database_url"] = request.getfixturevalue("postgres").new_database()
-            settings["broker_url"] = request.getfixturevalue("redis").url(next(_redis_databases))
+            settings["broker_url"] = request.getfixturevalue("redis").url(next(REDIS_DATABASES))
         deployment = Deployment(tmp_path, **settings)
         request.addfinalizer(deployment.close)
         return deployment

@@ -1,21 +1,31 @@
 """Deployments of the real service, and small helpers for the tests that drive them."""
 
+import itertools
+import json
 import subprocess
 from contextlib import ExitStack
-from functools import cached_property
+from functools import cache, cached_property
 
 import httpx
 import psutil
 from sqlalchemy import text
 
+from app import intake
 from app.example import example_applicant, example_spec, example_table
+from app.scopes import Scope
 from app.settings import Settings
+from app.storage import keys, models
 from app.storage.database import Database
+from app.storage.migrate import migrate
 from benchmarks.service import PATIENCE_SECONDS, RECOURSE, Process, Server, environment, eventually
+from models.dataset import Dataset
 
 ADMIN_KEY = "an-admin-key-for-tests"
 WAIT = {"Prefer": f"wait={PATIENCE_SECONDS}"}
 ASYNC = {"Prefer": "respond-async"}
+
+# Each deployment on the shared Redis has a database of its own.
+REDIS_DATABASES = itertools.count()
 
 # Few processes, started when needed, and as high in priority as the other tests that share the cores.
 LEAN = {"answer_workers": 1, "batch_workers": 2, "preload_fit": False, "background_nice": 0}
@@ -28,6 +38,14 @@ def quick_spec(name="quick", **fields):
 
 def quick_table(rows=200):
     return b"\n".join(example_table().splitlines()[: rows + 1])
+
+
+@cache
+def quick_model():
+    from models.fit import fit_model
+
+    parts = {"spec": intake.Part(json.dumps(quick_spec()).encode()), "data": intake.Part(quick_table())}
+    return fit_model(Dataset.from_bytes(intake.from_form(parts).files[models.DATASET]))
 
 
 def question(model, **fields):
@@ -103,15 +121,40 @@ class Deployment(ExitStack):
 
     def new_key(self, scope="ask", *models):
         """A client with a new key. Only for a deployment that has an admin key, or is the test's own."""
-        from app.scopes import Scope
-        from app.storage import keys
-
         with self.database.write() as connection:
             _, secret = keys.create(connection, "test", Scope(scope), models)
         return self.client_with(secret)
 
     def fit(self, name="quick", **fields):
         return self.server.fit(quick_spec(name, **fields), quick_table())
+
+    def store(self, name="quick"):
+        """Puts a quick model straight into the database, for a test that needs no fit worker."""
+        model = quick_model()
+        migrate(self.database)
+        with self.database.write() as connection:
+            row = models.add(connection, name, {}, blueprint=model.blueprint.to_json(), warnings=model.warnings)
+            models.complete(connection, row.id, model.to_bytes(), summary=model.summary, diagnostics=model.diagnostics)
+        return {"id": row.id, "name": name, "version": row.version}
+
+    def begin_fit(self, name="quick"):
+        """The id of a fit that has been accepted."""
+        return self.server.upload(quick_spec(name), quick_table()).raise_for_status().json()["id"]
+
+    def ask_later(self, model, count=1):
+        """The ids of requests that have been accepted."""
+        responses = [self.client.post("/recourse", json=question(model), headers=ASYNC) for _ in range(count)]
+        return [response.raise_for_status().json()["id"] for response in responses]
+
+    def awaited(self, path):
+        return self.client.get(path, headers=WAIT).raise_for_status().json()
+
+    def workers(self, queue):
+        return [psutil.Process(pid) for (pid,) in self.sql("SELECT pid FROM workers WHERE queue = :q", q=queue)]
+
+    def outcomes(self, kind):
+        """How many jobs of this kind have ended, by outcome."""
+        return dict(self.sql("SELECT outcome, total FROM job_outcomes WHERE kind = :kind", kind=kind))
 
     def sql(self, statement, **parameters):
         with self.database.read() if statement.startswith("SELECT") else self.database.write() as connection:
