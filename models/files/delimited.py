@@ -1,4 +1,4 @@
-"""CSV and its kin. Every cell is read as text; pyarrow reads a regular file, and the csv module any other."""
+"""CSV and its kin. Every cell is read as text; pyarrow reads the regular parts, and the csv module the rest."""
 
 import csv
 import io
@@ -10,18 +10,20 @@ from itertools import islice
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from models.errors import InputError
+from models.errors import InputError, TooLargeError
 from models.files.column import Column
 from models.files.encoding import to_utf8
 from models.files.layout import HEAD_ROWS, assemble, find_header
-from models.files.limits import check_shape
+from models.files.limits import MAX_COLUMNS, check_shape
 from models.files.numerals import is_number
 from models.files.options import TableOptions
 from models.files.table import Table
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _HEAD_BYTES = 2**20
-_CHUNK_CELLS = 500_000
+_BLOCK_BYTES = 2**21
+_LONGEST_LINE = 2**20
+_MOST_RAGGED = 2000
 _ENCODING_MEND = "Save it as UTF-8, or set `table.encoding` in the spec, for example to cp1251, cp1250, gbk or cp932."
 
 
@@ -29,22 +31,19 @@ def read_delimited(content: bytes, options: TableOptions) -> Table:
     content, encoding = to_utf8(content, options.encoding, "data", _ENCODING_MEND)
     lines = content.count(b"\n")
     check_shape(lines - HEAD_ROWS, 1)
+    for start in range(0, len(content) - _LONGEST_LINE, _LONGEST_LINE):
+        if content.find(b"\n", start, start + _LONGEST_LINE) < 0:
+            raise TooLargeError(f"data: a line is longer than the limit of {_LONGEST_LINE:,} bytes. Is it a table?")
     hint = re.match(rb'"?sep=([,;\t| :~^])"?[,;\t]*\n', content)
     if hint:
         content = content[hint.end() - 1 :]  # its line end stays, so that rows keep their numbers
     separator = options.separator or (hint[1].decode() if hint else _detect_separator(content[:_HEAD_BYTES]))
     content = _unpadded(content, separator)
 
-    rows = _rows(content, separator)
-    head = list(islice(rows, min(options.header_row or 0, 10_000) or HEAD_ROWS))
-    check_shape(1, max(map(len, head), default=0))
+    head = list(islice(_rows(content, separator), min(options.header_row or 0, 10_000) or HEAD_ROWS))
     header = find_header(head, options)
-    width = len(head[header])
-    check_shape(lines - HEAD_ROWS, width)
-    ragged: dict[int, str] = {}
-    columns = _read_regular(content, separator, header, width)
-    if columns is None:
-        columns = _read_irregular(islice(_rows(content, separator), header + 1, None), width, header, ragged)
+    check_shape(lines - HEAD_ROWS, len(head[header]))
+    columns, ragged = _read_body(content, separator, header, len(head[header]))
     reading = {"format": "csv", "encoding": encoding, "separator": separator}
     # Where commas separate the fields, the point is the decimal mark unless a cell shows otherwise.
     return assemble(head, header, columns, reading, options, "." if separator == "," else None, ragged)
@@ -56,12 +55,15 @@ def _unpadded(content: bytes, separator: str) -> bytes:
     return content.strip(b" ") if separator == " " else content
 
 
-def _rows(content: bytes, separator: str) -> Iterator[list[str]]:
+def _rows(content: bytes, separator: str, above: int = 0) -> Iterator[list[str]]:
+    """`above` counts the file's rows before `content`."""
     lines = io.TextIOWrapper(io.BytesIO(content), "utf-8", errors="ignore", newline="")
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    number = line = 0
+    number, line = above, 0
     try:
-        for number, row in enumerate(reader, 1):
+        for number, row in enumerate(reader, above + 1):
+            if len(row) > MAX_COLUMNS:
+                check_shape(1, len(row))
             # An open quote swallows the rows after it, which would otherwise vanish into one cell.
             if reader.line_num > line + 1 and _holds_rows(row, separator):
                 raise InputError(_open_quote(number))
@@ -104,46 +106,62 @@ def _merit(head: bytes, separator: str) -> float:
     return count / len(rows) + clean + has_header / 2 + (1 - 1 / width) / 2 - 0.4 * (separator == " ")
 
 
-def _read_regular(content: bytes, separator: str, header: int, width: int) -> list[Column] | None:
-    """None unless each line below the header is one row of `width` fields."""
-    if separator != " " and b' "' in content and re.search(rb"(?:\n|%s) +\"" % re.escape(separator.encode()), content):
+def _read_body(content: bytes, separator: str, header: int, width: int) -> tuple[list[Column], dict[int, str]]:
+    """The columns below the header, and by their index the rows of another width, which are cut or filled to fit."""
+    chunks: list[list[pa.Array]] = [[] for _ in range(width)]
+    ragged: dict[int, str] = {}
+    done = 0  # rows, from the top of the file
+    for block in _blocks(content):
+        parts = _read_regular(block, separator, width) if done > header else None
+        if parts is not None:
+            done += len(parts[0])
+        else:
+            rows = []
+            for row in _rows(block, separator, done):
+                if done > header:
+                    if len(row) != width and "".join(row[width:] or row).strip():
+                        ragged[done - header - 1] = _ragged_reason(len(row), width, header)
+                    rows.append(row if len(row) == width else row[:width] + [""] * (width - len(row)))
+                done += 1
+                if len(ragged) > _MOST_RAGGED:
+                    index, reason = next(iter(ragged.items()))
+                    raise InputError(f"row {index + header + 2}: {reason}")
+            parts = [pa.array([row[place] for row in rows], pa.string()) for place in range(width)]
+        for chunk, part in zip(chunks, parts, strict=True):
+            chunk.append(part)
+    return [Column(pa.chunked_array(chunk, pa.string())) for chunk in chunks], ragged
+
+
+def _blocks(content: bytes) -> Iterator[bytes]:
+    """Runs of whole lines, so that an odd row slows only its own block. The first, with the header, is short."""
+    start, size = 0, _BLOCK_BYTES // 32
+    while start < len(content):
+        end = content.find(b"\n", start + size) + 1 or len(content)
+        # An odd number of quotes may mean that the cut is inside a cell, so it moves on until they pair up.
+        quotes, limit = content.count(b'"', start, end), min(end + _LONGEST_LINE, len(content))
+        while quotes % 2 and end < limit:
+            further = content.find(b"\n", end) + 1 or len(content)
+            quotes, end = quotes + content.count(b'"', end, further), further
+        yield content[start:end]
+        start, size = end, _BLOCK_BYTES
+
+
+def _read_regular(block: bytes, separator: str, width: int) -> list[pa.Array] | None:
+    """None unless each line is one row of `width` fields."""
+    if separator != " " and b' "' in block and re.search(rb"(?:^|\n|%s) +\"" % re.escape(separator.encode()), block):
         return None
-    start = 0
-    for _ in range(header + 1):
-        start = content.find(b"\n", start) + 1
-        if not start or content.count(b'"', 0, start) % 2:
-            return None
     names = [str(place) for place in range(width)]
     try:
         table = arrow_csv.read_csv(
-            pa.BufferReader(pa.py_buffer(content)[start:]),
-            arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=2**23),
+            pa.BufferReader(block),
+            arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=len(block) + 1),
             arrow_csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
             arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
         )
     except pa.ArrowInvalid:
         return None
-    lines = content.count(b"\n", start) + (not content.endswith(b"\n"))
-    return [Column(cells) for cells in table.columns] if table.num_rows == lines else None
-
-
-def _read_irregular(rows: Iterator[list[str]], width: int, header: int, ragged: dict[int, str]) -> list[Column]:
-    """Rows of another width are cut or filled to fit, and noted in `ragged` unless only blanks were at fault."""
-    chunks: list[list[pa.Array]] = [[] for _ in range(width)]
-    done = 0
-    while len(ragged) < 2000 and (chunk := list(islice(rows, _CHUNK_CELLS // width))):
-        for index, row in enumerate(chunk):
-            if len(row) != width:
-                if "".join(row[width:] or row).strip():
-                    ragged[done + index] = _ragged_reason(len(row), width, header)
-                chunk[index] = row[:width] + [""] * (width - len(row))
-        for parts, cells in zip(chunks, zip(*chunk, strict=True), strict=True):
-            parts.append(pa.array(cells, pa.string()))
-        done += len(chunk)
-    if len(ragged) >= 2000:
-        row, reason = next(iter(ragged.items()))
-        raise InputError(f"row {row + header + 2}: {reason}")
-    return [Column(pa.chunked_array(parts, pa.string())) for parts in chunks]
+    lines = block.count(b"\n") + (not block.endswith(b"\n"))
+    return [cells.combine_chunks() for cells in table.columns] if table.num_rows == lines else None
 
 
 def _ragged_reason(fields: int, width: int, header: int) -> str:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -32,11 +33,11 @@ def find_header(head: Sequence[Sequence[str]], options: TableOptions) -> int:
     usual = float(np.median([len(filled[index]) for index in body]))
     wide = [index for index in rows if len(filled[index]) > usual / 2]
     numeric = _numeric_columns([head[index] for index in body])
-    candidates = []
-    for index in wide if numeric else ():
-        if any(is_number(head[index][place]) for place in numeric if place < len(head[index])):
-            break
-        candidates.append(index)
+    figures = {i for i in wide if any(is_number(head[i][place]) for place in numeric if place < len(head[i]))}
+    # A title may hold a year, so the data begin only where two well-filled rows with figures follow each other.
+    data = {index for index in figures if len(filled[index]) >= 0.75 * usual}
+    start = next((i for i, after in pairwise(wide) if {i, after} <= data), min(figures, default=0))
+    candidates = [index for index in wide if index < start and index not in figures]
     # Group names repeat or leave gaps, and so do units. Details of an export stand apart, above a blank row.
     gap = max((index for index in range(candidates[-1] if candidates else 0) if index not in filled), default=-1)
     return max(candidates, key=lambda index: (len(set(filled[index])), index > gap, -index), default=wide[0])
