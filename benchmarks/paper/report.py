@@ -66,9 +66,7 @@ def gamma_plot(results: Results, path: Path) -> None:
             axes.plot(cost[0], valid[0], marker="*" if name == "M*" else "s", markersize=9, linestyle="", label=name)
         else:
             axes.plot(cost, valid, marker="o", markersize=4, linestyle="--" if "CATE" in name else "-", label=name)
-    axes.set(
-        xlabel="mean cost, %", ylabel="truly valid, %", title="Loan world, logistic: γ = 0, 0.5, …, 3 along each line"
-    )
+    axes.set(xlabel="mean cost, %", ylabel="truly valid, %", title="Loan world: γ = 0, 0.5, …, 3 along each line")
     axes.grid(alpha=0.3)
     plot.legend(loc="outside right upper", frameon=False)
     plot.savefig(path)

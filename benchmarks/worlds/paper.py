@@ -13,7 +13,7 @@ def _two_modes(first: tuple[float, float], second: tuple[float, float]) -> Sampl
 
     def sample(rng: np.random.Generator, n: int) -> Array:
         mean, variance = np.array([first, second])[rng.integers(2, size=n)].T
-        return rng.normal(mean, np.sqrt(variance))
+        return rng.normal(mean, np.sqrt(variance), n)
 
     return sample
 

@@ -57,7 +57,8 @@ def _effect(name: str, pilot: Mapping[str, Array], rng: np.random.Generator) -> 
     explained = rng.uniform(0.3, 0.7)
 
     def signal(*parents: Array) -> Array:
-        return sum(weight * link(parent) for weight, link, parent in zip(weights, links, parents, strict=True))
+        terms = [weight * link(parent) for weight, link, parent in zip(weights, links, parents, strict=True)]
+        return sum(terms[1:], terms[0])
 
     raw = signal(*pilot.values())
     centre, gain = raw.mean(), np.sqrt(explained) / raw.std()
