@@ -49,6 +49,8 @@ class Settings(BaseSettings):
     max_request_bytes: PositiveInt = MEGABYTE
     max_queued_requests: PositiveInt = 10_000
     max_queued_fits: PositiveInt = 500
+    max_batch_rows: PositiveInt = 100_000
+    max_queued_batch_jobs: PositiveInt = 20_000
 
     retention_days: float | None = Field(default=None, gt=0, le=100_000)
     log_level: Literal["debug", "info", "warning", "error"] = "info"

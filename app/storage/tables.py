@@ -137,9 +137,51 @@ records = Table(
     Column("error_cause", Text),
     Column("request", Json, nullable=False),
     Column("answer", Json),
+    Column("batch_id", Id),
+    Column("batch_row", Integer),
     Index(None, "reference", "id"),
     Index(None, "model_name", "id"),
     Index(None, "model_id", "id"),
+    Index(None, "batch_id", "batch_row"),
+)
+
+# A batch holds no applicant's values: each of its rows is a record.
+batches = Table(
+    "batches",
+    metadata,
+    Column("id", Id, primary_key=True),
+    Column("status", Text, nullable=False),
+    Column("model_id", Id, nullable=False),
+    Column("model_name", Text, nullable=False),
+    Column("model_version", Integer, nullable=False),
+    Column("key_id", Id),
+    Column("created_at", Moment, nullable=False),
+    Column("finished_at", Moment),
+    Column("idempotency_key", Digest, unique=True),
+    Column("fingerprint", Digest),
+    Column("total", Integer, nullable=False),
+    Column("counts", Json, nullable=False),
+    Column("actionable", Json, nullable=False),
+    Column("warnings", Json, nullable=False),
+    Column("reading", Json),
+)
+
+# An audit names training rows, so it goes when its model does.
+audits = Table(
+    "audits",
+    metadata,
+    Column("id", Id, primary_key=True),
+    Column("model_id", Id, nullable=False, index=True),
+    Column("status", Text, nullable=False),
+    Column("created_at", Moment, nullable=False),
+    Column("finished_at", Moment),
+    Column("idempotency_key", Digest, unique=True),
+    Column("fingerprint", Digest),
+    Column("parts", Integer, nullable=False),
+    Column("parts_done", Integer, nullable=False),
+    Column("error", Text),
+    Column("request", Json, nullable=False),
+    Column("report", Json),
 )
 
 # Unfinished work only: the transaction that stores a job's result deletes its row.

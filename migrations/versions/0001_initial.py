@@ -14,6 +14,7 @@ MOMENT = sa.DateTime(timezone=True)
 def upgrade() -> None:
     _models()
     _records()
+    _batches()
     _jobs()
     op.create_table(
         "api_keys",
@@ -81,9 +82,48 @@ def _records() -> None:
         sa.Column("error_cause", sa.Text),
         sa.Column("request", sa.Text, nullable=False),
         sa.Column("answer", sa.Text),
+        sa.Column("batch_id", ID),
+        sa.Column("batch_row", sa.Integer),
     )
     for column in ("reference", "model_name", "model_id"):
         op.create_index(f"ix_records_{column}_id", "records", [column, "id"])
+    op.create_index("ix_records_batch_id_batch_row", "records", ["batch_id", "batch_row"])
+
+
+def _batches() -> None:
+    op.create_table(
+        "batches",
+        sa.Column("id", ID, primary_key=True),
+        sa.Column("status", sa.Text, nullable=False),
+        sa.Column("model_id", ID, nullable=False),
+        sa.Column("model_name", sa.Text, nullable=False),
+        sa.Column("model_version", sa.Integer, nullable=False),
+        sa.Column("key_id", ID),
+        sa.Column("created_at", MOMENT, nullable=False),
+        sa.Column("finished_at", MOMENT),
+        sa.Column("idempotency_key", DIGEST, unique=True),
+        sa.Column("fingerprint", DIGEST),
+        sa.Column("total", sa.Integer, nullable=False),
+        sa.Column("counts", sa.Text, nullable=False),
+        sa.Column("actionable", sa.Text, nullable=False),
+        sa.Column("warnings", sa.Text, nullable=False),
+        sa.Column("reading", sa.Text),
+    )
+    op.create_table(
+        "audits",
+        sa.Column("id", ID, primary_key=True),
+        sa.Column("model_id", ID, nullable=False, index=True),
+        sa.Column("status", sa.Text, nullable=False),
+        sa.Column("created_at", MOMENT, nullable=False),
+        sa.Column("finished_at", MOMENT),
+        sa.Column("idempotency_key", DIGEST, unique=True),
+        sa.Column("fingerprint", DIGEST),
+        sa.Column("parts", sa.Integer, nullable=False),
+        sa.Column("parts_done", sa.Integer, nullable=False),
+        sa.Column("error", sa.Text),
+        sa.Column("request", sa.Text, nullable=False),
+        sa.Column("report", sa.Text),
+    )
 
 
 def _jobs() -> None:
