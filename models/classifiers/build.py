@@ -25,8 +25,8 @@ def check_classifier(blueprint: Blueprint, file: bytes | None) -> None:
     if spec.needs_file:
         if file is None:
             raise InputError(
-                f"classifier: kind {spec.kind} needs the model's file, as the part `classifier` of a multipart request. "
-                f"Export it with: {EXPORT_LINES[spec.kind]}"
+                f"classifier: kind {spec.kind} needs the model's file, as the part `classifier` of a multipart "
+                f"request. Export it with: {EXPORT_LINES[spec.kind]}"
             )
         check_file(spec.kind, file)
     elif file is not None:
@@ -34,8 +34,8 @@ def check_classifier(blueprint: Blueprint, file: bytes | None) -> None:
         if found is None:
             check_file("skops", file)
         raise InputError(
-            f"classifier.kind: a classifier file was sent, which kind {spec.kind} would not use. Set `kind` to {found}, "
-            "or leave the file out."
+            f"classifier.kind: a classifier file was sent, which kind {spec.kind} would not use. Set `kind` to "
+            f"{found}, or leave the file out."
         )
     if spec.kind == "scorecard":
         build_scorecard(spec, schema)

@@ -40,13 +40,13 @@ def read_in_sandbox(
         )
     except subprocess.TimeoutExpired:
         raise InputError(
-            f"classifier: reading the file took more than {seconds:g} s, the limit. It may be damaged; export it again, "
-            "or send a smaller model."
+            f"classifier: reading the file took more than {seconds:g} s, the limit. It may be damaged; export it "
+            "again, or send a smaller model."
         ) from None
     if child.returncode or not child.stdout:
         raise InputError(
-            f"classifier: {LIBRARIES[blueprint.spec.classifier.kind]} crashed on the file. It is damaged, or needs more "
-            f"than {memory_bytes / 2**30:g} GiB of memory, the limit; export it again."
+            f"classifier: {LIBRARIES[blueprint.spec.classifier.kind]} crashed on the file. It is damaged, or needs "
+            f"more than {memory_bytes / 2**30:g} GiB of memory, the limit; export it again."
         )
     result = unpack(child.stdout)
     if "error" in result:

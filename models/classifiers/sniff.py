@@ -47,7 +47,8 @@ def check_file(kind: str, file: bytes) -> None:
         raise InputError(f"classifier: the file is not a model saved by {LIBRARIES[kind]}. {export}")
     if found != kind:
         raise InputError(
-            f"classifier.kind: it says {kind}, but the file looks like {found}. Change `kind`, or send the right file. {export}"
+            f"classifier.kind: it says {kind}, but the file looks like {found}. Change `kind`, or send the right file. "
+            f"{export}"
         )
 
 

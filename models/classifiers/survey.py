@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Self
 
 import numpy as np
@@ -50,8 +51,7 @@ class Survey:
         for index, feature in enumerate(schema):
             if _fault(score, survey.varying(index, np.array([np.nan]))):
                 survey.refuses_missing.add(index)
-            if _fault(score, survey.varying(index, survey.points[index])):
-                survey._narrow(index, np.unique(_seen(feature, rows[:, index])), score)
+            survey._narrow(index, np.unique(_seen(feature, rows[:, index])), score)
         return survey
 
     def varying(self, feature: int, values: Array) -> Array:
@@ -67,12 +67,16 @@ class Survey:
     def _narrow(self, index: int, seen: Array, score: Score) -> None:
         feature, points = self.schema[index], self.points[index]
         low, high = feature.low, feature.high
-        ranges = [(min(low, 0), np.inf), (low, np.inf), (-np.inf, high), (min(low, 0), high), (low, high)]
-        for start, stop in ranges if feature.is_numeric else []:
+        starts = dict.fromkeys([-np.inf, min(low, 0), min(low, np.nextafter(0, 1)), low])
+        # Trees take the NaN of a negative number's logarithm, but not the infinity on the way to it.
+        for on_invalid, stop, start in (
+            product(("raise", "ignore"), (np.inf, high), starts) if feature.is_numeric else []
+        ):
             kept = points[(points >= start) & (points <= stop)]
-            if not _fault(score, self.varying(index, kept)):
-                self.points[index] = kept
-                return
+            with np.errstate(invalid=on_invalid, divide=on_invalid):  # type: ignore[arg-type]
+                if not _fault(score, self.varying(index, kept)):
+                    self.points[index] = kept
+                    return
         # A level that the spec lists and no row has is still one that a plan may choose.
         values = seen if feature.is_numeric else points
         if _fault(score, self.varying(index, values)):
@@ -83,7 +87,8 @@ class Survey:
                         "model that was fitted on such data, or list the value in `missing_values`."
                     )
         self.points[index] = values
-        self.listed.add(index)
+        if feature.is_numeric:
+            self.listed.add(index)
 
 
 def brief(error: BaseException) -> str:
@@ -122,6 +127,10 @@ def _points(feature: Feature, seen: Array) -> Array:
         inner = np.arange(low - 10, high + 11)
     reach = max(high - low, abs(high), 1.0) * _TAILS
     points = np.unique(
-        np.clip([*inner, low, high, 0.0, *(low - reach), *(high + reach)], -MAX_MAGNITUDE, MAX_MAGNITUDE)
+        np.clip(
+            [*inner, low, high, 0.0, *(low / _TAILS[2:-4]), *(low - reach), *(high + reach)],
+            -MAX_MAGNITUDE,
+            MAX_MAGNITUDE,
+        )
     )
     return np.unique([*points, *(points[1:] + points[:-1]) / 2])

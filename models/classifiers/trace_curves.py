@@ -16,7 +16,8 @@ from models.classifiers.survey import Survey, UnconvertibleError
 from models.classifiers.trace_splits import Transform
 
 _MOST_PIECES = 200_000
-_HALVINGS = 64
+_HALVINGS = 128
+_NO_WIDTH = 1e-18  # near zero there are too many floats to close in on a jump
 
 
 def trace_network(
@@ -61,7 +62,7 @@ def _trace(index: int, transform: Transform, centre: Array, weight: Array, surve
         points, values, lambda x: (transform(survey.varying(index, x)) - centre)[:, moved].T, strays
     )
     widths = np.diff(points)
-    is_jump = widths <= 1e-14 * np.maximum(np.abs(points[1:]), 1e-3)
+    is_jump = (np.nextafter(points[:-1], np.inf) == points[1:]) | (widths < _NO_WIDTH)
     slopes = np.where(is_jump, 0.0, np.diff(values) / np.where(is_jump, 1.0, widths))
     # Closing in on a jump leaves a trail of flat pieces at one height.
     is_flat = ~slopes.any(axis=0)
@@ -82,7 +83,7 @@ def _refine(
         both, truth = np.tile(unsure, 2), evaluate(tried)
         share = (tried - points[both]) / (points[both + 1] - points[both])
         missed = strays(values[:, both] + share * (values[:, both + 1] - values[:, both]), truth).reshape(2, -1)
-        split = np.flatnonzero(missed.any(axis=0) & (low < middle) & (middle < high))
+        split = np.flatnonzero(missed.any(axis=0) & (low < middle) & (middle < high) & (high - low >= _NO_WIDTH))
         if not len(split):
             break
         if len(points) + len(split) > _MOST_PIECES:

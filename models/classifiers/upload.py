@@ -41,8 +41,8 @@ def read_upload(blueprint: Blueprint, file: bytes, rows: Array) -> tuple[Classif
     classifier.margin = AGREEMENT
     if survey.listed:
         wiring.warnings.append(
-            f"The classifier takes only certain values of {listing(schema.names[i] for i in sorted(survey.listed))}, so "
-            "any other is scored as the nearest in the data. Give such a feature the type categorical or ordinal."
+            f"The classifier takes only certain values of {listing(schema.names[i] for i in sorted(survey.listed))}, "
+            "so any other is scored as the nearest in the data. Give such a feature the type categorical or ordinal."
         )
     return classifier, {**wiring.report, "checked_against_library": checked, "warnings": wiring.warnings}
 

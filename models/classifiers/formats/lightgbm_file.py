@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
+from itertools import compress
 
 import lightgbm
 import numpy as np
@@ -16,7 +17,8 @@ from models.classifiers.survey import Survey
 from models.classifiers.trace_splits import Transform, trace_ensemble
 from models.classifiers.trees import LEAF, Grove, Ranges, bit_positions, membership
 from models.document import Value
-from models.errors import InputError
+from models.errors import InputError, listing
+from models.features import text_key
 
 _OBJECTIVES = ("binary", "cross_entropy", "multiclass")
 _ZERO = float(np.float32(1e-35))  # LightGBM reads anything this small as zero
@@ -30,7 +32,7 @@ Section = dict[str, str]
 def open_file(file: bytes, wiring: Wiring) -> Opened:
     text = file.decode("utf-8-sig").replace("\r\n", "\n").lstrip()
     # A file cut after its trees still loads, without the lists that say what its category codes mean.
-    if "\nend of trees" not in text or ("\nparameters:" in text and "\nend of parameters" not in text):
+    if "\nend of parameters" not in text:
         raise InputError(
             "classifier: the LightGBM file is cut short. Export it again with `save_model`, and send all of it."
         )
@@ -48,9 +50,18 @@ def open_booster(booster: lightgbm.Booster, wiring: Wiring, classes: Sequence[Va
     count = booster.num_feature()
     tested = {int(column) for tree in trees for column in tree["split_feature"].split()}
     inputs = wiring.connect(booster.feature_name(), count, set(range(count)) - tested)
-    is_category = [not info.startswith("[") and info != "none" for info in header["feature_infos"].split()]
+    # For each column: "[least:most]", "none", or the category codes that the model met, joined by colons.
+    met = header["feature_infos"].split()
+    is_category = [not info.startswith("[") and info != "none" for info in met]
     lists = _category_lists(booster.pandas_categorical or [], inputs, is_category, wiring)
     inputs = [wiring.as_numbers(column, lists.get(position)) for position, column in enumerate(inputs)]
+    for column, info in compress(zip(inputs, met, strict=True), is_category):
+        sent, known = {text_key(code) for code in column.sent if code is not None}, set(info.split(":")) - {"-1"}
+        if 2 * len(sent & known) < min(len(sent), len(known)):
+            wiring.warnings.append(
+                f"The classifier knows '{column.name}' by the codes {listing(sorted(map(int, known)))}, which are "
+                "mostly not the data's. Check `classifier.inputs` and `classifier.codes`, and that the file is whole."
+            )
 
     def score(rows: Array) -> Array:
         h = np.asarray(booster.predict(matrix(inputs, rows), num_threads=1))
@@ -117,7 +128,7 @@ def _add_tree(grove: Grove, tree: Section, output: int) -> None:
 def _category_lists(
     lists: Sequence[Sequence[Value]], inputs: Sequence[Input], is_category: Sequence[bool], wiring: Wiring
 ) -> dict[int, Sequence[Value]]:
-    """The file lists the categories of each pandas category column in order, without saying which columns those were."""
+    """The file lists the categories of each pandas category column in order, but not which columns those were."""
 
     def likeness(position: int, words: Sequence[Value]) -> float:
         column, feature = inputs[position], wiring.schema[inputs[position].feature]

@@ -113,8 +113,8 @@ def probabilities_of(model: onnx.ModelProto) -> tuple[onnx.ValueInfoProto, str]:
     floats = [entry for entry in floats if "prob" in entry.name.lower()] or floats
     if len(floats) != 1:
         raise InputError(
-            f"classifier: the ONNX graph needs one output of probabilities, and has {listing(o.name for o in outputs)}. "
-            "Export it with one, named `probabilities`."
+            "classifier: the ONNX graph needs one output of probabilities, and has "
+            f"{listing(o.name for o in outputs)}. Export it with one, named `probabilities`."
         )
     return floats[0], floats[0].name
 

@@ -110,7 +110,8 @@ def _load(file: bytes, wiring: Wiring) -> Any:
     if untrusted := sorted(set(named) - TRUSTED):
         raise InputError(
             f"classifier: the skops file needs {listing(untrusted, 5)}, which could run code and is not trusted. Build "
-            "the pipeline from scikit-learn's own parts, move custom steps into `formula` features, or export it to ONNX."
+            "the pipeline from scikit-learn's own parts, move custom steps into `formula` features, or export it to "
+            "ONNX."
         )
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

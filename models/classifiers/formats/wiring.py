@@ -63,8 +63,8 @@ class Wiring:
         elif given:
             if len(given) != count:
                 raise InputError(
-                    f"classifier.inputs: it lists {len(given)} columns, and the file takes {count}. List each in order, "
-                    "with a one-hot column as `feature=category`."
+                    f"classifier.inputs: it lists {len(given)} columns, and the file takes {count}. List each in "
+                    "order, with a one-hot column as `feature=category`."
                 )
             found = inputs_of(given)
             if None in found:
@@ -74,7 +74,8 @@ class Wiring:
         else:
             raise InputError(
                 f"classifier.inputs: the file does not name its {count} columns after the model's features"
-                f"{f' (it has {listing(names, 5)})' if names else ''}. List the features in the order that it takes them."
+                f"{f' (it has {listing(names, 5)})' if names else ''}. List the features in the order that it takes "
+                "them."
             )
         self.report["inputs"] = [column.name for column in found if column]
         return [replace(column, name=names[i]) if names else column for i, column in enumerate(found) if column]
@@ -182,8 +183,8 @@ class Wiring:
     def _note_lacking(self, feature: Feature, lacking: Sequence[Value], known: Sequence[Value]) -> None:
         if lacking and len(lacking) == len(feature.levels):
             raise InputError(
-                f"classifier: it knows '{feature.name}' as {listing(known, 5)}, and the data has {listing(lacking, 5)}. "
-                "Check the order of `inputs`, or send the table as the model saw it."
+                f"classifier: it knows '{feature.name}' as {listing(known, 5)}, and the data has "
+                f"{listing(lacking, 5)}. Check the order of `inputs`, or send the table as the model saw it."
             )
         if lacking:
             self.warnings.append(

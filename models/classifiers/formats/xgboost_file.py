@@ -34,8 +34,8 @@ def open_file(file: bytes, wiring: Wiring) -> Opened:
             booster = booster[: int(best) + 1]
         else:
             wiring.warnings.append(
-                f"All {rounds} rounds of the XGBoost model are used, as `Booster.predict` does, though round {best} was "
-                "its best. To stop there, export `booster[: booster.best_iteration + 1]`."
+                f"All {rounds} rounds of the XGBoost model are used, as `Booster.predict` does, though round {best} "
+                "was its best. To stop there, export `booster[: booster.best_iteration + 1]`."
             )
     return open_booster(booster, wiring)
 

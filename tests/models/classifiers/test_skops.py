@@ -1,0 +1,158 @@
+import lightgbm
+import numpy as np
+import pytest
+import skops.io
+import xgboost
+from sklearn import ensemble, preprocessing
+from sklearn.calibration import CalibratedClassifierCV
+from sklearn.compose import make_column_transformer
+from sklearn.decomposition import PCA
+from sklearn.impute import SimpleImputer
+from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.model_selection import GridSearchCV
+from sklearn.naive_bayes import GaussianNB
+from sklearn.neural_network import MLPClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.svm import LinearSVC
+
+from models.errors import InputError
+from tests.models.classifiers.support import NUMBERS, as_categories, loan_book, read
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+FRAME, GOOD = loan_book(blanks=True)
+NEW, _ = loan_book(seed=1, blanks=True)
+WHOLE, WHOLE_GOOD = loan_book()
+WHOLE_NEW, _ = loan_book(seed=1)
+
+
+def pipeline(head, *numeric, encoder=None, sparse=0.0):
+    numbers = make_pipeline(SimpleImputer(add_indicator=True), *numeric, preprocessing.StandardScaler())
+    categories = encoder or preprocessing.OneHotEncoder(handle_unknown="ignore")
+    steps = (numbers, NUMBERS), (categories, ["housing", "region"])
+    return make_pipeline(make_column_transformer(*steps, sparse_threshold=sparse), head)
+
+
+def forest():
+    return ensemble.RandomForestClassifier(8, random_state=0)
+
+
+MODELS = {
+    "logistic": (lambda: pipeline(LogisticRegression()), "network"),
+    "logarithm": (lambda: pipeline(LogisticRegression(), preprocessing.FunctionTransformer(np.log1p)), "network"),
+    "power": (lambda: pipeline(LogisticRegression(), preprocessing.PowerTransformer()), "network"),
+    "quantiles": (lambda: pipeline(LogisticRegression(), preprocessing.QuantileTransformer(n_quantiles=50)), "network"),
+    "splines": (lambda: pipeline(LogisticRegression(), preprocessing.SplineTransformer()), "network"),
+    "bins": (lambda: pipeline(LogisticRegression(), preprocessing.KBinsDiscretizer(encode="onehot-dense")), "network"),
+    "components": (lambda: pipeline(LogisticRegression(), PCA(3)), "network"),
+    "mlp": (lambda: pipeline(MLPClassifier((8, 4), max_iter=60, learning_rate_init=0.02, random_state=0)), "network"),
+    "forest": (lambda: pipeline(forest(), preprocessing.FunctionTransformer(np.log1p)), "ensemble"),
+    "target encoding": (lambda: pipeline(forest(), encoder=preprocessing.TargetEncoder()), "ensemble"),
+    "boosting": (lambda: pipeline(ensemble.GradientBoostingClassifier(n_estimators=15)), "ensemble"),
+    "histogram": (lambda: pipeline(ensemble.HistGradientBoostingClassifier(max_iter=10)), "ensemble"),
+    "sparse xgboost": (lambda: pipeline(xgboost.XGBClassifier(n_estimators=10, n_jobs=1), sparse=1.0), "ensemble"),
+    "lightgbm": (lambda: pipeline(lightgbm.LGBMClassifier(n_estimators=10, n_jobs=1, verbose=-1)), "ensemble"),
+    "sigmoid calibration": (lambda: CalibratedClassifierCV(pipeline(forest()), cv=2), "blend"),
+    "isotonic calibration": (lambda: pipeline(CalibratedClassifierCV(LinearSVC(), method="isotonic", cv=2)), "blend"),
+    "votes": (
+        lambda: pipeline(
+            ensemble.VotingClassifier([("a", forest()), ("b", LogisticRegression())], voting="soft", weights=[1, 3])
+        ),
+        "blend",
+    ),
+    "grid search": (
+        lambda: GridSearchCV(pipeline(LogisticRegression()), {"logisticregression__C": [1, 2]}, cv=2),
+        "network",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_pipelines_become_plain_arrays_with_the_same_scores(name):
+    make, kind = MODELS[name]
+    model = (
+        make().fit(FRAME, np.where(GOOD, "approved", "denied"))
+        if "xgboost" not in name
+        else make().fit(FRAME, 1 - GOOD)
+    )
+    result = read(skops.io.dumps(model), FRAME, "skops", favourable=model.classes_.tolist()[0])
+    result.agrees(NEW, model.predict_proba(NEW)[:, 0])
+    assert result.classifier.kind == kind
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        ensemble.HistGradientBoostingClassifier(max_iter=10),
+        xgboost.XGBClassifier(n_estimators=10, enable_categorical=True, n_jobs=1),
+        lightgbm.LGBMClassifier(n_estimators=10, n_jobs=1, verbose=-1),
+    ],
+    ids=lambda model: type(model).__name__,
+)
+def test_native_categories(model):
+    model.fit(as_categories(FRAME), GOOD)
+    read(skops.io.dumps(model), FRAME, "skops").agrees(NEW, model.predict_proba(as_categories(NEW))[:, 1])
+
+
+@pytest.mark.parametrize("steps", [[GaussianNB()], [preprocessing.PolynomialFeatures(), LogisticRegression()]], ids=str)
+def test_other_models_are_stored_as_onnx(steps):
+    model = make_pipeline(preprocessing.StandardScaler(), *steps).fit(WHOLE[NUMBERS].to_numpy(), WHOLE_GOOD)
+    result = read(skops.io.dumps(model), WHOLE, "skops", inputs=NUMBERS)
+    result.agrees(WHOLE_NEW, model.predict_proba(WHOLE_NEW[NUMBERS].to_numpy())[:, 1])
+    assert result.classifier.kind == "onnx"
+
+
+@pytest.mark.parametrize("head", [LogisticRegression, forest])
+@pytest.mark.parametrize("handle_unknown", ["ignore", "error"])
+def test_integer_categories_that_the_spec_does_not_declare(head, handle_unknown):
+    model = pipeline(head(), encoder=preprocessing.OneHotEncoder(handle_unknown=handle_unknown)).fit(WHOLE, WHOLE_GOOD)
+    result = read(skops.io.dumps(model), WHOLE, "skops", {"region": {}})
+    result.agrees(WHOLE_NEW, model.predict_proba(WHOLE_NEW)[:, 1])
+    assert any("only certain values of 'region'" in text for text in result.report["warnings"]) == (
+        handle_unknown == "error"
+    )
+
+
+def test_categories_are_sent_as_the_encoder_spells_them_and_dropped_columns_are_not_needed():
+    def theirs(frame):
+        return frame.assign(housing=frame.housing.str.upper(), region=frame.region.astype(str), id=range(len(frame)))
+
+    model = pipeline(LogisticRegression()).fit(theirs(WHOLE), WHOLE_GOOD)
+    read(skops.io.dumps(model), WHOLE, "skops").agrees(WHOLE_NEW, model.predict_proba(theirs(WHOLE_NEW))[:, 1])
+
+
+def test_missing_values_are_accepted_only_where_the_model_takes_them():
+    for model, accepts in ((LogisticRegression(), False), (forest(), True)):
+        result = read(skops.io.dumps(model.fit(WHOLE[NUMBERS], WHOLE_GOOD)), FRAME, "skops")
+        assert result.classifier.accepts_missing(result.classifier.schema.find("debt")) == accepts
+        assert np.isfinite(result.h(NEW)).all()
+
+
+def test_a_category_that_the_encoder_refuses_is_named():
+    known = (WHOLE.housing != "café").to_numpy()
+    model = pipeline(LogisticRegression(), encoder=preprocessing.OneHotEncoder()).fit(WHOLE[known], WHOLE_GOOD[known])
+    with pytest.raises(InputError, match="café"):
+        read(skops.io.dumps(model), WHOLE, "skops")
+
+
+def halve(values):
+    return values / 2
+
+
+def test_a_function_that_is_not_trusted_is_refused_by_name():
+    model = pipeline(LogisticRegression(), preprocessing.FunctionTransformer(halve)).fit(FRAME, GOOD)
+    with pytest.raises(InputError, match=r"test_skops\.halve.*not trusted"):
+        read(skops.io.dumps(model), FRAME, "skops")
+
+
+@pytest.mark.parametrize("model", [LogisticRegression(), LinearRegression().fit(WHOLE[NUMBERS], WHOLE_GOOD)], ids=str)
+def test_a_model_without_probabilities_is_refused(model):
+    with pytest.raises(InputError, match="gives no probabilities"):
+        read(skops.io.dumps(model), WHOLE, "skops")
+
+
+def test_a_model_that_cannot_be_stored_faithfully_is_refused():
+    steps = preprocessing.FunctionTransformer(np.log1p), preprocessing.PolynomialFeatures(), LogisticRegression()
+    model = make_pipeline(*steps).fit(WHOLE[NUMBERS], WHOLE_GOOD)
+    with pytest.raises(InputError, match="cannot be stored in a form that scores as it does"):
+        read(skops.io.dumps(model), WHOLE, "skops")
