@@ -5,7 +5,7 @@ from importlib.metadata import version
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
-from app.api import models, probes, records, recourse
+from app.api import audits, batches, models, probes, records, recourse
 from app.api.gate import Gate
 from app.api.openapi import complete_openapi
 from app.api.problems import handle_errors
@@ -13,7 +13,7 @@ from app.api.state import State
 from app.service import Service
 
 # `records` comes after every other router with a path under /recourse, since its `{id}` matches any word.
-ROUTERS = [models.router, recourse.router, records.router, probes.router]
+ROUTERS = [models.router, audits.router, recourse.router, batches.router, records.router, probes.router]
 
 _DESCRIPTION = """
 Tells a denied applicant the cheapest things to do to be approved, given how those actions affect the rest of their
