@@ -25,6 +25,8 @@ from models.spec import Family, Method
 
 TRAINING_ROWS = 250
 CVAE_ROWS = 1250  # a fifth of them are held out to select on
+# The paper asks for h > 0.5, and a forest's vote is often exactly one half.
+_THRESHOLD = 0.5 + 1e-6
 _UNBOUNDED = {"min": -1000, "max": 1000}
 
 
@@ -81,7 +83,7 @@ TABLES = {
 
 
 class Run(NamedTuple):
-    """One method's plan for one applicant. Without a plan, `cost` and `lcb` are None."""
+    """One method's plan for one applicant. Without a plan, `cost`, `lcb` and `true_h` are None."""
 
     row: str
     training_set: int
@@ -89,6 +91,7 @@ class Run(NamedTuple):
     valid: bool = False
     cost: float | None = None
     lcb: float | None = None
+    true_h: float | None = None
     targets: Sequence[str] = ()
 
 
@@ -100,7 +103,8 @@ def run_experiment(experiment: Experiment, index: int, applicants: int, seed: in
     training = people.take(slice(TRAINING_ROWS))
     # As in the authors' code, only the brute force keeps to the training range.
     limits = {} if experiment.optimizer == "grid" else dict.fromkeys(world.actionable, _UNBOUNDED)
-    dataset = world.dataset(training, experiment.classifier, methods=_METHODS, features=limits)
+    spec = {"kind": experiment.classifier, "threshold": _THRESHOLD}
+    dataset = world.dataset(training, spec, methods=_METHODS, features=limits)
     classifier = paper_classifier(world, dataset.blueprint, [*key, 1])
     mechanisms = _stored(folder / f"{world.name}-{seed}-{index}.safetensors", lambda: _fit(world, people))
     model = RecourseModel(dataset.blueprint, classifier, mechanisms, dataset.rows)
@@ -121,12 +125,12 @@ def run_experiment(experiment: Experiment, index: int, applicants: int, seed: in
                 seed=person,
             )
             plans = find_recourse(oracle if row.is_oracle else model, query, DEADLINE_SECONDS).plans
-            run = Run(name, index, person)
-            if plans:
-                actions = actions_of(plans[0])
-                valid = truth.approves(training.noise[person], actions)
-                run = run._replace(valid=valid, cost=plans[0].cost, lcb=plans[0].lcb, targets=sorted(actions))
-            runs.append(run)
+            if not plans:
+                runs.append(Run(name, index, person))
+                continue
+            plan, actions = plans[0], actions_of(plans[0])
+            h = float(truth.score(world.counterfactual(training.noise[person], actions)[None])[0])
+            runs.append(Run(name, index, person, h >= _THRESHOLD, plan.cost, plan.lcb, h, sorted(actions)))
     return runs
 
 
