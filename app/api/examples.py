@@ -19,6 +19,8 @@ def example_bodies() -> dict[str, dict[str, Any]]:
         "/models": {**spec, "rows": [{name: _value(cell) for name, cell in row.items()} for row in rows]},
         "/recourse": {**question, "constraints": {"income": {"max": 34000}}, "reference": "APP-1042"},
         "/recourse/evaluate": {**question, "actions": {"amount": 9000}},
+        "/recourse/batch": {"model": spec["name"], "applicants": [{**example_applicant(), "reference": "APP-1042"}]},
+        "/models/{id}/audit": {"max_rows": 100},
     }
 
 

@@ -4,8 +4,6 @@ Its supervisor writes one line of JSON to its standard input, and keeps that ope
 reports back in lines: `ready`, `start <job> <time limit>` and `end <subject>`.
 """
 
-import gc
-import importlib
 import json
 import logging
 import os
@@ -18,6 +16,7 @@ from typing import Any, NoReturn, TypeVar
 
 from app.jobs import embedded
 from app.jobs.endings import failing, finish
+from app.jobs.preload import preload
 from app.jobs.queues import Queue
 from app.logs import configure_logging, log, request_id
 from app.settings import Settings
@@ -30,12 +29,6 @@ from app.tasks.registry import TASKS
 from models.errors import RecourseError
 
 T = TypeVar("T")
-
-# Imported before the first job, so that it does not wait for them.
-_PRELOADED = {
-    Queue.RECOURSE: ("models.model", "models.recourse"),
-    Queue.FIT: ("models.fit", "gpytorch", "sklearn.linear_model"),
-}
 
 # Leaving signals our own process group, and so ourselves.
 _leaving = threading.Event()
@@ -144,9 +137,7 @@ def main() -> None:
     signal.signal(signal.SIGTERM, worker.stop)
     threading.Thread(target=_follow_supervisor, daemon=True).start()
     if queue.starts_early(settings):
-        for module in _PRELOADED[queue]:
-            importlib.import_module(module)
-    gc.freeze()
+        preload(queue)
     if settings.broker_url:
         from app.jobs import broker
 

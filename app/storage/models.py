@@ -5,7 +5,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, bindparam, delete, insert, or_, select, update
 
-from app.storage import blobs, jobs
+from app.storage import audits, blobs, jobs
 from app.storage.database import upsert
 from app.storage.tables import model_names, models, new_id, utc_now
 
@@ -93,6 +93,7 @@ def cancel(connection: Connection, model_id: str) -> bool:
 
 
 def remove(connection: Connection, model_id: str) -> bool:
+    audits.remove_of_model(connection, model_id)
     jobs.cancel(connection, [model_id])
     blobs.remove(connection, model_id)
     return connection.execute(delete(models).where(models.c.id == model_id)).rowcount > 0

@@ -1,0 +1,38 @@
+"""Loads what a queue's jobs need when its worker starts, so that the first of them does not wait for it."""
+
+import gc
+import threading
+from importlib import import_module
+
+from app.jobs.queues import Queue
+
+_MODULES = {
+    Queue.RECOURSE: (
+        "models.recourse",
+        "models.search.auto",
+        "models.mechanisms.choice",
+        "models.mechanisms.gumbel",
+        "models.classifiers.network",
+    ),
+    Queue.FIT: ("models.fit", "models.classifiers.training", "models.mechanisms.hyperparameters"),
+}
+# Enough to load the compiled tree code. On a new installation it is compiled, and that goes on behind the first jobs.
+_TREE_SECONDS = 1.0
+
+
+def preload(queue: Queue) -> None:
+    for module in _MODULES[queue]:
+        import_module(module)
+    if queue is Queue.RECOURSE:
+        trees = threading.Thread(target=_warm_trees, name="preload", daemon=True)
+        trees.start()
+        trees.join(_TREE_SECONDS)
+    # What is loaded by now stays, and a full collection that walked it would stall a job.
+    gc.freeze()
+
+
+def _warm_trees() -> None:
+    from models.classifiers.ensemble import warm_up
+
+    warm_up()
+    gc.freeze()
