@@ -22,25 +22,8 @@ from models.files.options import DecimalMark, TableOptions
 
 # Among numbers these mean unknown. Among words they are categories like any other.
 PLACEHOLDERS = frozenset(
-    {
-        "na",
-        "n/a",
-        "n.a",
-        "#n/a",
-        "<na>",
-        "nan",
-        "null",
-        "\\n",
-        "none",
-        "unknown",
-        "missing",
-        "?",
-        "-",
-        "--",
-        "–",
-        "—",
-        ".",
-    }
+    {"na", "n/a", "n.a", "<na>", "nan", "null", "\\n", "none", "unknown", "missing", "?", "-", "--", "–", "—", "."}
+    | {"#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"}  # a spreadsheet's failed formulas
 )
 _INFINITIES = frozenset({"inf", "+inf", "-inf", "infinity", "+infinity", "-infinity", "∞", "-∞"})
 _TRUTHS = {"true": True, "false": False}

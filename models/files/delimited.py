@@ -50,9 +50,12 @@ def read_delimited(content: bytes, options: TableOptions) -> Table:
 
 
 def _unpadded(content: bytes, separator: str) -> bytes:
-    if separator == " " and any(padding in content for padding in (b"  ", b"\n ", b" \n", b"\t")):
+    if separator != " ":
+        return content
+    content = re.sub(rb"\xc2\xa0(?![0-9])", b" ", content)  # no-break spaces, except in thousands
+    if any(padding in content for padding in (b"  ", b"\n ", b" \n", b"\t")):
         content = re.sub(rb"[ \t]{2,}|\t", b" ", content).replace(b"\n ", b"\n").replace(b" \n", b"\n")
-    return content.strip(b" ") if separator == " " else content
+    return content.strip(b" ")
 
 
 def _rows(content: bytes, separator: str, above: int = 0) -> Iterator[list[str]]:

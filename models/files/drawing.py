@@ -44,18 +44,21 @@ class Drawing:
     def to_spec(self, columns: Collection[str], prefer_labels: bool) -> GraphSpec:
         if not self.nodes:
             raise InputError("graph: the file has no nodes. List the features and the edges between them.")
-        names = self._names(columns, prefer_labels)
+        spellings: dict[str, str] = {}
+        names = {
+            node: spellings.setdefault(spelling_key(name), name)
+            for node, name in sorted(self._names(columns, prefer_labels).items(), key=lambda item: len(item[1]))
+        }
         if latent := [names[node] for node, attributes in self.nodes.items() if _is_latent(attributes)]:
             raise InputError(
                 f"graph: {listing(latent)} is marked latent (unobserved), and counterfactuals need every cause in the "
                 "graph observed. Give it a column and drop the mark, or remove the node if it has only one effect."
             )
-        linked = {node for edge in self.edges for node in edge}
+        edges = list(dict.fromkeys((names[cause], names[effect]) for cause, effect in self.edges))
+        linked = {name for edge in edges for name in edge}
         try:
-            return GraphSpec(
-                edges=[(names[cause], names[effect]) for cause, effect in self.edges],
-                nodes=[names[node] for node in self.nodes if node not in linked],
-            )
+            alone = dict.fromkeys(names[node] for node in self.nodes if names[node] not in linked)
+            return GraphSpec(edges=edges, nodes=list(alone))
         except ValidationError:
             raise InputError("graph: a node's name is empty or longer than 200 characters. Use its column's.") from None
 

@@ -128,7 +128,10 @@ def _parse_edge_list(text: str) -> Drawing:
         if not has_header:
             row = [cell for cell in row if not cell or cell.lower() not in _ARROWS]
             if any(cell and not is_number(cell) for cell in row[2:]) or len(list(filter(None, row))) > 3:
-                raise InputError(f"graph: row {number} has more than a cause and an effect. {_FORMATS}")
+                raise InputError(
+                    f"graph: row {number} has more than a cause and an effect. Head those two columns `source` and "
+                    f"`target`. {_FORMATS}"
+                )
         ends = [row[place] for place in places if place < len(row) and row[place]]
         if len(ends) == 2:
             drawing.add_edge(ends[0], arrows[0] if arrows else "->", ends[1])

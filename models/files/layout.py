@@ -113,12 +113,13 @@ def _rows_equal(columns: Sequence[Column], cells: Sequence[str]) -> Array:
 
 
 def _is_units(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
-    """Words over several columns of numbers, and nothing that the rows below hold too; or a rule of dashes."""
+    """Words over columns of numbers, and nothing that the rows below hold too; or a rule of dashes."""
     if not "".join(row).strip("-–—=_"):
         return True
     words = [place for place in _numeric_columns(below) if spelling_key(row[place]) not in {"", *PLACEHOLDERS}]
-    shared = any(cell and cell == other[place] for other in below for place, cell in enumerate(row))
-    return len(words) >= 2 and not shared and not any(map(is_number, row))
+    shared = any(cell.strip("-") and cell == other[place] for other in below for place, cell in enumerate(row))
+    alone = sum(spelling_key(cell) not in {"", *PLACEHOLDERS} for cell in row) == len(words) and len(row) > 2
+    return len(words) >= (1 if alone else 2) and not shared and not any(map(is_number, row))
 
 
 def _is_footer(cells: Sequence[str], is_ragged: bool, columns: Sequence[Column]) -> bool:

@@ -52,7 +52,8 @@ def _judge(pattern: str) -> Pattern:
     marks = tuple(mark for mark in MARKS if dressed and _DIGITS[mark].fullmatch(dressed["digits"]))
     ambiguous = bool(dressed and len(marks) == 2 and re.search("[.,]", dressed["digits"]))
     if _PLAIN.fullmatch(pattern):
-        return Pattern(marks or tuple(mark for mark in MARKS if mark in text) or MARKS, ambiguous, plain=True)
+        marks = marks or tuple(mark for mark in MARKS if mark in text) or MARKS
+        return Pattern(marks, ambiguous, plain=True, negative=text.startswith("-"))
     if not dressed or (dressed["prefix"] and dressed["suffix"]):
         return Pattern()
     signs = "".join(re.findall(r"[-+()]", dressed["before"] + "#" + dressed["after"]))
@@ -134,7 +135,7 @@ class Numerals:
                 if mark == ",":
                     digits = pc.replace_substring(digits, ",", ".")
                 values[rows] = digits.cast(pa.float64()).to_numpy()
-        return np.where(self._spread([p.negative for p in self._patterns]), -values, values)
+        return np.where(self._spread([p.negative for p in self._patterns]), -np.abs(values), values)
 
 
 def _bytes_of(text: pa.Array) -> bytes:

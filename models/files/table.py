@@ -21,6 +21,10 @@ _STRAY_SHARE = 0.02
 _MOST_CODES = 20
 
 
+def _words(name: str) -> str:
+    return spelling_key(name).replace("_", " ")
+
+
 class Table:
     def __init__(
         self,
@@ -42,6 +46,9 @@ class Table:
             for place, header in enumerate(headers, 1)
         ]
         self._by_key = {spelling_key(name): name for name in self.names}
+        self._by_words: dict[str, list[str]] = {}
+        for name in self.names:
+            self._by_words.setdefault(_words(name), []).append(name)
         self._columns = dict(zip(self.names, columns, strict=True))
         self._row_numbers, self._reading = row_numbers, dict(reading or {})
         self._options, self._usual_mark = options or TableOptions(), usual_mark
@@ -71,10 +78,11 @@ class Table:
         return {**self._reading, "columns": notes}
 
     def find(self, name: str) -> str | None:
-        """The column with this name, whatever its letter case and spacing."""
+        """The column with this name, whatever its letter case and spacing: `card_debt` finds `Card Debt`."""
         if spelling_key(name) in self._repeated:
             raise InputError(f"data: the column name '{name}' is a duplicate. Rename or remove all but one of them.")
-        return self._by_key.get(spelling_key(name))
+        alike = self._by_words.get(_words(name), [])
+        return self._by_key.get(spelling_key(name), alike[0] if len(alike) == 1 else None)
 
     def row_number(self, index: int) -> int:
         """The number that the user sees beside this row, counting the header and blank rows of a file."""

@@ -48,6 +48,8 @@ ORDINARY = {
     "export details": "Exported by,J. Doe\nRegion,North\n\n" + CLEAN,
     "group names": "Person,Money,Money\n" + CLEAN,
     "units": "\n".join([LINES[0], "years,EUR,", *LINES[1:]]),
+    "one unit": "\n".join([LINES[0], "-,$,", *LINES[1:]]),
+    "no-break spaces": CLEAN.replace("café flat", '"café flat"').replace(",", "\u00a0", 2).replace(",", " "),
     "dashes": "\n".join([LINES[0], "-,-,", *LINES[1:]]),
     "blank rows": "\n" + CLEAN.replace("\n45", "\n\n   \n,,\n45") + ",,\n\n",
     "empty last column": each_line(lambda line: line + ","),

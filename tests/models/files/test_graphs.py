@@ -99,3 +99,8 @@ def test_a_file_cut_anywhere_gives_a_graph_or_a_message(form):
         except InputError:
             refused += 1
     assert refused
+
+
+def test_spellings_of_one_name_are_one_node():
+    graph = read_graph(b"source,target\nage.,income\nage,savings\nage,Income\n")
+    assert (graph.edges, graph.nodes) == ([("age", "income"), ("age", "savings")], [])

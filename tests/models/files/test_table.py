@@ -35,12 +35,33 @@ def table_of(cells, separator=";", beside="1", **options):
         (["1,5E+03", "2,5"], [1500, 2.5]),
         (["１２．５", " 3 "], [12.5, 3]),
         (["12.5%", "7 %", "0"], [12.5, 7, 0]),
-        (["1", "", "NA", "n/a", "None", "unknown", "NaN", "#N/A", "?", "-"], [1, *[NAN] * 9]),
+        (["1", "", "NA", "n/a", "None", "unknown", "NaN", "#N/A", "#DIV/0!", "?", "-"], [1, *[NAN] * 10]),
+        (["-1,488", "1,000,000", "-12"], [-1488, 1_000_000, -12]),
         (["TRUE", "false", ""], [1, 0, NAN]),
     ],
 )
 def test_numbers_as_people_write_them(cells, numbers):
     assert_array_equal(table_of(cells).numbers("x"), numbers)
+
+
+@pytest.mark.parametrize("marks", [",.", ".,", " ,", " .", "'."])
+@pytest.mark.parametrize("minus", ["-{}", "−{}", "({})", "{}-"])
+def test_amounts_survive_any_mix_of_grouping_signs_and_currency(marks, minus):
+    rng = np.random.default_rng(1)
+    digits = rng.integers(0, 4, 300)
+    sizes = rng.normal(size=300) * 10.0 ** rng.integers(-1, 8, 300)
+    values = [round(size, places) for size, places in zip(sizes.tolist(), digits.tolist(), strict=True)]
+    for dress in ("{}", "${}", "{} €"):
+        cells = []
+        for value, places in zip(values, digits, strict=True):
+            text = dress.format(f"{abs(value):,.{places}f}".translate(str.maketrans(",.", marks)))
+            cells.append(minus.format(text) if value < 0 else text)
+        assert_array_equal(table_of(cells).numbers("x"), values)
+
+
+def test_a_column_is_found_as_words_unless_two_are_alike():
+    table = Table.from_columns({name: [1] for name in ("Card Debt", "a b_c", "a_b c", "x y", "x_y")})
+    assert [table.find(name) for name in ("card_debt", "a_b_c", "X_Y")] == ["Card Debt", None, "x_y"]
 
 
 def test_every_float_survives_the_trip_through_text():
@@ -65,7 +86,6 @@ def test_an_open_decimal_mark_is_settled_by_the_file_or_the_option_and_never_gue
     ("odd", "message"),
     [
         ("abc", "'abc' is not a number"),
-        ("#DIV/0!", "is not a number"),
         ("1_000", "is not a number"),
         ("1,23", "another decimal mark"),
         ("-Infinity", "infinite"),
