@@ -43,12 +43,15 @@ def findings(report: Report) -> list[str]:
 
 def advice(blueprint: Blueprint, reports: Sequence[Report], missing_edges: Sequence[Report]) -> list[str]:
     sentences = []
-    if missing_edges:
-        a, b = missing_edges[0]["features"]
+    if pressing := [edge for edge in missing_edges if edge["may_affect_plans"]]:
+        a, b = pressing[0]["features"]
+        more = " One missing edge often explains several pairs." if len(missing_edges) > 1 else ""
         sentences.append(
-            f"Mend the graph first, as every method relies on it. Add an edge between '{a}' and '{b}', or their common "
-            "cause, and fit again: one missing edge often explains the others."
+            f"Mend the graph first, as every method relies on it. '{a}' and '{b}' are related in the data but not in "
+            f"the graph: add an edge from the cause to the effect, or a feature that causes both, and fit again.{more}"
         )
+    elif missing_edges:
+        sentences.append("The missing edges join features that no action moves, so they do not change any plan.")
     if not reports:
         return [*sentences, "No mechanism was assessed. Where actions move only formulas, every method plans alike."]
     return [*sentences, *_on_default(blueprint, reports), *_on_others(blueprint, reports)]
@@ -74,14 +77,14 @@ def _on_default(blueprint: Blueprint, reports: Sequence[Report]) -> list[str]:
     elif dependent:
         sentences.append(
             f"`{method}` does not capture the noise of {listing(dependent)}. Look for a missing parent. Failing that, "
-            'set `"noise": "redrawn"` there or use `cate_cvae`, which plan for people like the applicant at a higher cost.'
+            'set `"noise": "redrawn"` there or use `cate_cvae`, which plan for people like the applicant.'
         )
     if narrow:
         sentences.append(f"The intervals of {listing(narrow)} are too narrow. Ask with a higher gamma, such as 3.")
     if family in _POINT_FAMILIES:
         sentences.append(f"`{method}` ignores uncertainty, so its plans often fall short. Advise people with `auto`.")
     return sentences or [
-        f"`{method}` suits these data: its intervals hold, and its noise is independent of the parents."
+        f"`{method}` suits these data: its intervals hold on held-out rows, and it leaves no pattern in the noise."
     ]
 
 
@@ -90,8 +93,8 @@ def _on_others(blueprint: Blueprint, reports: Sequence[Report]) -> list[str]:
     used = of_default(blueprint, reports)
     if family not in _ADDITIVE_FAMILIES and (uneven := [r["feature"] for r in used if r["noise_additive"] is False]):
         sentences.append(
-            f"The noise of {listing(uneven)} is not additive: its spread changes with the parents. Avoid `gp`, "
-            "`cate_gp`, `linear` and `kernel_ridge`, which assume that it is."
+            f"The noise of {listing(uneven)} has a spread that changes with the parents. Avoid `gp`, "
+            "`cate_gp`, `linear` and `kernel_ridge`, which assume one spread for everyone."
         )
     for own in used:
         best = max((report for report in reports if report["feature"] == own["feature"]), key=lambda r: r["skill"])

@@ -13,7 +13,7 @@ from models.arrays import Array
 from models.document import Value
 from models.features import Feature
 from models.insight.dependence import ranks
-from models.insight.sentences import amount
+from models.insight.sentences import amount, span
 from models.model import RecourseModel
 
 _Z = 1.959964
@@ -152,8 +152,7 @@ def _members(feature: Feature, values: Array) -> dict[str, Array]:
 
 
 def _span(feature: Feature, values: Array) -> str:
-    ends = (amount(feature, feature.decode(float(end))) for end in (values.min(), values.max()))
-    return " to ".join(dict.fromkeys(ends))
+    return span(feature, feature.decode(float(values.min())), feature.decode(float(values.max())), "to")
 
 
 def _group(name: str, costs: Array) -> Group:
@@ -201,6 +200,7 @@ def _findings(audits: list[FeatureAudit]) -> list[str]:
     for audit in audits:
         shares = {group.group: group.share.value for group in audit.groups if group.share}
         costs = {group.group: group.median_cost for group in audit.groups if group.median_cost is not None}
+        sizes = {group.group: group.denied for group in audit.groups}
         for subject, figures, p_value, form in (
             ("share with a plan", shares, audit.p_value_share, ".0%"),
             ("median cost", costs, audit.p_value_cost, ".3f"),
@@ -208,7 +208,7 @@ def _findings(audits: list[FeatureAudit]) -> list[str]:
             if p_value is not None and p_value < level:
                 low, *_, high = sorted(figures, key=figures.__getitem__)
                 found.append(
-                    f"The {subject} differs by '{audit.feature}': from {figures[low]:{form}} for {low} to "
-                    f"{figures[high]:{form}} for {high}."
+                    f"The {subject} differs by '{audit.feature}': from {figures[low]:{form}} for {low} "
+                    f"({sizes[low]} denied) to {figures[high]:{form}} for {high} ({sizes[high]} denied)."
                 )
     return found or ["No difference between groups is larger than chance explains. Small groups can hide one."]

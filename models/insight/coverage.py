@@ -14,7 +14,7 @@ import numpy as np
 from models.arrays import Array
 from models.features import Feature, Schema
 from models.insight.cache import per_model
-from models.insight.sentences import amount
+from models.insight.sentences import amount, spoken
 from models.model import RecourseModel
 
 _ROWS, _PROBES = 1000, 300
@@ -105,7 +105,7 @@ def coverage_warnings(model: RecourseModel, applicant: Array, after: Array, acte
     alone = {node: warning for node in moved if (warning := _on_its_own(atlas, node, float(after[node])))}
     for group in _groups(model, atlas, moved, acted):
         if alone.keys().isdisjoint(group) and not atlas.covers(group, after):
-            *others, last = (f"{model.schema[n].label} {_shown(model.schema[n], after[n])}" for n in group)
+            *others, last = (f"{spoken(model.schema[n])} {_shown(model.schema[n], after[n])}" for n in group)
             joint = f"The training data has few or no applicants who combine {', '.join(others)} and {last}, {_CAUTION}"
             return [*alone.values(), joint]
     return list(alone.values())
@@ -127,12 +127,12 @@ def _on_its_own(atlas: _Atlas, node: int, value: float) -> str | None:
     if not feature.is_numeric:
         if atlas.counts[node][round(value)] >= _NEIGHBOUR:
             return None
-        return f"The training data has few or no applicants with {feature.label} {_shown(feature, value)}, {_CAUTION}"
+        return f"The training data has few or no applicants with {spoken(feature)} {_shown(feature, value)}, {_CAUTION}"
     slack = _RANGE_SLACK * (feature.high - feature.low)
     if feature.low - slack <= value <= feature.high + slack:
         return None
     return (
-        f"At {_shown(feature, value)}, {feature.label} is outside the range of the training data "
+        f"At {_shown(feature, value)}, {spoken(feature)} is outside the range of the training data "
         f"({_shown(feature, feature.low)} to {_shown(feature, feature.high)}), {_CAUTION}"
     )
 

@@ -36,7 +36,10 @@ def check_graph(blueprint: Blueprint, rows: Array) -> tuple[list[dict[str, Any]]
         if result := _test(blueprint, rows, noise[a], noise[b], given):
             tested.append((a, b, given, *result))
 
-    missing, adjusted = [], 0.0
+    missing: list[dict[str, Any]] = []
+    adjusted = 0.0
+    # An edge between two features that no action moves would change no plan.
+    movable = {*blueprint.actionable, *blueprint.graph.descendants(blueprint.actionable)}
     for rank, (a, b, given, found, used) in enumerate(sorted(tested, key=lambda test: test[3].p_value)):
         adjusted = max(adjusted, found.p_value * (len(pairs) - rank))  # Holm, over all pairs, tested in full or not
         if adjusted < LEVEL and found.effect_size >= LEAST_EFFECT:
@@ -47,6 +50,7 @@ def check_graph(blueprint: Blueprint, rows: Array) -> tuple[list[dict[str, Any]]
                     "effect_size": round(found.effect_size, 3),
                     "p_value": float(f"{adjusted:.2g}"),
                     "rows": used,
+                    "may_affect_plans": a in movable or b in movable,
                 }
             )
     missing.sort(key=lambda edge: -edge["effect_size"])

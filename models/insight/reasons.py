@@ -9,7 +9,6 @@ import numpy as np
 
 from models.answer import Reason
 from models.arrays import Array
-from models.document import Value
 from models.features import Feature
 from models.insight.cache import per_model
 from models.insight.sentences import reason_sentence
@@ -29,7 +28,7 @@ class _Peers:
     references: Array  # [R, d] peers that stand for them all
     switched: Array  # [R, m + 1, d] which features hold the reference's value at each step from the applicant to it
     steps: Array  # [R, m] the step at which each scored feature switches
-    typical: list[Value | None]  # [d]
+    typical: Array  # [d] encoded
 
 
 def reasons(model: RecourseModel, applicant: Array) -> list[Reason]:
@@ -38,8 +37,11 @@ def reasons(model: RecourseModel, applicant: Array) -> list[Reason]:
     if not len(peers.scored):
         return []
     rows = np.where(peers.switched, peers.references[:, None], applicant)
-    h = classifier.score(rows.reshape(-1, len(applicant))).reshape(rows.shape[:2])
-    gains = np.take_along_axis(np.diff(log_odds(h), axis=1), peers.steps, axis=1).mean(axis=0)
+    made_typical = np.where(peers.scored[:, None] == np.arange(len(applicant)), peers.typical, applicant)  # [m, d]
+    h = classifier.score(np.vstack([made_typical, *rows]))
+    if_typical, h = h[: len(made_typical)], h[len(made_typical) :].reshape(rows.shape[:2])
+    each = np.take_along_axis(np.diff(log_odds(h), axis=1), peers.steps, axis=1)  # [R, m]
+    gains = each.mean(axis=0)
     # Rescaled so that over all features they add up to the gap in h.
     gap = float(h[:, -1].mean() - h[0, 0])
     scale = gap / gains.sum() if gap > 0 and gains.sum() > 1e-9 else float(h[0, 0] * (1 - h[0, 0]))
@@ -51,7 +53,11 @@ def reasons(model: RecourseModel, applicant: Array) -> list[Reason]:
             break
         # A stand-in for an unknown value is not a fact about the applicant.
         if not np.isnan(applicant[node]) or classifier.accepts_missing(node):
-            feature, typical = model.schema[node], peers.typical[node]
+            feature = model.schema[node]
+            # The median or commonest value may be no better than the applicant's, and would then explain nothing.
+            of_all = bool(if_typical[slot] > h[0, 0])
+            better = peers.typical[node] if of_all else _typical(feature, peers.references[each[:, slot] > 0, node])
+            typical = feature.decode(float(better))
             value = feature.decode(float(applicant[node]))
             found.append(
                 Reason(
@@ -60,7 +66,7 @@ def reasons(model: RecourseModel, applicant: Array) -> list[Reason]:
                     typical=typical,
                     impact=float(gains[slot] * scale),
                     actionable=feature.spec.actionable,
-                    sentence=reason_sentence(feature, value, typical),
+                    sentence=reason_sentence(feature, value, typical, of_all),
                 )
             )
     return found
@@ -88,7 +94,7 @@ def _peers(model: RecourseModel) -> _Peers:
     steps = np.concatenate([orders, len(scored) - 1 - orders])
     switched = np.zeros((_REFERENCES, len(scored) + 1, len(model.schema)), bool)
     switched[:, :, scored] = steps[:, None, :] < np.arange(len(scored) + 1)[:, None]
-    typical = [_typical(feature, column) for feature, column in zip(model.schema, rows.T, strict=True)]
+    typical = np.array([_typical(feature, column) for feature, column in zip(model.schema, rows.T, strict=True)])
     return _Peers(scored, references, switched, steps, typical)
 
 
@@ -117,10 +123,10 @@ def _representatives(centred: Array) -> list[int]:
     return picks
 
 
-def _typical(feature: Feature, column: Array) -> Value | None:
+def _typical(feature: Feature, column: Array) -> float:
     known = np.sort(column[~np.isnan(column)])
     if not len(known):
-        return None
+        return np.nan
     if feature.type == "categorical":
-        return feature.decode(float(np.bincount(known.astype(int)).argmax()))
-    return feature.decode(float(known[len(known) // 2]))
+        return float(np.bincount(known.astype(int)).argmax())
+    return float(known[len(known) // 2])

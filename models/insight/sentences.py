@@ -7,6 +7,11 @@ from models.document import Value
 from models.features import Feature
 
 
+def spoken(feature: Feature) -> str:
+    """The feature's display name, or else its own name as words."""
+    return feature.spec.display_name or " ".join(feature.name.replace("_", " ").split()) or feature.name
+
+
 def amount(feature: Feature, value: Value | None, rough: bool = False) -> str:
     """A decoded value with its unit. A `rough` one, such as a forecast, has only the digits that matter."""
     if value is None:
@@ -27,6 +32,17 @@ def amount(feature: Feature, value: Value | None, rough: bool = False) -> str:
     return f"{minus}{digits}" + ("" if not unit else unit if unit == "%" else f" {unit}")
 
 
+def span(feature: Feature, low: Value | None, high: Value | None, link: str, rough: bool = False) -> str:
+    """Two values joined by `link`, such as "24 to 30 months"."""
+    first, last = amount(feature, low, rough), amount(feature, high, rough)
+    if first == last:
+        return first
+    unit = f" {feature.spec.unit}"
+    if feature.is_numeric and last.endswith(unit):
+        first = first.partition(" ")[0]
+    return f"{first} {link} {last}"
+
+
 def _exact_decimals(value: float) -> int:
     return max(2, 5 - math.floor(math.log10(abs(value)))) if value else 0
 
@@ -44,18 +60,19 @@ def _rises(feature: Feature, before: Value, after: Value) -> bool:
 
 def action_sentence(feature: Feature, before: Value, after: Value) -> str:
     if before == after:
-        return f"Keep your {feature.label} at {amount(feature, before)}."
+        return f"Keep your {spoken(feature)} at {amount(feature, before)}."
     verb = ("Increase" if _rises(feature, before, after) else "Reduce") if feature.is_numeric else "Change"
-    return f"{verb} your {feature.label} from {amount(feature, before)} to {amount(feature, after)}."
+    return f"{verb} your {spoken(feature)} from {amount(feature, before)} to {amount(feature, after)}."
 
 
 def effect_sentence(
     feature: Feature, before: Value | None, expected: Value, low: Value | None, high: Value | None
 ) -> str:
     """`low` and `high` bound the 95% interval; a categorical has none."""
-    subject = f"Your {feature.label}"
+    subject = f"Your {spoken(feature)}"
     was, will, least, most = (amount(feature, value, rough=True) for value in (before, expected, low, high))
-    spread = f" (very likely between {least} and {most})" if low is not None and least != most else ""
+    is_wide = low is not None and least != most
+    spread = f" (very likely between {span(feature, low, high, 'and', rough=True)})" if is_wide else ""
     about = "about " if feature.is_numeric else ""
     if before is None:
         return f"{subject} should then be {about}{will}{spread}."
@@ -67,9 +84,12 @@ def effect_sentence(
     return f"{subject} should then {verb} from {start} to {about}{will}{spread}."
 
 
-def reason_sentence(feature: Feature, value: Value | None, typical: Value | None) -> str:
+def reason_sentence(feature: Feature, value: Value | None, typical: Value | None, of_all: bool = True) -> str:
+    """`typical` is that of the narrowly approved: `of_all` of them, or of those who do better on this feature."""
     own, usual = amount(feature, value, rough=bool(feature.spec.formula)), amount(feature, typical, rough=True)
-    opening = f"Your {feature.label} ({own}) lowered your score"
+    opening = f"Your {spoken(feature)} ({own}) lowered your score"
     if typical is None or usual == amount(feature, value, rough=True):
-        return f"{opening}, compared with applicants who were just approved."
-    return f"{opening}. Applicants who were just approved typically have {usual}."
+        return f"{opening}, compared with applicants who were narrowly approved."
+    if of_all:
+        return f"{opening}. Applicants who were narrowly approved typically have {usual}."
+    return f"{opening}. Some applicants who were narrowly approved have {usual}, which scores better."
