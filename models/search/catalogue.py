@@ -30,7 +30,9 @@ class Catalogue:
         for acted in space.target_sets():
             problem.check_deadline()
             members = np.flatnonzero(acted)
-            combined = np.stack(np.meshgrid(*(options[slot] for slot in members)), -1).reshape(-1, len(members))
+            combined = np.stack(np.meshgrid(*(options[slot] for slot in members.tolist())), -1).reshape(
+                -1, len(members)
+            )
             # A small set repeats its last lever to fill the row.
             padded = np.minimum(np.arange(space.max_actions), len(members) - 1)
             slots.append(np.tile(members[padded], (len(combined), 1)))

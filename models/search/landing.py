@@ -111,7 +111,9 @@ def _by_plane(ground: Ground, plane: Plane, acted: Array, caution: int) -> Array
     distance = np.where(rates > 0, lacking[:, None] / np.where(rates > 0, rates, 1), -np.inf).max(2)
     distance = np.maximum(distance, -space.length(present))
     unit = (lattice.units(centre)[slots] * price * (ways != 0)).max(1)
-    shift = min(abs(margins[0]) / (np.linalg.norm(slopes[0]) or np.inf), space.length(present))
+    steepness = np.linalg.norm(slopes, axis=1)
+    tightest = (margins[steepness > 0] / steepness[steepness > 0]).min(initial=space.length(present))
+    shift = min(abs(tightest), space.length(present))
     distance += caution * (0.1 * shift + 3e-4 * caution * space.length(present)) - 1e-6 * unit
     efforts = (around[:, None] + distance[..., None] * ways).reshape(-1, len(slots))
     efforts = np.where(efforts * present < 0, 0, efforts)

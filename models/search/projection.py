@@ -6,6 +6,7 @@ from models.arrays import Array
 from models.spec import Norm
 
 _MIXTURES = 13
+_FOLDS = 5
 
 
 def nearest(slopes: Array, needs: Array, low: Array, high: Array, norm: Norm) -> Array:
@@ -15,19 +16,53 @@ def nearest(slopes: Array, needs: Array, low: Array, high: Array, norm: Norm) ->
     """
     slope, need = slopes[:, 0], needs[:, 0]
     point = _meet(slope, need, low, high, norm)
-    rows = np.arange(len(point))
-    for _ in range(2 * slopes.shape[1] - 3):
-        lengths = np.linalg.norm(slopes, axis=2)
-        lacking = (needs - np.einsum("nck,nk->nc", slopes, point)) / np.where(lengths > 0, lengths, np.inf)
-        other = 1 + lacking[:, 1:].argmax(1)
-        broken = np.flatnonzero(lacking[rows, other] > 1e-9 * np.abs(point).max(1))
+    if slopes.shape[1] == 1:
+        return point
+    lengths = np.linalg.norm(slopes, axis=2)
+    lengths[lengths == 0] = np.inf
+    slopes, needs = slopes / lengths[..., None], needs / lengths
+    slope, need = slopes[:, 0].copy(), needs[:, 0].copy()
+    # Each round folds the most broken constraint into those met so far. Under L1 that is exact only once.
+    for turn in range(1 if norm == "l1" or slopes.shape[1] == 2 else _FOLDS):
+        lacking = needs - np.einsum("nck,nk->nc", slopes, point)
+        lacking[:, 0] *= turn > 0
+        broken = np.flatnonzero(lacking.max(1) > 1e-7 * np.abs(point).max(1))
         if not len(broken):
-            break
-        slope, need, pair = slope.copy(), need.copy(), (broken, other[broken])
+            return point
+        pair = broken, lacking[broken].argmax(1)
         point[broken], slope[broken], need[broken] = _meet_both(
             slope[broken], need[broken], slopes[pair], needs[pair], low[broken], high[broken], norm
         )
+    if slopes.shape[1] > 2:
+        lacking = needs - np.einsum("nck,nk->nc", slopes, point)
+        possible = np.maximum(slopes * low[:, None], slopes * high[:, None]).sum(2) >= needs
+        stuck = np.flatnonzero((possible & (lacking > 1e-6 * np.abs(point).max(1, keepdims=True))).any(1))
+        if len(stuck):
+            # The programme solves L1 outright, and under L2 makes the least correction.
+            start, rest = (point[stuck], lacking[stuck]) if norm == "l2" else (0, needs[stuck])
+            point[stuck] = start + _programme(slopes[stuck], rest, low[stuck] - start, high[stuck] - start)
     return point
+
+
+def _programme(slopes: Array, needs: Array, low: Array, high: Array) -> Array:
+    """All `N` as one linear programme: keep the later constraints, then come closest to the first, then least L1."""
+    # Imported on demand, since few requests get here and the import is slow.
+    from scipy import optimize, sparse
+
+    count, constraints, width = slopes.shape
+    # The variables of each problem: rises and falls `[K]` each, and the shortfall of each constraint `[C]`.
+    blocks = np.concatenate([slopes, -slopes, np.tile(np.eye(constraints), (count, 1, 1))], axis=2)
+    prices = np.r_[np.ones(2 * width), 1e3, np.full(constraints - 1, 1e7)]
+    least = np.c_[np.maximum(low, 0), np.maximum(-high, 0), np.zeros(needs.shape)]
+    most = np.c_[np.maximum(high, 0), np.maximum(-low, 0), np.full(needs.shape, np.inf)]
+    matrix = sparse.bsr_array((blocks, np.arange(count), np.arange(count + 1))).tocsr()
+    solution = optimize.linprog(
+        np.tile(prices, count), -matrix, -needs.ravel(), bounds=np.c_[least.ravel(), most.ravel()]
+    )
+    if solution.x is None:
+        return np.clip(0, low, high)
+    variables = solution.x.reshape(count, -1)
+    return variables[:, :width] - variables[:, width : 2 * width]
 
 
 def _meet(slope: Array, need: Array, low: Array, high: Array, norm: Norm) -> Array:
@@ -56,7 +91,8 @@ def _meet_both(
     first, second = (np.maximum(np.linalg.norm(s, axis=1, keepdims=True), 1e-300) for s in (slope, other))
     start, end = np.c_[slope, need] / np.where(first > 1e-300, first, 1), np.c_[other, other_need] / second
     low, high = np.repeat(low, _MIXTURES, axis=0), np.repeat(high, _MIXTURES, axis=0)
-    for _ in range(3):
+    # Under L1 the point jumps as the mixture changes, so the mixture must be found more exactly.
+    for _ in range(5 if norm == "l1" else 3):
         mixtures = start[:, None] + np.linspace(0, 1, _MIXTURES)[:, None] * (end - start)[:, None]
         flat = mixtures.reshape(len(low), -1)
         points = _meet(flat[:, :-1], flat[:, -1], low, high, norm).reshape(len(slope), _MIXTURES, -1)

@@ -1,0 +1,29 @@
+import pytest
+
+from benchmarks.harness import fit
+from benchmarks.oracle import Truth
+from benchmarks.worlds import LOAN
+from models.search.problem import Sampler
+
+
+@pytest.fixture(scope="package")
+def loan():
+    return fit(LOAN.dataset(LOAN.sample(250, 11)))
+
+
+@pytest.fixture(scope="package")
+def denied(loan):
+    return Truth(LOAN, loan.classifier).denied(8, 12)
+
+
+@pytest.fixture
+def batches(monkeypatch):
+    """The size of each batch of actions that is tried: a measure of work that no clock affects."""
+    sizes, columns = [], Sampler.columns
+
+    def counted(sampler, values, acted):
+        sizes.append(len(values))
+        return columns(sampler, values, acted)
+
+    monkeypatch.setattr(Sampler, "columns", counted)
+    return sizes
