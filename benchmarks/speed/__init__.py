@@ -1,0 +1,1 @@
+"""Time, true validity and cost, over real HTTP."""

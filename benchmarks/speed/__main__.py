@@ -1,0 +1,73 @@
+"""Times the service over real HTTP beside DiCE and the paper's optimiser, with each plan's true validity and cost."""
+
+import argparse
+import json
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict
+from importlib.util import find_spec
+from pathlib import Path
+
+from rich.console import Console
+from threadpoolctl import threadpool_limits
+
+from benchmarks.harness import RESULTS
+from benchmarks.service import Server, running_service
+from benchmarks.speed import latency, load
+from benchmarks.speed.latency import Run
+from benchmarks.speed.results import Result, tables
+
+_WITH_DICE: dict[str, Callable[[Server, Run], Result]] = {
+    "logistic": latency.logistic,
+    "mlp": latency.mlp,
+    "cvae": latency.cvae,
+    "forest": latency.forest,
+    "boosting": latency.boosting,
+}
+_SHARING_A_SERVICE = {
+    **_WITH_DICE,
+    "features-40": latency.features_40,
+    "features-100": latency.features_100,
+    "clients": load.clients,
+    "rows": load.rows,
+    "during-fit": load.during_fit,
+}
+_WITH_THEIR_OWN = {"fit": load.large_fit, "start": load.start, "memory": load.memory}
+CASES = [*_SHARING_A_SERVICE, *_WITH_THEIR_OWN]
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=CASES, help="default: all")
+    parser.add_argument("--share", type=float, default=1.0, help="of the applicants, rows and models (default: 1)")
+    parser.add_argument("--seed", type=int, default=0, help="of the worlds, books and applicants (default: 0)")
+    parser.add_argument("--out", type=Path, default=RESULTS, help="folder for the report and every timing")
+    options = parser.parse_args(arguments)
+    if not 0.01 <= options.share <= 1 or options.seed < 0:
+        parser.error("--share must be between 0.01 and 1, and --seed at least 0")
+    if _WITH_DICE.keys() & options.cases and not find_spec("dice_ml"):
+        parser.error("these cases need DiCE: pip install -e '.[benchmarks]'")
+
+    options.out.mkdir(parents=True, exist_ok=True)
+    results, console, started = [], Console(stderr=True), time.monotonic()
+    # One thread for DiCE, as each of the service's workers has.
+    with threadpool_limits(1):
+        for result in _measure(options.cases, Run(options.seed, options.share)):
+            results.append(result)
+            console.print(
+                f"{len(results)}/{len(options.cases)} {result.checks[0].case}: {time.monotonic() - started:.0f} s"
+            )
+            (options.out / "speed.md").write_text(tables(results) + "\n", encoding="utf-8")
+            (options.out / "speed.json").write_text(json.dumps([asdict(each) for each in results], default=float))
+    print(tables(results))
+
+
+def _measure(cases: Sequence[str], run: Run) -> Iterator[Result]:
+    if sharing := [case for name, case in _SHARING_A_SERVICE.items() if name in cases]:
+        with running_service() as server:
+            yield from (case(server, run) for case in sharing)
+    yield from (case(run) for name, case in _WITH_THEIR_OWN.items() if name in cases)
+
+
+if __name__ == "__main__":
+    main()
