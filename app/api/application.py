@@ -10,10 +10,11 @@ from app.api.gate import Gate
 from app.api.openapi import complete_openapi
 from app.api.problems import handle_errors
 from app.api.state import State
+from app.pages import routes as pages
 from app.service import Service
 
 # `records` comes after every other router with a path under /recourse, since its `{id}` matches any word.
-ROUTERS = [models.router, audits.router, recourse.router, batches.router, records.router, probes.router]
+ROUTERS = [models.router, audits.router, recourse.router, batches.router, records.router, probes.router, pages.router]
 
 _DESCRIPTION = """
 Tells a denied applicant the cheapest things to do to be approved, given how those actions affect the rest of their
