@@ -2,7 +2,7 @@
 
 import typer
 
-from app.cli import demo, keys, operate
+from app.cli import client, demo, health, keys, operate
 from models.errors import RecourseError
 
 cli = typer.Typer(
@@ -14,7 +14,11 @@ cli = typer.Typer(
 cli.command()(operate.serve)
 cli.command()(operate.worker)
 cli.command()(operate.migrate)
+cli.command()(health.health)
 cli.command()(demo.demo)
+cli.command()(client.fit)
+cli.command()(client.ask)
+cli.command()(client.batch)
 cli.add_typer(keys.cli, name="keys")
 
 
