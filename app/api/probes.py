@@ -9,7 +9,7 @@ from app.api.schemas import View
 from app.api.state import Shared, State
 from app.jobs.queues import Queue
 from app.storage import workers
-from app.storage.database import UNAVAILABLE
+from app.storage.database import UNAVAILABLE, is_read_only
 from app.storage.migrate import HEAD, revision
 
 router = APIRouter(tags=["operations"])
@@ -53,8 +53,8 @@ def _database_checks(state: State) -> dict[str, str]:
         with state.database.read() as connection:
             if (current := revision(connection)) != HEAD:
                 return {"database": _OK, "migrations": f"the schema is {current}, and this release needs {HEAD}"}
-            alive = workers.alive(connection)
+            alive, read_only = workers.alive(connection), is_read_only(connection)
     except UNAVAILABLE:
         return {"database": "it cannot be reached"}
     worker = _OK if alive.get(Queue.RECOURSE) else "none is serving the recourse queue"
-    return {"database": _OK, "migrations": _OK, "worker": worker}
+    return {"database": "it is read-only" if read_only else _OK, "migrations": _OK, "worker": worker}

@@ -76,6 +76,14 @@ class Database:
         self.engine.dispose()
 
 
+def is_read_only(connection: Connection) -> bool:
+    """As a PostgreSQL standby is, which an address may still point at after a failover."""
+    return (
+        connection.dialect.name != "sqlite"
+        and connection.exec_driver_sql("SHOW transaction_read_only").scalar() == "on"
+    )
+
+
 def upsert(connection: Connection, table: Table) -> Any:
     """An INSERT that has `on_conflict_do_update`."""
     if connection.dialect.name == "sqlite":
