@@ -22,7 +22,9 @@ def remove_silent(connection: Connection) -> None:
     connection.execute(delete(workers).where(workers.c.alive_until < Clock()))
 
 
-def alive(connection: Connection) -> dict[str, int]:
+def alive(connection: Connection, only_here: bool = False) -> dict[str, int]:
     """How many serve each queue."""
     query = select(workers.c.queue, func.count()).where(workers.c.alive_until >= Clock()).group_by(workers.c.queue)
+    if only_here:
+        query = query.where(workers.c.host == socket.gethostname())
     return {queue: count for queue, count in connection.execute(query)}
