@@ -6,6 +6,9 @@ the mean and the standard deviation of h through the reparametrised samples.
 Three things let one step size suit every model, and move no saddle point: the cost is squared; each constraint is
 divided by the length of its gradient, which makes it a distance in units of cost; and the Lagrangian is augmented.
 
+A discrete or often-zero descendant moves in jumps, which have no gradient. For the levers above one, a chord on the
+same draws stands in for it, over a window that narrows as the descent goes on.
+
 Shapes: `A` levers, `B` candidate actions, `S` Monte Carlo samples, `C` constraints (the goal, then each limit).
 """
 
@@ -16,6 +19,8 @@ import torch
 
 from models.arrays import Array
 from models.errors import InputError
+from models.mechanisms.censored import Censored
+from models.mechanisms.hurdle import Hurdle
 from models.search.catalogue import Catalogue, catalogue_size
 from models.search.goal import Goal
 from models.search.problem import Candidates, Problem
@@ -29,6 +34,7 @@ _STRIDE = 0.2  # the longest step, as a share of the targets' training ranges
 _TOLERANCE = 1e-3  # relative to the cost
 _HOPELESS = 1.3  # a target set stops once it is heading for this multiple of the best cost
 _LIMIT_CONFIDENCE = 0.975
+_WINDOW, _LAST_WINDOW = 0.5, 0.01  # half of a chord, as a share of the lever's training range
 
 
 def optimise(problem: Problem) -> Candidates:
@@ -54,8 +60,11 @@ def optimise(problem: Problem) -> Candidates:
     for start in range(0, len(starts), _BATCH):
         part = slice(start, start + _BATCH)
         values[part], works[part], margin[part] = _saddle_point(problem, values[part], acted[part])
-    best = starts.best_of_each_set(np.arange(len(starts)), works, space.cost(values), margin)
-    return Candidates(values[best], acted[best])
+    cost = space.cost(values)
+    best = starts.best_of_each_set(np.arange(len(starts)), works, cost, margin)
+    # The finish would estimate each cost along a straight line, which misleads across a jump.
+    costs = np.where(works, cost, np.inf)[best] if works.any() and _above_jumps(problem).any() else None
+    return Candidates(values[best], acted[best], costs)
 
 
 def _saddle_point(problem: Problem, start: Array, acted: Array) -> tuple[Array, Array, Array]:
@@ -67,9 +76,16 @@ def _saddle_point(problem: Problem, start: Array, acted: Array) -> tuple[Array, 
     values, multipliers = start.copy(), np.zeros((len(start), 1 + len(problem.limits)))
     best, best_cost, best_margin = start.copy(), np.full(len(start), np.inf), np.full(len(start), -np.inf)
     rows = np.arange(len(start))
-    for rate in np.geomspace(_RATE, _LAST_RATE, _STEPS):
+    jumpy = _above_jumps(problem)
+    rough = (free & jumpy).any(axis=1)
+    for rate, window in np.geomspace((_RATE, _WINDOW), (_LAST_RATE, _LAST_WINDOW), _STEPS):
         now, reach = values[rows], stride[rows, None]
-        margins, slopes = margins_and_slopes(problem, now, acted[rows])
+        # A mechanism may pin an unmoved applicant to their own value, so the slope is taken a hair away.
+        nudge = 1e-9 * ranges * np.where(now < space.high, 1, -1) * (free[rows] & (now == space.before))
+        margins, slopes = margins_and_slopes(problem, now + nudge, acted[rows])
+        for slot in np.flatnonzero(jumpy):
+            if (own := free[rows, slot]).any():
+                slopes[own, :, slot] = _chords(problem, now[own], acted[rows[own]], slot, window * ranges[slot])
         slopes *= free[rows, None] / space.price
         # A lever at its bound cannot help further, so it does not count towards the gradient's length.
         blocked = np.where(slopes > 0, (now >= space.high)[:, None], (now <= space.low)[:, None])
@@ -99,21 +115,32 @@ def _saddle_point(problem: Problem, start: Array, acted: Array) -> tuple[Array, 
         going = (moved > _TOLERANCE * rate * cost) | ~(tight | stuck)
         if problem.query.alternatives == 1:
             going &= cost + distance.max(axis=1) <= _HOPELESS * best_cost.min()
-        rows = rows[going]
+        rows = rows[going | rough[rows]]
         if not len(rows):
             break
     return best, np.isfinite(best_cost), best_margin
 
 
+def _above_jumps(problem: Problem) -> Array:
+    """`[A]`: the levers with a descendant that is discrete, or may stick at zero."""
+    mechanisms = problem.model.causal(problem.query.method).mechanisms
+    jumps = {n for n, (m, _) in mechanisms.items() if not m.differentiable or isinstance(m, Hurdle | Censored)}
+    return np.array([not jumps.isdisjoint(problem.model.graph.descendants([n])) for n in problem.space.nodes])
+
+
+def _chords(problem: Problem, values: Array, acted: Array, slot: int, window: float) -> Array:
+    """`[B, C]`: each margin's mean slope in one lever, over `window` either way."""
+    space = problem.space
+    ends = np.stack([values, values])
+    ends[..., slot] = np.clip(values[:, slot] + [[-window], [window]], space.low[slot], space.high[slot])
+    below, above = (torch.stack(_margins(problem, torch.as_tensor(end), acted), 1).numpy() for end in ends)
+    return (above - below) / np.maximum(ends[1, :, slot] - ends[0, :, slot], 1e-100)[:, None]
+
+
 def margins_and_slopes(problem: Problem, values: Array, acted: Array) -> tuple[Array, Array]:
     """Each constraint's margin `[B, C]`, at least 0 where it is met, and its gradient in the values `[B, C, A]`."""
-    sampler = problem.sampler(SAMPLES, smooth=True)
     theta = torch.tensor(values, requires_grad=True)
-    columns = sampler.columns(theta, acted)
-    margins = [_goal_margin(problem.goal, torch.as_tensor(sampler.score(columns)))]
-    for limit in problem.limits:
-        slack = torch.atleast_2d(torch.as_tensor(limit.slack(columns)))
-        margins.append(_reached_by(slack.nan_to_num(-1e3), _LIMIT_CONFIDENCE))
+    margins = _margins(problem, theta, acted)
     found, slopes = np.empty((len(values), len(margins))), np.zeros((len(values), len(margins), values.shape[1]))
     for index, margin in enumerate(margins):
         found[:, index] = margin.detach().numpy()
@@ -122,6 +149,17 @@ def margins_and_slopes(problem: Problem, values: Array, acted: Array) -> tuple[A
             (slope,) = torch.autograd.grad(margin.sum(), theta, retain_graph=True)
             slopes[:, index] = slope.nan_to_num(0.0, 0.0, 0.0).numpy()
     return found, slopes
+
+
+def _margins(problem: Problem, values: torch.Tensor, acted: Array) -> list[torch.Tensor]:
+    """`C` margins, each `[B]`."""
+    sampler = problem.sampler(SAMPLES, smooth=True)
+    columns = sampler.columns(values, acted)
+    margins = [_goal_margin(problem.goal, torch.as_tensor(sampler.score(columns)))]
+    for limit in problem.limits:
+        slack = torch.atleast_2d(torch.as_tensor(limit.slack(columns)))
+        margins.append(_reached_by(slack.nan_to_num(-1e3), _LIMIT_CONFIDENCE).expand(len(values)))
+    return margins
 
 
 def _goal_margin(goal: Goal, h: torch.Tensor) -> torch.Tensor:
