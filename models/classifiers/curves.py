@@ -51,6 +51,10 @@ class Curve:
     def __call__(self, x: Tensor) -> Tensor:
         """`[...]` to `[k, ...]`."""
         xp, plain = namespace(x), detach(x)
+        if xp is np and len(self.starts) == 1 and not np.isnan(plain.sum()):
+            return (self.slopes * (plain.reshape(-1) - self.starts) + self.values).reshape(
+                len(self.values), *plain.shape
+            )
         if len(self.starts) == 1:
             piece = np.zeros((1,) * plain.ndim, int)
         else:

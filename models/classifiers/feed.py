@@ -19,7 +19,7 @@ class Input:
     keys: list[float] | None = None  # encoded values, ascending
     sent: list[Value | None] = field(default_factory=list)  # for each key
     other: float | None = None  # for a value that is no key
-    unknown: float | None = None
+    unknown: Value | None = None
 
     @cached_property
     def is_text(self) -> bool:

@@ -42,6 +42,12 @@ class Network(Classifier):
         self._weights = dict(zip(self.curves, np.split(self.layers[0][0], ends[:-1], axis=1), strict=True))
         # Each feature's whole effect, where the first layer is the only one.
         self._effects = {i: c.times(self._weights[i]) for i, c in self.curves.items()} if len(layers) == 1 else {}
+        # Where those effects are straight and there is one output, each is a slope and the effect at zero.
+        self._lines = {
+            index: (effect.slopes.item(), effect.values.item() - effect.slopes.item() * effect.starts.item())
+            for index, effect in self._effects.items()
+            if effect.values.size == 1
+        }
         self._scored = tuple(sorted(i for i, c in self.curves.items() if self._weights[i].any() and not c.is_constant))
 
     def score(self, rows: Array) -> Array:
@@ -60,7 +66,7 @@ class Network(Classifier):
 
         def scorer(columns: Mapping[int, Tensor]) -> Tensor:
             xp = namespace(*columns.values())
-            shape = np.broadcast_shapes(*(column.shape for column in columns.values()))
+            shape = _shape(columns)
             padded = {}
             for index in live:
                 column = columns[index] if index in columns else applicant[index : index + 1].copy()
@@ -73,10 +79,14 @@ class Network(Classifier):
 
     def _forward(self, bias: Array, columns: Mapping[int, Tensor]) -> Tensor:
         """h in the broadcast shape of `columns`, given the first layer's `bias` for every other feature."""
-        xp = namespace(*columns.values())
-        shape = np.broadcast_shapes(*(column.shape for column in columns.values()))
         if not columns:
             return self._finish(bias[:, None].copy()).reshape(())
+        xp = namespace(*columns.values())
+        if xp is np and self._lines:
+            total = self._sum(bias.item(), columns)
+            if not np.isnan(total.sum()):  # an unknown value needs its curve
+                return self.link(total[None])
+        shape = _shape(columns)
         if self._effects:
             total = xp.asarray(bias.reshape(-1, *(1,) * len(shape)))
             # Small columns first, so that few sums are done at full size.
@@ -90,6 +100,17 @@ class Network(Classifier):
         step = max(256, _BLOCK // len(bias))
         starts = range(0, max(inputs.shape[1], 1), step)
         return xp.concatenate([self._finish(weights @ inputs[:, i : i + step] + offset) for i in starts]).reshape(shape)
+
+    def _sum(self, offset: float, columns: Mapping[int, Array]) -> Array:
+        """The one output in as few NumPy calls as can be, since a search makes many calls on small arrays."""
+        terms = []
+        for index, column in columns.items():
+            if line := self._lines.get(index):
+                terms.append(column * line[0])
+                offset += line[1]
+            else:
+                terms.append(self._effects[index](column)[0])
+        return np.asarray(sum(sorted(terms, key=np.size), offset))
 
     def _finish(self, z: Tensor) -> Tensor:
         """The first layer's output `[width, n]` to h `[n]`."""
@@ -127,3 +148,8 @@ class Network(Classifier):
     def from_state(cls, state: State, schema: Schema) -> Self:
         curves = [Curve(**curve) for curve in state["curves"]]
         return cls(schema, state["threshold"], curves, state["layers"], Link(**state["link"]), state["activation"])
+
+
+def _shape(columns: Mapping[int, Tensor]) -> tuple[int, ...]:
+    shapes = {tuple(column.shape) for column in columns.values()}
+    return shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)

@@ -13,6 +13,7 @@ from models.classifiers.spec import ClassifierSpec
 from models.document import Value
 from models.errors import InputError, listing, suggest
 from models.features import Feature, Schema, text_key
+from models.files.column import PLACEHOLDERS
 
 # Ever looser spellings of a name: libraries turn spaces into underscores, and people strip what libraries refuse.
 _SPELLINGS = (
@@ -151,8 +152,10 @@ class Wiring:
 
     def _coded(self, column: Input, codes: Mapping[Any, float], strict: bool) -> Input:
         feature = self.schema[column.feature]
+        blank = self._blank_among(feature, list(codes))
+        column = replace(column, unknown=codes.get(blank))
         if feature.is_numeric:
-            pairs = sorted((feature.encode(name, "classifier"), code) for name, code in codes.items())
+            pairs = sorted((feature.encode(name, "classifier"), code) for name, code in codes.items() if name != blank)
             return replace(column, keys=[key for key, _ in pairs], sent=[code for _, code in pairs])
         by_key = {_class_key(name): code for name, code in codes.items()}
         sent: list[Value | None] = [codes.get(level, by_key.get(_class_key(level))) for level in feature.levels]
@@ -166,8 +169,10 @@ class Wiring:
 
     def spelt_out(self, column: Input, vocabulary: Sequence[Value]) -> Input:
         """For a numeric feature that the model's encoder knows as text, such as "36"."""
-        pairs = sorted((self.schema[column.feature].encode(word, "classifier"), word) for word in vocabulary)
-        return replace(column, keys=[key for key, _ in pairs], sent=[word for _, word in pairs])
+        feature = self.schema[column.feature]
+        blank = self._blank_among(feature, vocabulary)
+        pairs = sorted((feature.encode(word, "classifier"), word) for word in vocabulary if word != blank)
+        return replace(column, keys=[key for key, _ in pairs], sent=[word for _, word in pairs], unknown=blank)
 
     def respelled(self, column: Input, vocabulary: Sequence[Value]) -> Input:
         """Sends each category as the model's own encoder spells it."""
@@ -177,8 +182,20 @@ class Wiring:
         lacking = [level for level in column.sent if level is not None and _class_key(level) not in known]
         self._note_lacking(self.schema[column.feature], lacking, vocabulary)
         sent = [level if level in vocabulary else known.get(_class_key(level), level) for level in column.sent]
+        # pandas reads words such as `NA` as missing, which is how a model comes to lack them.
+        sent = [None if word in lacking and text_key(word) in PLACEHOLDERS else word for word in sent]
         # An encoder cannot compare numbers with text.
-        return replace(column, sent=list(map(str, sent)) if any(isinstance(word, str) for word in sent) else sent)
+        if any(isinstance(word, str) for word in sent):
+            sent = [None if word is None else str(word) for word in sent]
+        return replace(column, sent=sent, unknown=self._blank_among(self.schema[column.feature], vocabulary))
+
+    def _blank_among(self, feature: Feature, vocabulary: Sequence[Value]) -> Value | None:
+        """The category that the model has for a blank: a code in `missing_values`, or what `fillna` or `str` left."""
+        for key in (*map(text_key, self.schema.missing_values), "", "nan", "<na>", "none"):
+            for word in vocabulary:
+                if text_key(word) == key and feature.code(word) is None:
+                    return word
+        return None
 
     def _note_lacking(self, feature: Feature, lacking: Sequence[Value], known: Sequence[Value]) -> None:
         if lacking and len(lacking) == len(feature.levels):

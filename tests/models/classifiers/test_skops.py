@@ -15,8 +15,9 @@ from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import LinearSVC
 
+from models.classifiers.upload import read_upload
 from models.errors import InputError
-from tests.models.classifiers.support import NUMBERS, as_categories, loan_book, read
+from tests.models.classifiers.support import NUMBERS, as_categories, dataset_of, loan_book, read
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -156,3 +157,19 @@ def test_a_model_that_cannot_be_stored_faithfully_is_refused():
     model = make_pipeline(*steps).fit(WHOLE[NUMBERS], WHOLE_GOOD)
     with pytest.raises(InputError, match="cannot be stored in a form that scores as it does"):
         read(skops.io.dumps(model), WHOLE, "skops")
+
+
+@pytest.mark.parametrize(
+    ("in_table", "in_model", "missing_values"),
+    [(np.nan, "", []), (np.nan, "nan", []), ("-9", "-9", ["-9"]), ("NA", np.nan, [])],
+)
+def test_a_blank_category_is_sent_as_the_pipeline_met_it(in_table, in_model, missing_values):
+    frame, good = loan_book(blanks=True)
+    theirs, ours = (frame.assign(housing=frame.housing.fillna(word)) for word in (in_model, in_table))
+    front = make_column_transformer(
+        (preprocessing.OneHotEncoder(handle_unknown="ignore"), ["housing"]), ("passthrough", ["months"])
+    )
+    model = make_pipeline(front, LogisticRegression()).fit(theirs, good)
+    dataset = dataset_of(ours, {"kind": "skops"}, missing_values=missing_values)
+    classifier, _ = read_upload(dataset.blueprint, skops.io.dumps(model), dataset.rows)
+    assert classifier.score(dataset.rows) == pytest.approx(model.predict_proba(theirs)[:, 1], abs=1e-5)
