@@ -82,6 +82,10 @@ class Column:
             cells = pa.concat_arrays([cells])  # a copy that does not carry the whole column's bytes
         return Column(cells, None if self._typed is None else self._typed[rows])
 
+    def blanked(self, rows: Sequence[int]) -> "Column":
+        """A column of text with these rows emptied."""
+        return Column(pc.if_else(pa.array(np.isin(np.arange(len(self)), rows)), "", self._cells))
+
     def text(self) -> pa.Array:
         """Trimmed, and empty where blank."""
         text = pc.utf8_trim(pc.fill_null(self._cells.cast(pa.string()), ""), _PADDING)

@@ -84,13 +84,15 @@ def assemble(
         if not _is_footer(cells, row in (ragged or ()), columns):
             break
         leave_out([row], "a note or total below the data")
-    for row, reason in (ragged or {}).items():
-        if keep[row]:
-            raise InputError(f"row {numbers[row]}: {reason}")
     if not keep.any():
         raise InputError(f"data: too few rows. There are none below the header in row {header + 1}.")
 
+    places = np.cumsum(keep) - 1
+    faults = {int(places[row]): reason for row, reason in (ragged or {}).items() if keep[row]}
     kept = [column if keep.all() else column.take(keep) for column in columns]
+    if faults:
+        # Their cells may stand in the wrong columns, and must not sway how the others are read.
+        kept = [column.blanked(list(faults)) for column in kept]
     used = [place for place, column in enumerate(kept) if names[place] or not column.equals("").all()]
     reading = {
         **reading,
@@ -99,7 +101,7 @@ def assemble(
         "rows_left_out": [{"row": row, "reason": reason} for row, reason in sorted(reasons.items())[:100]],
     }
     headers = [names[place] or f"column {place + 1}" for place in used]
-    return Table(headers, [kept[place] for place in used], numbers[keep], reading, options, usual_mark)
+    return Table(headers, [kept[place] for place in used], numbers[keep], reading, options, usual_mark, faults)
 
 
 def _rows_equal(columns: Sequence[Column], cells: Sequence[str]) -> Array:

@@ -24,8 +24,13 @@ _NOT_READ = {
 }
 
 
-def read_table(content: bytes, filename: str | None = None, options: TableOptions | None = None) -> Table:
-    """CSV or the like (gzipped or not), xlsx or Parquet. Raises `InputError` where it is unreadable or ambiguous."""
+def read_table(
+    content: bytes, filename: str | None = None, options: TableOptions | None = None, keep_ragged: bool = False
+) -> Table:
+    """CSV or the like (gzipped or not), xlsx or Parquet. Raises `InputError` where it is unreadable or ambiguous.
+
+    With `keep_ragged`, a row with the wrong number of fields stays, blank, and the table's `faults` say why.
+    """
     options = options or TableOptions()
     if content.startswith(b"\x1f\x8b"):
         content = _gunzip(content)
@@ -42,7 +47,11 @@ def read_table(content: bytes, filename: str | None = None, options: TableOption
         if content.startswith(start):
             name = f"'{filename[:100]}'" if filename else "the file"
             raise InputError(f"data: {name} is {kind}. Save the table as CSV, xlsx or Parquet.")
-    return read_delimited(content, options)
+    table = read_delimited(content, options)
+    if table.faults and not keep_ragged:
+        index = min(table.faults)
+        raise InputError(f"row {table.row_number(index)}: {table.faults[index]}")
+    return table
 
 
 def _gunzip(content: bytes) -> bytes:

@@ -34,8 +34,10 @@ class Table:
         reading: Mapping[str, Any] | None = None,
         options: TableOptions | None = None,
         usual_mark: DecimalMark | None = ".",
+        faults: Mapping[int, str] | None = None,
     ) -> None:
         """`usual_mark` is the decimal mark that the format implies where no cell shows one."""
+        self.faults = dict(faults or {})  # by index, why a row could not be read and is blank
         self.n_rows = len(columns[0]) if columns else 0
         check_shape(self.n_rows, len(columns))
         headers = [tidy(header) or f"column {place}" for place, header in enumerate(headers, 1)]

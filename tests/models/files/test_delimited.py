@@ -96,6 +96,17 @@ def test_another_code_page_needs_its_option(word, encoding):
     assert read(content, encoding=encoding).records()[0]["housing"] == word
 
 
+def test_ragged_rows_can_be_kept_blank_with_their_faults():
+    content = ("Loans\n" + CLEAN.replace("\n45,1234.25", "\n\n45,1,234.25") + "33,€41\n").encode()
+    table = read_table(content, keep_ragged=True)
+    blank = dict.fromkeys(RECORDS[0])
+    assert table.records() == [RECORDS[0], blank, *RECORDS[2:], blank]
+    assert {table.row_number(index): fault[:15] for index, fault in table.faults.items()} == {
+        5: "it has 4 fields",
+        8: "it has 2 fields",
+    }
+
+
 def test_utf8_and_cp1252_in_one_file_give_one_category():
     table = read(CLEAN.encode() + "60,1,café flat\n".encode("cp1252"))
     assert table.categories("housing")[0] == ["café flat", "none", "NA"]
