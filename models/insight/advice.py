@@ -15,6 +15,7 @@ _POINT_FAMILIES = ("linear", "kernel_ridge")
 _ADDITIVE_FAMILIES = ("gp", *_POINT_FAMILIES)
 _LEAST_SKILL = 0.005
 _CLEAR_LEAD = 0.02
+_CLEAR_LOSS = 0.05
 
 
 def is_overconfident(report: Report) -> bool:
@@ -23,10 +24,20 @@ def is_overconfident(report: Report) -> bool:
     return report["coverage"] is not None and report["coverage"] < NOMINAL_COVERAGE - 0.015 - 2.5 * chance
 
 
+def is_misleading(report: Report) -> bool:
+    """Whether the mechanism forecasts worse than ignoring the parents, by more than so few rows explain."""
+    return report["skill"] < -_CLEAR_LOSS - 5 / report["rows"]
+
+
 def findings(report: Report) -> list[str]:
     """What deserves attention in one mechanism."""
     name, found = f"'{report['feature']}'", []
-    if report["skill"] < _LEAST_SKILL:
+    if is_misleading(report):
+        found.append(
+            f"The mechanism of {name} forecasts held-out rows worse than ignoring its parents (skill "
+            f"{report['skill']:.2f}), so distrust what plans say will happen to it."
+        )
+    elif report["skill"] < _LEAST_SKILL:
         found.append(f"The parents of {name} do not help to predict it, so plans cannot count on moving it.")
     if is_overconfident(report):
         found.append(
@@ -78,6 +89,11 @@ def _on_default(blueprint: Blueprint, reports: Sequence[Report]) -> list[str]:
         sentences.append(
             f"`{method}` does not capture the noise of {listing(dependent)}. Look for a missing parent. Failing that, "
             'set `"noise": "redrawn"` there or use `cate_cvae`, which plan for people like the applicant.'
+        )
+    if poor := [report["feature"] for report in used if is_misleading(report)]:
+        sentences.append(
+            f"`{method}` forecasts {listing(poor)} poorly. Look for outliers or a missing parent, or fit other "
+            "`methods` too and compare their skill."
         )
     if narrow:
         sentences.append(f"The intervals of {listing(narrow)} are too narrow. Ask with a higher gamma, such as 3.")

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from models.dataset import Dataset
 from models.fit import observations
-from models.insight.advice import Report, advice, findings, is_overconfident, of_default
+from models.insight.advice import Report, advice, findings, is_misleading, is_overconfident, of_default
 from models.insight.curves import curves
 from models.insight.graph_check import check_graph
 from models.insight.held_out import assess, held_out_draws
@@ -39,13 +39,13 @@ def diagnose(model: RecourseModel, dataset: Dataset) -> dict[str, Any]:
     if missing_edges:
         warnings.append(_graph_warning(missing_edges))
     for report in of_default(model.blueprint, reports):
-        if is_overconfident(report) or not report["noise_independent"]:
+        if is_overconfident(report) or is_misleading(report) or not report["noise_independent"]:
             warnings += report["findings"]
     return {
         "classifier": {
             "kind": model.blueprint.spec.classifier.kind,
             "threshold": model.classifier.threshold,
-            "auc": model.summary.get("classifier", {}).get("auc"),
+            **{key: model.summary.get("classifier", {}).get(key) for key in ("auc", "auc_is_held_out")},
             "perverse": perverse,
         },
         "mechanisms": reports,

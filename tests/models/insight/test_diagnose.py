@@ -48,6 +48,14 @@ def test_narrow_intervals_show_in_the_coverage():
     assert assess(Observations(y, (x,), X[:, None], X + U), draws)["coverage"] == pytest.approx(0.673, abs=0.04)
 
 
+def test_a_mechanism_that_is_worse_than_none_is_not_called_suitable(monkeypatch):
+    backwards = -X[:, None] + np.random.default_rng(1).normal(size=(len(X), 200))
+    monkeypatch.setattr(diagnose_module, "held_out_draws", lambda *_: backwards)
+    model = model_of({"x": X, "y": X + U}, EDGE)
+    assert any("worse than ignoring its parents" in warning for warning in model.warnings)
+    assert any("forecasts 'y' poorly" in sentence for sentence in model.diagnostics["advice"])
+
+
 def test_discrete_mechanisms_are_assessed_and_drawn():
     columns = {"x": X, "kind": np.array(["a", "b", "c"])[np.digitize(X + U, [-1, 1])], "count": np.digitize(V, [0, 1])}
     found = model_of(columns, [("x", "kind"), ("x", "count")]).diagnostics
