@@ -84,7 +84,8 @@ def search_ground(problem: Problem, lattice: Lattice) -> Ground:
     size = 128 if lattice.discrete_followers else 64
     if problem.goal.probability is not None:
         size = int(np.clip(2 * round(2 / (1 - problem.goal.probability)), 128, 512))
-    return Ground(problem, lattice, problem.sampler(size, not lattice.rough))
+    ground = Ground(problem, lattice, problem.sampler(size, not lattice.rough))
+    return problem.memo.setdefault(f"ground for {problem.goal}", ground)
 
 
 def _refine(ground: Ground, values: Array, acted: Array, bound: float, rng: np.random.Generator) -> Pool:

@@ -12,6 +12,7 @@ from models.search.problem import Problem
 
 # A limit between features binds if it has less room left than this many standard deviations.
 _TIGHT = 0.02
+_PROBES = 16
 _STOPS = {
     "min": "its minimum",
     "max": "its maximum",
@@ -38,10 +39,12 @@ def _stopped_levers(problem: Problem, closest: Outcome) -> list[Binding]:
         if feature.type == "categorical":
             restricted = lever.choices is not None and len({*lever.choices, lever.before}) < len(feature.levels)
             limit = "allowed" if restricted else None
-        elif value != lever.before:
-            limit = lever.ends[1] if at_high and value > lever.before else lever.ends[0] if at_low else None
+        elif (value > lever.before and at_high) or (value < lever.before and at_low):
+            limit = lever.ends[value > lever.before]
+        elif (side := _better_beyond(problem, closest, slot)) is not None:
+            limit, value = lever.ends[side], (lever.low, lever.high)[side]
         else:
-            limit = _blocked_side(problem, closest, slot, at_low, at_high)
+            limit = None
         if limit is not None:
             shown = feature.decode(value)
             at_top = limit == "range" and not feature.is_numeric
@@ -51,17 +54,21 @@ def _stopped_levers(problem: Problem, closest: Outcome) -> list[Binding]:
     return found
 
 
-def _blocked_side(problem: Problem, closest: Outcome, slot: int, at_low: bool, at_high: bool) -> str | None:
-    """For a lever left alone: the limit on the side to which it cannot move, if moving the other way does harm."""
-    lever = problem.space.levers[slot]
-    if at_low and at_high:
-        return lever.ends[0] if lever.ends[1] in ("range", "direction") else lever.ends[1]
-    if not (at_low or at_high):
-        return None
-    values, acted = np.tile(closest.values, (2, 1)), np.tile(closest.acted, (2, 1))
-    values[1, slot], acted[1, slot] = lever.high if at_low else lever.low, True
-    stay, move = problem.margins(problem.sampler(1), values, acted)[:, 0]
-    return lever.ends[0 if at_low else 1] if move < stay else None
+def _better_beyond(problem: Problem, closest: Outcome, slot: int) -> int | None:
+    """The end (0 or 1) past which a lever would score higher. Trees are flat in places, so it need not rest there."""
+    lever, lattice = problem.space.levers[slot], Lattice.of(problem)
+    ends, furthest = np.array([lever.low, lever.high]), np.array([lever.feature.low, lever.feature.high])
+    beyond = ends[:, None] + (furthest - ends)[:, None] * np.linspace(0, 1, _PROBES + 1)[1:]
+    tried = np.concatenate([beyond.ravel(), np.linspace(lever.low, lever.high, _PROBES), [closest.values[slot]]])
+    values, acted = np.tile(closest.values, (len(tried), 1)), np.tile(closest.acted, (len(tried), 1))
+    values[:, slot], acted[:, slot] = tried.round() if lattice.whole[slot] else tried, True
+    margins = problem.margin(problem.sampler(1), values, acted)
+    outside = margins[: beyond.size].reshape(beyond.shape).max(1)
+    outside[[furthest[0] >= lever.low, furthest[1] <= lever.high]] = -np.inf
+    side = int(outside.argmax())
+    # Where no action is to spare, a lever left alone is held back by that, unless this limit bars it altogether.
+    is_open = closest.acted[slot] or closest.acted.sum() < problem.space.max_actions or ends[side] == lever.before
+    return side if is_open and outside[side] > margins[beyond.size :].max() + 1e-9 else None
 
 
 def _closed_features(problem: Problem) -> list[Binding]:

@@ -3,32 +3,21 @@
 Shapes: `N` actions, `K` sliding levers in each, `C` margins (the goal's, then the limits').
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from models.arrays import Array
 from models.search.lattice import Lattice
-from models.search.pool import Ground, Pool
+from models.search.pool import Ground, Plane, Pool
 from models.search.projection import nearest
 
 # A jump this small, as a share of the cost, leaves an error of its square.
 _SETTLED = 0.08
+# A plane's slopes hold within this share of the cost.
+_NEARBY = 0.1
 # On rough ground a branch is given up only if it costs this many times the best.
 _LOSING = 1.25
 # Roots are sought just inside each limit between features, as its edge is easily lost in rounding.
 _INSIDE = 1e-5
-
-
-@dataclass(frozen=True)
-class Plane:
-    """Margins near `values`, as linear functions of the sliding levers' efforts."""
-
-    values: Array  # [N, A]
-    slots: Array  # [N, K] the levers
-    free: Array  # [N, K] false where an action has fewer than K
-    margins: Array  # [N, C]
-    slopes: Array  # [N, C, K]
 
 
 def sliders(lattice: Lattice, acted: Array) -> tuple[Array, Array]:
@@ -42,7 +31,8 @@ def sliders(lattice: Lattice, acted: Array) -> tuple[Array, Array]:
 def linearise(ground: Ground, pool: Pool, branches: Array, values: Array) -> Plane:
     """By finite differences in one batch. On rough ground they are wide, so as to span its jumps."""
     space, lattice = ground.problem.space, ground.lattice
-    slots, free = sliders(lattice, pool.acted[branches])
+    acted = pool.acted[branches]
+    slots, free = sliders(lattice, acted)
     rows, columns = np.nonzero(free)
     levers, probes = slots[rows, columns], np.arange(len(rows))
     start, before = values[rows, levers], space.before[levers]
@@ -61,43 +51,66 @@ def linearise(ground: Ground, pool: Pool, branches: Array, values: Array) -> Pla
     rise = margins[len(values) :] - margins[rows]
     slopes = np.zeros((len(values), margins.shape[1], slots.shape[1]))
     slopes[rows, :, columns] = np.where(np.abs(rise) > 1e-13, rise, 0) / np.where(run == 0, np.inf, run)[:, None]
-    return Plane(values, slots, free, margins[: len(values)], slopes)
+    return Plane(values, acted, slots, free, margins[: len(values)], slopes)
 
 
-def descend(ground: Ground, pool: Pool, branches: Array, values: Array, steps: int, bound: float = np.inf) -> None:
+def recall(ground: Ground, values: Array, acted: Array) -> Plane | None:
+    """The last plane that the descent laid near the action `[A]`, if there is one."""
+    space = ground.problem.space
+    reach = _NEARBY * space.cost(values)
+    for plane in reversed(ground.planes):
+        near = (plane.acted == acted).all(1) & (space.length((plane.values - values) * space.price) <= reach)
+        for row in near.nonzero()[0]:
+            own, free = slice(row, row + 1), plane.free[row]
+            slots, slopes = plane.slots[own][:, free], plane.slopes[own][..., free]
+            return Plane(plane.values[own], acted[None], slots, free[None, free], plane.margins[own], slopes)
+    return None
+
+
+def descend(
+    ground: Ground,
+    pool: Pool,
+    branches: Array,
+    values: Array,
+    steps: int,
+    bound: float = np.inf,
+    settled: float = _SETTLED,
+) -> None:
     """Improves `branches` `[N]` from the starts `values` `[N, A]`. `bound` is the cost to beat from elsewhere."""
     space, lattice = ground.problem.space, ground.lattice
     damping, last_jump = np.ones(len(values)), np.zeros(values.shape)
+    span = space.length(pool.acted[branches] * (lattice.range * space.price))
     for step in range(steps):
         plane = linearise(ground, pool, branches, lattice.usable(values))
-        root, reached = root_of(ground, plane)
-        jump = (root - plane.values) * space.price
-        # A jump that undoes the last one has overshot a bend.
-        damping = np.where((jump * last_jump).sum(1) < -0.3 * (jump * jump).sum(1), 0.5 * damping, damping)
-        length, size = space.length(jump), space.cost(plane.values)
-        stride = np.maximum(2 * size, space.length(pool.acted[branches] * lattice.range * space.price))
-        trusted = length <= stride
-        share = np.minimum(damping, stride / np.maximum(length, stride))
-        values, last_jump = plane.values + share[:, None] * (root - plane.values), jump
-        if (damped := reached & trusted & (damping < 1)).any():
-            values[damped] = root_of(ground, plane, values)[0][damped]
+        ground.planes.append(plane)
+        values, reached = root_of(ground, plane)
+        jump = (values - plane.values) * space.price
+        if step:
+            # A jump that undoes the last one has overshot a bend.
+            damping[np.vecdot(jump, last_jump + 0.3 * jump) < 0] *= 0.5
+        travel, stride = space.length(jump), np.maximum(2 * space.cost(plane.values), span)
+        share = np.minimum(damping, stride / np.maximum(travel, stride))
+        if share.min() < 1:
+            values, reached = plane.values + share[:, None] * (values - plane.values), reached & (travel <= stride)
+            if (damped := reached & (damping < 1)).any():
+                values[damped] = root_of(ground, plane, values)[0][damped]
+            travel = space.length((values - plane.values) * space.price)
 
-        costs, reached = space.cost(values), reached & trusted
-        travel = space.length((values - plane.values) * space.price)
+        costs = space.cost(values)
         near = reached & (travel <= 0.5 * costs)
-        done = (travel <= np.where(np.abs(plane.margins[:, 0]) < 0.4, _SETTLED, 0.05 * _SETTLED) * costs) | (
-            step == steps - 1
-        )
+        done = travel <= np.where(np.abs(plane.margins[:, 0]) < 5 * settled, settled, 0.05 * settled) * costs
         # A root may be wrong by as much as the jump to it, and a branch is given up if it loses even so.
         best = min(bound, ground.bound(pool))
         if ground.problem.query.alternatives == 1 and not lattice.rough:
             best = min(best, (costs + travel)[near].min(initial=np.inf))
-        done |= np.where(reached, costs - travel, np.inf) > (_LOSING if lattice.rough else 1) * best
-        if not lattice.rough and (near := near & done).any():
-            pool.offer(branches[near], values[near], costs[near], np.zeros(near.sum()))
-        if done.all():
+        least = np.where(reached, costs - travel, np.inf)
+        done |= (least > (_LOSING if lattice.rough else 1) * best) | (step == steps - 1)
+        if not lattice.rough and len(ended := (near & done).nonzero()[0]):
+            pool.offer(branches[ended], values[ended], costs[ended], np.zeros(len(ended)))
+        going = (~done).nonzero()[0]
+        if not len(going):
             return
-        branches, values, damping, last_jump = branches[~done], values[~done], damping[~done], last_jump[~done]
+        branches, values, damping, last_jump, span = (each[going] for each in (branches, values, damping, jump, span))
 
 
 def root_of(ground: Ground, plane: Plane, centre: Array | None = None) -> tuple[Array, Array]:

@@ -16,6 +16,8 @@ from models.search.survey import extrapolate
 _SAVING = 0.005
 # An action may be needless if the search's samples put the margin without it above this.
 _DOUBT = -0.05
+# On smooth ground those samples know a small difference much better.
+_SMOOTH_DOUBT = -0.005
 
 
 class Finish:
@@ -49,7 +51,7 @@ class Finish:
         """The action with the highest lcb that keeps the limits. Fresh samples may yet show that it passes."""
         problem, space, lattice = self._problem, self._problem.space, self._ground.lattice
         tried = [judge(problem, space.before, np.zeros(len(space), bool))]
-        values, acted, _ = self._candidates
+        values, acted, costs = self._candidates
         if len(values):
             if problem.limits:
                 # Rounding may break a limit that an action rests on, so more timid versions stand by.
@@ -63,6 +65,9 @@ class Finish:
         best = max(tried, key=lambda outcome: (outcome.passes, outcome.keeps_limits, outcome.lcb))
         if best.passes:
             return self._finish(best.values, best.acted) or self._simplify(best)
+        # Where the margin is flat or jumps, a line through two points may have written the candidate off too soon.
+        if costs is None and best.acted.any() and (landed := self._finish(best.values, best.acted)):
+            return landed
         for slot in np.flatnonzero(best.acted):
             fewer = judge(problem, *(rows[0] for rows in self._without(best, np.array([slot]))))
             if fewer.lcb >= best.lcb and fewer.keeps_limits >= best.keeps_limits:
@@ -96,9 +101,11 @@ class Finish:
         slots = np.flatnonzero(outcome.acted)
         slots = slots[np.argsort(-np.abs(self._problem.space.efforts(outcome.values))[slots], kind="stable")]
         values, acted = self._without(outcome, slots)
-        margins = self._ground.margins(np.r_[[outcome.values], values], np.r_[[outcome.acted], acted])
-        expected = np.maximum(margins[1:], margins[1:] - margins[0] + outcome.margins)
-        for index in np.flatnonzero(expected.min(1) > _DOUBT):
+        margins = self._ground.margins(np.vstack([outcome.values, values]), np.vstack([outcome.acted, acted]))
+        expected, doubt = margins[1:] - margins[0] + outcome.margins, _SMOOTH_DOUBT
+        if self._ground.lattice.rough or self._problem.goal.probability is not None:
+            expected, doubt = np.maximum(margins[1:], expected), _DOUBT
+        for index in np.flatnonzero(expected.min(1) > doubt):
             if (fewer := judge(self._problem, values[index], acted[index])).passes:
                 return self._simplify(fewer)
         return outcome

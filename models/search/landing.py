@@ -10,10 +10,10 @@ from functools import cache
 import numpy as np
 
 from models.arrays import Array
-from models.search.descent import Plane, linearise, root_of
+from models.search.descent import linearise, recall, root_of
 from models.search.outcome import Outcome, judge
 from models.search.polish import polish
-from models.search.pool import Ground, Pool
+from models.search.pool import Ground, Plane, Pool
 from models.search.problem import overall
 
 _TRIES = 9
@@ -29,7 +29,9 @@ def land(ground: Ground, values: Array, acted: Array, rng: np.random.Generator) 
     problem, lattice = ground.problem, ground.lattice
     values = lattice.snap(values, acted)
     slides = bool((acted & lattice.slides).any())
-    plane = _plane(ground, values, acted) if slides and not lattice.rough else None
+    plane = recall(ground, values, acted) if slides and not lattice.rough else None
+    if slides and not lattice.rough and (plane is None or _coarse(ground, plane).any()):
+        plane = _plane(ground, values, acted)
     if plane is not None and _coarse(ground, plane).any():
         rounded = _by_plane(ground, plane, acted, 0)
         values = values if rounded is None else rounded
@@ -120,7 +122,7 @@ def _by_plane(ground: Ground, plane: Plane, acted: Array, caution: int) -> Array
 
     points = np.tile(centre, (len(efforts), 1))
     points[:, slots] = space.before[slots] + efforts / price
-    points = lattice.snap(points, acted, "outward")
+    points = lattice.snap(points, acted, outward=True)
     expected = margins + (space.efforts(points)[:, slots] - present) @ slopes.T
     costs = np.where((expected >= (0 if caution else -1e-7)).all(1), space.cost(points), np.inf)
     return points[costs.argmin()] if np.isfinite(costs.min()) else None

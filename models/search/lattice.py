@@ -1,7 +1,5 @@
 """The values that a plan may name: of the feature's type, on its step, and short enough to read."""
 
-from typing import Literal
-
 import numpy as np
 
 from models.arrays import Array
@@ -14,6 +12,7 @@ _FEW = 8
 _GRAIN = 0.002
 # float32 and float64 may disagree on a value this close to a tree's split.
 _SPLIT_MARGIN = 1e-6
+_POWERS = np.array([float(f"1e{exponent}") for exponent in range(-323, 309)])
 
 
 class Lattice:
@@ -32,17 +31,19 @@ class Lattice:
         self._origin = np.array([lever.origin for lever in levers])
         self._low, self._high = np.array([_readable_ends(lever) for lever in levers]).T
         self.options = [_options(lever) for lever in levers]  # None for a lever that slides
-        self._splits = {
-            slot: splits
+        # The classifier's splits, between infinite ends.
+        self._edges = {
+            slot: np.concatenate([[-np.inf], splits, [np.inf]])
             for slot, options in enumerate(self.options)
             if options is None and len(splits := np.asarray(model.classifier.splits(space.nodes[slot])))
         }
         self._is_scorecard = model.blueprint.spec.classifier.kind == "scorecard"
         self._binned: dict[int, Array] = {}
         limited = {node for limit in problem.limits for node in limit.nodes.values()}
-        for slot in list(self._splits) if self._is_scorecard else ():
+        for slot in list(self._edges) if self._is_scorecard else ():
             if space.nodes[slot] not in limited and not model.graph.children(space.nodes[slot]):
-                self.options[slot] = self._binned[slot] = self._better_bins(problem, slot, self._splits.pop(slot))
+                self.options[slot] = self._binned[slot] = self._better_bins(problem, slot, self._edges.pop(slot)[1:-1])
+        self._has_edges = np.array([slot in self._edges for slot in range(len(levers))])
         self.slides = np.array([options is None for options in self.options])
         # Where noise is drawn anew, even the least action changes what follows.
         self.redraws = any(noise == "redrawn" for _, noise in followers)
@@ -50,7 +51,7 @@ class Lattice:
         # Whether the margin may jump, so that slopes are only a hint and no point counts until it is tried.
         self.rough = bool(
             not (model.classifier.differentiable or self._is_scorecard)
-            or self._splits
+            or self._edges
             or self.discrete_followers
             or (self.slides & ~space.numeric).any()
             or any(len(model.classifier.splits(node)) for node in below)
@@ -68,7 +69,7 @@ class Lattice:
         hair = 1e-8 * (self.range[slot] + np.abs(edges))
         values = np.tile(space.before, (3 * len(edges) + 1, 1))
         values[:, slot] = np.r_[lever.before, edges, edges - hair, edges + hair]
-        values = np.unique(self.snap(values, np.arange(len(space)) == slot, "outward")[:, slot])
+        values = np.unique(self.snap(values, np.arange(len(space)) == slot, outward=True)[:, slot])
         values = values[np.argsort(np.abs(values - lever.before), kind="stable")]
         rows = np.tile(problem.applicant, (len(values), 1))
         rows[:, lever.node] = values
@@ -77,28 +78,32 @@ class Lattice:
 
     def units(self, values: Array) -> Array:
         """The gap `[..., A]` between neighbouring values, near the actions `values` `[..., A]`."""
-        grain = _GRAIN * self.space.cost(values)[..., None] / self.space.price
+        grain = self.space.cost(values)[..., None] * (_GRAIN / self.space.price)
         grain = np.minimum(np.maximum(grain, 1e-7 * self.range), 0.01 * self.range)
-        return np.where(self._stepped, self.space.step, 10.0 ** np.floor(np.log10(grain)))
+        return np.where(self._stepped, self.space.step, _power_of_ten(np.floor(np.log10(grain))))
 
-    def snap(self, values: Array, acted: Array, way: Literal["nearest", "outward"] = "nearest") -> Array:
-        """`[..., A]` to the lattice. `outward` never rounds towards the applicant's own value."""
+    def snap(self, values: Array, acted: Array, outward: Array | bool = False) -> Array:
+        """`[..., A]` to the nearest lattice point; where `outward`, never towards the applicant's own value."""
         before, units = self.space.before, self.units(values)
-        counts, heading = (values - self._origin) / units, np.sign(values - before)
-        counts = np.round(counts) if way == "nearest" else heading * np.ceil(heading * counts - 1e-9)
+        change = values - before
+        counts, heading = (values - self._origin) / units, np.sign(change)
+        counts = (
+            np.rint(counts)
+            if outward is False
+            else np.where(outward, heading * np.ceil(heading * counts - 1e-9), np.rint(counts))
+        )
         snapped = self._origin + counts * units
         if not self._is_scorecard:
-            for slot, splits in self._splits.items():
+            for slot, edges in self._edges.items():
                 if not self._stepped[slot]:
                     column, margin = snapped[..., slot], _SPLIT_MARGIN * np.abs(snapped[..., slot])
-                    on_split = np.searchsorted(splits, column - margin) < splits.searchsorted(column + margin, "right")
+                    on_split = edges[edges.searchsorted(column - margin)] <= column + margin
                     column += on_split * heading[..., slot] * units[..., slot]
         # Sums of decimals leave noise in the last bits.
-        digits = 10.0 ** np.minimum(
-            np.maximum(13 - np.floor(np.log10(np.abs(snapped) + np.abs(before) + units)), 0), 22
-        )
-        snapped = np.round(snapped * digits) / digits + 0.0
-        still = np.abs(values - before) <= (0.5 * units if way == "nearest" else 0)
+        size = np.floor(np.log10(np.abs(snapped) + np.abs(before) + units))
+        digits = _power_of_ten(np.minimum(np.maximum(13 - size, 0), 22))
+        snapped = np.rint(snapped * digits) / digits + 0.0
+        still = np.abs(change) <= 0.5 * units * np.logical_not(outward)
         snapped = np.minimum(np.maximum(np.where(still, before, snapped), self._low), self._high)
         for slot, options in self._binned.items():
             given = values[..., slot]
@@ -121,25 +126,30 @@ class Lattice:
 
         Whether a split's own value counts as crossed depends on the classifier, so `beyond` says which to try.
         """
-        aimed = self.snap(values, acted)
-        if not self._splits:
-            return aimed
-        for slot, splits in self._splits.items():
-            column, before = aimed[..., slot], self.space.before[slot]
-            edges = np.r_[-np.inf, splits, np.inf]
-            below, above = edges[splits.searchsorted(column, "right")], edges[splits.searchsorted(column) + 1]
+        if not self._edges:
+            return self.snap(values, acted)
+        aimed, chosen = values.copy(), chosen & acted & self._has_edges & (values != self.space.before)
+        for slot, edges in self._edges.items():
+            moved, before = chosen[..., slot], self.space.before[slot]
+            column = values[..., slot][moved]
             rising = column > before
-            edge = np.where(rising, below, above)
-            crossed = np.where(rising, edge >= before, edge <= before) & (column != before)
-            past = np.sign(column - before) * beyond[..., slot] * 1e-8 * (self.range[slot] + np.abs(column))
-            aimed[..., slot] = np.where(chosen[..., slot], np.where(crossed, edge + past, before), column)
-        return self.snap(aimed, acted, "outward")
+            # A value on a split has crossed it, whichever way it came.
+            edge = edges[edges.searchsorted(np.where(rising, np.nextafter(column, np.inf), column)) - rising]
+            heading = 2.0 * rising - 1
+            past = heading * beyond[..., slot][moved] * 1e-8 * (self.range[slot] + np.abs(column))
+            aimed[..., slot][moved] = np.where(heading * (edge - before) >= 0, edge + past, before)
+        return self.snap(aimed, acted, chosen)
 
     def usable(self, values: Array) -> Array:
         """Whole numbers where needed, for a classifier that may treat them as categories."""
         if not self.rough or not self.whole.any():
             return values
         return np.where(self.whole & (values != self.space.before), np.round(values), values)
+
+
+def _power_of_ten(exponents: Array) -> Array:
+    """Looked up, which is exact and several times faster than raising."""
+    return _POWERS.take(exponents.astype(np.intp) + 323, mode="clip")
 
 
 def _options(lever: Lever) -> Array | None:

@@ -4,7 +4,7 @@ A branch is a target set with a value for each of its discrete levers; its slidi
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -56,6 +56,18 @@ class Pool:
 
 
 @dataclass(frozen=True)
+class Plane:
+    """Margins near `values`, as linear functions of the sliding levers' efforts: `K` levers and `C` margins."""
+
+    values: Array  # [N, A]
+    acted: Array  # [N, A]
+    slots: Array  # [N, K] the levers
+    free: Array  # [N, K] false where an action has fewer than K
+    margins: Array  # [N, C]
+    slopes: Array  # [N, C, K]
+
+
+@dataclass(frozen=True)
 class Ground:
     """A problem as seen through one sampler."""
 
@@ -63,6 +75,7 @@ class Ground:
     lattice: Lattice
     sampler: Sampler
     shift: Array | float = 0.0  # [1 + L] added to the margins, to stand in for a larger sampler
+    planes: list[Plane] = field(default_factory=list)  # those that the descent has laid
 
     def margins(self, values: Array, acted: Array) -> Array:
         return self.problem.margins(self.sampler, values, acted) + self.shift

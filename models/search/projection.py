@@ -1,12 +1,14 @@
 """The cheapest point of a box that meets linear constraints, for `N` problems of `K` variables at once."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from models.arrays import Array
 from models.spec import Norm
 
-_MIXTURES = 13
-_FOLDS = 5
+# A unit by which the first constraint falls short costs as much as a step of this length.
+_SHORTFALL = 1e3
 
 
 def nearest(slopes: Array, needs: Array, low: Array, high: Array, norm: Norm) -> Array:
@@ -14,55 +16,24 @@ def nearest(slopes: Array, needs: Array, low: Array, high: Array, norm: Norm) ->
 
     `slopes` is `[N, C, K]` and `needs` `[N, C]`. Where the constraints cannot all hold, the first gives way.
     """
-    slope, need = slopes[:, 0], needs[:, 0]
-    point = _meet(slope, need, low, high, norm)
+    point = _meet(slopes[:, 0], needs[:, 0], low, high, norm)
     if slopes.shape[1] == 1:
         return point
     lengths = np.linalg.norm(slopes, axis=2)
     lengths[lengths == 0] = np.inf
     slopes, needs = slopes / lengths[..., None], needs / lengths
-    slope, need = slopes[:, 0].copy(), needs[:, 0].copy()
-    # Each round folds the most broken constraint into those met so far. Under L1 that is exact only once.
-    for turn in range(1 if norm == "l1" or slopes.shape[1] == 2 else _FOLDS):
-        lacking = needs - np.einsum("nck,nk->nc", slopes, point)
-        lacking[:, 0] *= turn > 0
-        broken = np.flatnonzero(lacking.max(1) > 1e-7 * np.abs(point).max(1))
-        if not len(broken):
-            return point
-        pair = broken, lacking[broken].argmax(1)
-        point[broken], slope[broken], need[broken] = _meet_both(
-            slope[broken], need[broken], slopes[pair], needs[pair], low[broken], high[broken], norm
-        )
-    if slopes.shape[1] > 2:
-        lacking = needs - np.einsum("nck,nk->nc", slopes, point)
-        possible = np.maximum(slopes * low[:, None], slopes * high[:, None]).sum(2) >= needs
-        stuck = np.flatnonzero((possible & (lacking > 1e-6 * np.abs(point).max(1, keepdims=True))).any(1))
-        if len(stuck):
-            # The programme solves L1 outright, and under L2 makes the least correction.
-            start, rest = (point[stuck], lacking[stuck]) if norm == "l2" else (0, needs[stuck])
-            point[stuck] = start + _programme(slopes[stuck], rest, low[stuck] - start, high[stuck] - start)
+    # What the box cannot give is asked for as far as it can.
+    most = np.maximum(slopes * low[:, None], slopes * high[:, None]).sum(2)
+    needs = np.minimum(needs, most - 1e-9 * np.abs(most))
+    size = np.maximum(np.abs(point).max(1), needs.max(1))
+    rows = np.flatnonzero((needs - np.einsum("nck,nk->nc", slopes, point))[:, 1:].max(1) > 1e-9 * size)
+    if len(rows):
+        # In units of each problem's own size, as the solvers' tolerances are absolute.
+        unit = size[rows, None]
+        scaled = (np.clip(each[rows] / unit, -1e4, 1e4) for each in (needs, low, high))
+        solved = unit * (_least_distance if norm == "l2" else _linear_programme)(slopes[rows], *scaled)
+        point[rows] = np.where(np.isnan(solved), point[rows], np.clip(solved, low[rows], high[rows]))
     return point
-
-
-def _programme(slopes: Array, needs: Array, low: Array, high: Array) -> Array:
-    """All `N` as one linear programme: keep the later constraints, then come closest to the first, then least L1."""
-    # Imported on demand, since few requests get here and the import is slow.
-    from scipy import optimize, sparse
-
-    count, constraints, width = slopes.shape
-    # The variables of each problem: rises and falls `[K]` each, and the shortfall of each constraint `[C]`.
-    blocks = np.concatenate([slopes, -slopes, np.tile(np.eye(constraints), (count, 1, 1))], axis=2)
-    prices = np.r_[np.ones(2 * width), 1e3, np.full(constraints - 1, 1e7)]
-    least = np.c_[np.maximum(low, 0), np.maximum(-high, 0), np.zeros(needs.shape)]
-    most = np.c_[np.maximum(high, 0), np.maximum(-low, 0), np.full(needs.shape, np.inf)]
-    matrix = sparse.bsr_array((blocks, np.arange(count), np.arange(count + 1))).tocsr()
-    solution = optimize.linprog(
-        np.tile(prices, count), -matrix, -needs.ravel(), bounds=np.c_[least.ravel(), most.ravel()]
-    )
-    if solution.x is None:
-        return np.clip(0, low, high)
-    variables = solution.x.reshape(count, -1)
-    return variables[:, :width] - variables[:, width : 2 * width]
 
 
 def _meet(slope: Array, need: Array, low: Array, high: Array, norm: Norm) -> Array:
@@ -80,33 +51,46 @@ def _meet(slope: Array, need: Array, low: Array, high: Array, norm: Norm) -> Arr
         knots = np.where(turn[:, None] < np.arange(slope.shape[1] + 1)[:, None], ends[:, None], rest[:, None])
     gains = np.einsum("nmk,nk->nm", knots, slope)
     upper = np.minimum(np.maximum((gains < need[:, None]).sum(1), 1), gains.shape[1] - 1)
-    return _between(knots[rows, upper - 1], knots[rows, upper], gains[rows, upper - 1], gains[rows, upper], need)
+    start, start_gain = knots[rows, upper - 1], gains[rows, upper - 1]
+    lacking, rise = need - start_gain, gains[rows, upper] - start_gain
+    share = np.divide(lacking, rise, out=(lacking > 0).astype(float), where=rise > 0)
+    return start + np.minimum(np.maximum(share, 0), 1)[:, None] * (knots[rows, upper] - start)
 
 
-def _meet_both(
-    slope: Array, need: Array, other: Array, other_need: Array, low: Array, high: Array, norm: Norm
-) -> tuple[Array, Array, Array]:
-    """Two constraints that both bind act as one mixture of them. Gives the point, and that mixture."""
-    rows = np.arange(len(slope))
-    first, second = (np.maximum(np.linalg.norm(s, axis=1, keepdims=True), 1e-300) for s in (slope, other))
-    start, end = np.c_[slope, need] / np.where(first > 1e-300, first, 1), np.c_[other, other_need] / second
-    low, high = np.repeat(low, _MIXTURES, axis=0), np.repeat(high, _MIXTURES, axis=0)
-    # Under L1 the point jumps as the mixture changes, so the mixture must be found more exactly.
-    for _ in range(5 if norm == "l1" else 3):
-        mixtures = start[:, None] + np.linspace(0, 1, _MIXTURES)[:, None] * (end - start)[:, None]
-        flat = mixtures.reshape(len(low), -1)
-        points = _meet(flat[:, :-1], flat[:, -1], low, high, norm).reshape(len(slope), _MIXTURES, -1)
-        gains = np.einsum("nmk,nk->nm", points, other)
-        enough = gains >= other_need[:, None]
-        upper = np.maximum(np.where(enough.any(1), enough.argmax(1), _MIXTURES - 1), 1)
-        start, end = mixtures[rows, upper - 1], mixtures[rows, upper]
-    point = _between(
-        points[rows, upper - 1], points[rows, upper], gains[rows, upper - 1], gains[rows, upper], other_need
-    )
-    return point, end[:, :-1], end[:, -1]
+def _least_distance(slopes: Array, needs: Array, low: Array, high: Array) -> Array:
+    """Under L2, as non-negative least squares on the dual. NaN where the later constraints contradict each other."""
+    from scipy import optimize  # slow to import, and needed only where a limit binds
+
+    count, constraints, width = slopes.shape
+    # A column for each constraint and bound; a row for each variable, for the shortfall, and for the needs.
+    duals = np.zeros((count, width + 2, constraints + 2 * width))
+    duals[:, :width, :constraints] = slopes.transpose(0, 2, 1)
+    duals[:, :width, constraints:] = np.hstack([np.eye(width), -np.eye(width)])
+    duals[:, width, 0] = 1 / _SHORTFALL
+    duals[:, -1] = np.hstack([needs, low, -high])
+    target, points = np.eye(width + 2)[-1], np.full((count, width), np.nan)
+    for row, dual in enumerate(duals):
+        with suppress(RuntimeError):  # it may cycle on a degenerate problem
+            residual = dual @ optimize.nnls(dual, target, maxiter=20 * dual.shape[1])[0] - target
+            if residual[-1] < -1e-11:
+                points[row] = -residual[:width] / residual[-1]
+    return points
 
 
-def _between(start: Array, end: Array, start_gain: Array, end_gain: Array, need: Array) -> Array:
-    rise = end_gain - start_gain
-    share = np.divide(need - start_gain, rise, out=(need > start_gain).astype(float), where=rise > 0)
-    return start + np.minimum(np.maximum(share, 0), 1)[:, None] * (end - start)
+def _linear_programme(slopes: Array, needs: Array, low: Array, high: Array) -> Array:
+    """Under L1, all `N` as one programme. The later constraints may fall short too, at a far higher price."""
+    from scipy import optimize, sparse
+
+    count, constraints, width = slopes.shape
+    # The variables of each problem: rises and falls `[K]` each, and the shortfall of each constraint `[C]`.
+    blocks = np.concatenate([slopes, -slopes, np.tile(np.eye(constraints), (count, 1, 1))], axis=2)
+    prices = np.r_[np.ones(2 * width), _SHORTFALL, np.full(constraints - 1, _SHORTFALL**2)]
+    least = np.hstack([np.maximum(low, 0), np.maximum(-high, 0), np.zeros(needs.shape)])
+    most = np.hstack([np.maximum(high, 0), np.maximum(-low, 0), np.full(needs.shape, np.inf)])
+    matrix = sparse.bsr_array((blocks, np.arange(count), np.arange(count + 1))).tocsr()
+    bounds = np.column_stack([least.ravel(), most.ravel()])
+    solution = optimize.linprog(np.tile(prices, count), -matrix, -needs.ravel(), bounds=bounds).x
+    if solution is None:
+        return np.full((count, width), np.nan)
+    variables = solution.reshape(count, -1)
+    return variables[:, :width] - variables[:, width : 2 * width]

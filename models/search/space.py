@@ -4,6 +4,7 @@ A batch of `B` actions over `A` levers is `values` `[B, A]`, encoded, with a mas
 not acted on has its present value. One that is acted on and has its present value is held still.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 
@@ -29,6 +30,7 @@ class ActionSpace:
         self.numeric = np.array([lever.choices is None for lever in levers], bool)
         self.categorical = np.array([lever.feature.type == "categorical" for lever in levers], bool)
         self.holdable = np.array([lever.holdable for lever in levers], bool)
+        self._switches, self._ones = bool(self.categorical.any()), np.ones(len(levers))
         below = [set(graph.descendants([node])) for node in self.nodes]
         # [A, A]: whether the first lever is a cause of the second.
         self.causes = np.array([[n in nodes for n in self.nodes] for nodes in below], bool).reshape(
@@ -40,19 +42,23 @@ class ActionSpace:
 
     def efforts(self, values: Tensor) -> Tensor:
         """The signed cost `[..., A]` of each lever's change."""
+        if type(values) is np.ndarray and not self._switches:
+            return (values - self.before) * self.price
         xp = namespace(values)
         change = values - xp.asarray(self.before)
-        if self.categorical.any():
+        if self._switches:
             change = xp.where(xp.asarray(self.categorical), xp.abs(xp.sign(change)), change)
         return change * xp.asarray(self.price)
 
     def length(self, efforts: Tensor) -> Tensor:
         """The norm `[...]` of `efforts` `[..., A]`."""
-        if self.norm == "l1":
-            return abs(efforts).sum(-1)
-        xp = namespace(efforts)
-        # Torch's own norm has a gradient at zero, which a square root lacks.
-        return np.sqrt((efforts * efforts).sum(-1)) if xp is np else xp.linalg.vector_norm(efforts, dim=-1)
+        if not isinstance(efforts, np.ndarray):
+            # Torch's own norm has a gradient at zero, which a square root lacks.
+            return namespace(efforts).linalg.vector_norm(efforts, ord=1 if self.norm == "l1" else 2, dim=-1)
+        terms = np.abs(efforts) if self.norm == "l1" else efforts * efforts
+        # NumPy sums short rows several times faster as a product.
+        total = terms @ self._ones if terms.ndim > 1 else np.float64(math.fsum(terms))
+        return total if self.norm == "l1" else np.sqrt(total)
 
     def cost(self, values: Tensor) -> Tensor:
         """`[..., A]` to `[...]`, in NumPy or torch. Holding a feature still is free."""

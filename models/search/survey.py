@@ -20,6 +20,8 @@ _EXHAUSTIVE_DISCRETE = 5000
 # The beam stops once a further target saves less than this share of the cost.
 _STALLED = 0.002
 _THROWS = 4000
+# The survey only ranks branches, so it stops sooner than the descent of the finalists.
+_SETTLED = 0.15
 
 
 class Survey:
@@ -97,7 +99,7 @@ class Survey:
     def _profile(self) -> None:
         """Moves each sliding lever alone, both ways, from a little to as far as it goes."""
         space, lattice = self._space, self._lattice
-        shares = np.geomspace(0.02, 1, 12 if lattice.rough else 5)
+        shares = 0.02 ** (1 - np.arange(12) / 11 if lattice.rough else 1 - np.arange(5) / 4)
         reach = np.stack([space.low, space.high], axis=1) - space.before[:, None]
         near = np.clip(reach, -2 * lattice.range[:, None], 2 * lattice.range[:, None])
         changes = np.concatenate([(near[..., None] * shares).reshape(len(space), -1), reach * (reach != near)], axis=1)
@@ -140,7 +142,7 @@ class Survey:
         second = elsewhere.argmin(1)
         again = rows[elsewhere[rows, second] < 2 * min(bound, ground.bound(pool))]
         starts = np.concatenate([points[rows, first], points[again, second[again]]])
-        descend(ground, pool, sliding[np.r_[rows, again]], starts, 3 if lattice.rough else 5, bound)
+        descend(ground, pool, sliding[np.r_[rows, again]], starts, 3, bound, _SETTLED)
         if lattice.rough:
             best = pool.values[sliding]
             everywhere = np.ones(best.shape, bool)

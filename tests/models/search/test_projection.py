@@ -6,7 +6,7 @@ from models.search.projection import nearest
 
 
 @pytest.mark.parametrize("norm", ["l1", "l2"])
-@pytest.mark.parametrize("constraints", [1, 2, 3])
+@pytest.mark.parametrize("constraints", [1, 2, 4])
 def test_the_nearest_point_agrees_with_scipy(norm, constraints):
     rng = np.random.default_rng(3)
     slopes, low, high = rng.normal(size=(30, constraints, 4)), -rng.random((30, 4)), rng.random((30, 4))
@@ -20,7 +20,7 @@ def test_the_nearest_point_agrees_with_scipy(norm, constraints):
             least = minimize(lambda u: u @ u, hi, bounds=np.c_[lo, hi], constraints=keeps, tol=1e-12).fun ** 0.5
         assert (a @ point >= b - 1e-3).all()
         assert ((lo - 1e-12 <= point) & (point <= hi + 1e-12)).all()
-        assert np.linalg.norm(point, int(norm[1])) == pytest.approx(least, rel=0.005, abs=1e-4)
+        assert np.linalg.norm(point, int(norm[1])) == pytest.approx(least, rel=1e-3, abs=1e-5)
 
 
 @pytest.mark.parametrize("norm", ["l1", "l2"])
