@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 from models.arrays import Array
 from models.document import Value
 from models.features import text_key
-from models.files.numerals import Numerals
+from models.files.numerals import Numerals, is_accounting_zero
 from models.files.options import DecimalMark, TableOptions
 
 # Among numbers these mean unknown. Among words they are categories like any other.
@@ -188,14 +188,16 @@ def _parse(
 
 
 def _strays(text: pa.Array, values: Array, missing: set[str], notes: dict[str, Any]) -> Array:
-    """`[n]` the cells that hold some other text. Infinities are written into `values`."""
+    """`[n]` the cells that hold some other text. Infinities and accounting zeros are written into `values`."""
     stray = np.isnan(values)
     if stray.any():
         encoded = text.filter(pa.array(stray)).dictionary_encode()
         index, words = encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
         keys = [spelling_key(word) for word in words]
-        values[stray] = np.array([np.inf if key in _INFINITIES - missing else np.nan for key in keys])[index]
-        harmless = {"", *PLACEHOLDERS, *_INFINITIES, *missing}
+        zeros = {key for word, key in zip(words, keys, strict=True) if is_accounting_zero(word)}
+        meant = dict.fromkeys(_INFINITIES - missing, np.inf) | dict.fromkeys(zeros - missing, 0.0)
+        values[stray] = np.array([meant.get(key, np.nan) for key in keys])[index]
+        harmless = {"", *PLACEHOLDERS, *meant, *missing}
         stray[stray.copy()] = np.array([key not in harmless for key in keys])[index]
         if placeholders := sorted(word for word, key in zip(words, keys, strict=True) if key in PLACEHOLDERS):
             notes["read_as_unknown"] = placeholders[:20]

@@ -107,7 +107,9 @@ class _Parser:
             if mark == "[" and (subject := next((key for key in styles if self._accept(key)), None)):
                 styles[subject].update(self._attributes())
             elif mark == "=":
-                _ = self._name(), self._expect("="), self._name()
+                self._name()  # a setting of the whole graph, such as rankdir=LR
+                self._expect("=")
+                self._name()
             else:
                 nodes.update(dict.fromkeys(self._chain(styles["node"], styles["edge"], depth)))
         return list(nodes)

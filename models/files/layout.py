@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 
 from models.arrays import Array
 from models.errors import InputError
@@ -16,7 +17,9 @@ from models.files.table import Table
 
 HEAD_ROWS = 200
 _FOOT_ROWS = 10
-_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|totale|totaal|average|mean):?")
+_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|totale|totaal|average|mean)(:| ?\(.*\))?")
+_SUBTOTAL = r"(?i)^(sub[- ]?total|sous[- ]total|zwischensumme|subtotale|subtotaal)\b"
+_FEWEST_SUMMED = 10
 
 
 def find_header(head: Sequence[Sequence[str]], options: TableOptions) -> int:
@@ -75,13 +78,16 @@ def assemble(
     leave_out(np.flatnonzero(np.isin(numbers, options.skip_rows)), "listed in skip_rows")
     leave_out(np.flatnonzero(_rows_equal(columns, names)), "repeats the header")
     leave_out([row for row in ragged or () if columns[0].cell(row).startswith("#")], "a comment")
+    is_subtotal = pc.match_substring_regex(columns[0].text(), _SUBTOTAL).to_numpy(zero_copy_only=False)
+    leave_out(np.flatnonzero(is_subtotal), "a subtotal")
     first = np.flatnonzero(keep)[:30].tolist()
     top = [[column.cell(row) for column in columns] for row in first]
     if len(top) > 2 and _is_units(top[0], top[1:]):
         leave_out(first[:1], "units below the header")
     for row in np.flatnonzero(keep)[:-_FOOT_ROWS:-1].tolist():
         cells = [column.cell(row) for column in columns]
-        if not _is_footer(cells, row in (ragged or ()), columns):
+        is_note = _is_footer(cells, row in (ragged or ()), columns)
+        if not (is_note or any(_ends_in_sum(column, row, keep, options, usual_mark) for column in columns)):
             break
         leave_out([row], "a note or total below the data")
     if not keep.any():
@@ -116,7 +122,7 @@ def _rows_equal(columns: Sequence[Column], cells: Sequence[str]) -> Array:
 
 def _is_units(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
     """Words over columns of numbers, and nothing that the rows below hold too; or a rule of dashes."""
-    if not "".join(row).strip("-–—=_"):
+    if not "".join(row).strip("-–—=_+:"):
         return True
     words = [place for place in _numeric_columns(below) if spelling_key(row[place]) not in {"", *PLACEHOLDERS}]
     shared = any(cell.strip("-") and cell == other[place] for other in below for place, cell in enumerate(row))
@@ -130,3 +136,21 @@ def _is_footer(cells: Sequence[str], is_ragged: bool, columns: Sequence[Column])
         return place == len(cells)
     alone = not any(cells[place + 1 :]) and place == 0 and (len(cells) > 2 or is_ragged)
     return bool(alone or _TOTAL.fullmatch(first.casefold())) and columns[place].equals(first).sum() == 1
+
+
+def _ends_in_sum(column: Column, row: int, keep: Array, options: TableOptions, usual_mark: DecimalMark | None) -> bool:
+    """Whether the last kept `row` adds up the others. A total may have any label, or none."""
+
+    def read(rows: Array) -> Array:
+        return np.nan_to_num(column.take(rows).numbers((), options, lambda: usual_mark).values, posinf=0, neginf=0)
+
+    if not is_number(column.cell(row)):
+        return False
+    sample = keep.copy()
+    sample[HEAD_ROWS:row] = False
+    # The first rows rule out nearly every column, so that a large table is not read twice.
+    for rows in (sample, keep):
+        values = read(rows)
+        if abs(values[-1]) <= 2 * np.abs(values[:-1]).max(initial=0):
+            return False
+    return bool(np.count_nonzero(values) > _FEWEST_SUMMED and np.isclose(values[-1], values[:-1].sum(), rtol=1e-4))

@@ -66,6 +66,11 @@ def pattern_of(cell: str) -> Pattern:
     return _judge(re.sub("[0-9]", "9", cell.strip())) if len(cell) <= _LONGEST else Pattern()
 
 
+def is_accounting_zero(cell: str) -> bool:
+    """A spreadsheet's accounting format writes zero as `$ -` or `- €`."""
+    return "%" not in cell and bool(re.fullmatch(rf"{_SIGN}\s*-|-\s*{_SIGN}", cell))
+
+
 def is_number(cell: str) -> bool:
     return bool(pattern_of(cell).marks)
 

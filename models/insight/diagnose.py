@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from models.arrays import Array
 from models.dataset import Dataset
 from models.fit import observations
 from models.insight.advice import Report, advice, findings, is_misleading, is_overconfident, of_default
@@ -61,7 +62,7 @@ def _mechanisms(model: RecourseModel, dataset: Dataset, warnings: list[str]) -> 
     """A report on each mechanism, and the curves of those that the default method uses."""
     rows = int(np.clip(_ROW_BUDGET // max(len(model.mechanisms), 1), _FEWEST_ROWS, _MOST_ROWS))
     reports, drawn = [], []
-    draws = {}  # of the current feature; a discrete one's mechanism serves every family
+    draws: dict[int, Array] = {}  # of the current feature; a discrete one's mechanism serves every family
     data = None
     for (node, family), mechanism in sorted(model.mechanisms.items(), key=lambda item: item[0]):
         feature = model.schema[node]

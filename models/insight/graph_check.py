@@ -28,7 +28,7 @@ def check_graph(blueprint: Blueprint, rows: Array) -> tuple[list[dict[str, Any]]
         rows = rows[np.random.default_rng(blueprint.spec.seed).choice(len(rows), _MOST_ROWS, replace=False)]
     # A formula has no noise of its own; what depends on it shows as depending on its inputs.
     nodes = [node for node, feature in enumerate(schema) if not feature.spec.formula]
-    noise = {node: found for node in nodes if (found := _noise_terms(blueprint, rows, node)) is not None}
+    noise = {node: own for node in nodes if (own := _noise_terms(blueprint, rows, node)) is not None}
     pairs = [(a, b) for a, b in combinations(noise, 2) if a not in parents[b]]
     tested = []
     for a, b in _likeliest(pairs, noise):

@@ -57,6 +57,8 @@ ORDINARY = {
     "joined files": "\n".join([*LINES[:3], LINES[0], *LINES[3:]]),
     "comments": "# made today\n" + CLEAN.replace("\n45", "\n# checked\n45"),
     "total": CLEAN + "Total,38034.75,\n\nEnd of report\n",
+    "subtotal": CLEAN.replace("\n52", "\nSubtotal North,29234.75,\n52") + "Total (4 rows),38034.75,\n",
+    "database console": "\n".join([LINES[0], "----+----+----", *LINES[1:], "(4 rows)"]).replace(",", " | "),
     "code fence": f"```csv\n{CLEAN}```\n",
     "money": CLEAN.replace("28000.5", '"$28,000.50"').replace("1234.25", '"$1,234.25"').replace("-300", "($300)"),
 }
@@ -94,6 +96,15 @@ def test_another_code_page_needs_its_option(word, encoding):
     with pytest.raises(InputError, match=r"line 2.*table\.encoding"):
         read(content)
     assert read(content, encoding=encoding).records()[0]["housing"] == word
+
+
+@pytest.mark.parametrize(
+    ("last", "rows"), [(",46150,", 300), ("9000,46150,Итого", 300), ("30,47000,own", 301), ("30,300,own", 301)]
+)
+def test_a_last_row_that_adds_up_a_column_is_a_total_and_a_mere_outlier_is_not(last, rows):
+    incomes = [1001, *range(2, 301)]
+    assert sum(incomes) == 46150
+    assert read(LINES[0] + "\n" + "".join(f"30,{income},own\n" for income in incomes) + last).n_rows == rows
 
 
 def test_ragged_rows_can_be_kept_blank_with_their_faults():
