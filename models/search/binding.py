@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from models.answer import Binding
+from models.arrays import Array
 from models.search.lattice import Lattice
 from models.search.levers import Lever
 from models.search.outcome import Outcome
@@ -37,8 +38,7 @@ def _stopped_levers(problem: Problem, closest: Outcome) -> list[Binding]:
         feature, value = lever.feature, float(closest.values[slot])
         at_low, at_high = value <= lever.low + near[slot], value >= lever.high - near[slot]
         if feature.type == "categorical":
-            restricted = lever.choices is not None and len({*lever.choices, lever.before}) < len(feature.levels)
-            limit = "allowed" if restricted else None
+            limit = "allowed" if _better_category(problem, closest, slot) else None
         elif (value > lever.before and at_high) or (value < lever.before and at_low):
             limit = lever.ends[value > lever.before]
         elif (side := _better_beyond(problem, closest, slot)) is not None:
@@ -60,15 +60,31 @@ def _better_beyond(problem: Problem, closest: Outcome, slot: int) -> int | None:
     ends, furthest = np.array([lever.low, lever.high]), np.array([lever.feature.low, lever.feature.high])
     beyond = ends[:, None] + (furthest - ends)[:, None] * np.linspace(0, 1, _PROBES + 1)[1:]
     tried = np.concatenate([beyond.ravel(), np.linspace(lever.low, lever.high, _PROBES), [closest.values[slot]]])
-    values, acted = np.tile(closest.values, (len(tried), 1)), np.tile(closest.acted, (len(tried), 1))
-    values[:, slot], acted[:, slot] = tried.round() if lattice.whole[slot] else tried, True
-    margins = problem.margin(problem.sampler(1), values, acted)
+    margins = _margins_with(problem, closest, slot, tried.round() if lattice.whole[slot] else tried)
     outside = margins[: beyond.size].reshape(beyond.shape).max(1)
     outside[[furthest[0] >= lever.low, furthest[1] <= lever.high]] = -np.inf
     side = int(outside.argmax())
     # Where no action is to spare, a lever left alone is held back by that, unless this limit bars it altogether.
     is_open = closest.acted[slot] or closest.acted.sum() < problem.space.max_actions or ends[side] == lever.before
     return side if is_open and outside[side] > margins[beyond.size :].max() + 1e-9 else None
+
+
+def _better_category(problem: Problem, closest: Outcome, slot: int) -> bool:
+    """Whether a category that is not allowed would score higher than all that are."""
+    lever = problem.space.levers[slot]
+    codes = np.arange(len(lever.feature.levels), dtype=float)
+    margins, is_open = (
+        _margins_with(problem, closest, slot, codes),
+        [lever.offers(c) or c == lever.before for c in codes],
+    )
+    return bool(margins.max() > margins[is_open].max() + 1e-9)
+
+
+def _margins_with(problem: Problem, closest: Outcome, slot: int, tried: Array) -> Array:
+    """`[n]` on the central path, with one lever of `closest` at each of `tried` `[n]`."""
+    values, acted = np.tile(closest.values, (len(tried), 1)), np.tile(closest.acted, (len(tried), 1))
+    values[:, slot], acted[:, slot] = tried, True
+    return problem.margin(problem.sampler(1), values, acted)
 
 
 def _closed_features(problem: Problem) -> list[Binding]:

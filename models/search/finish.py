@@ -14,6 +14,7 @@ from models.search.survey import extrapolate
 
 # A candidate must promise to save this share of the cost for its own finish to be worth the time.
 _SAVING = 0.005
+_SAME = 0.02
 # An action may be needless if the search's samples put the margin without it above this.
 _DOUBT = -0.05
 # On smooth ground those samples know a small difference much better.
@@ -38,6 +39,9 @@ class Finish:
             index = int(ranks.argmin())
             ranks[index] = np.inf
             if outcome := self._finish(values[index], acted[index]):
+                # Those that start from much the same action would land in the same place.
+                apart = space.length((values - values[index]) * space.price)
+                ranks[(acted == acted[index]).all(1) & (apart <= _SAME * space.cost(values[index]))] = np.inf
                 landed.append(outcome)
                 chosen = self._choose(landed)
                 for position, plan in enumerate(chosen, 1):

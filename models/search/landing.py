@@ -21,6 +21,8 @@ _TRIES = 9
 _TOLERANCE = 0.002
 # A lever whose step costs more than this share of the plan is coarse: its neighbouring values are compared.
 _COARSE = 0.0025
+# A margin, in logits, that may be worth trading for cost.
+_ROOM = 0.04
 _ONLY = np.zeros(1, int)
 
 
@@ -67,16 +69,30 @@ def _is_worth_trying(ground: Ground, values: Array | None, best: Outcome | None,
     if values is None or any((values == outcome.values).all() for outcome in failed):
         return False
     tolerance = 1e-9 if best is None or best.is_certain else _TOLERANCE
-    return best is None or bool(ground.problem.space.cost(values) < (1 - tolerance) * best.cost)
+    return best is None or _sliding_cost(ground, values) < (1 - tolerance) * _sliding_cost(ground, best.values)
+
+
+def _sliding_cost(ground: Ground, values: Array) -> float:
+    """Beside a switch of category, an amount hardly shows in the cost, yet the person still has to find it."""
+    space = ground.problem.space
+    return float(space.length(space.efforts(values) * ground.lattice.slides))
 
 
 def _halfway(ground: Ground, best: Outcome | None, failed: list[Outcome], acted: Array) -> Array | None:
     """Between what passes and the dearest that fails, where these are still far apart."""
     cheaper = [outcome for outcome in failed if best and outcome.cost < best.cost]
-    if best is None or not cheaper:
+    if best is None:
         return None
+    if not cheaper:
+        # The search's few samples of a discrete descendant may jump just here, where the fresh ones leave room.
+        if not ground.lattice.discrete_followers or best.is_certain or best.margins.min() < _ROOM:
+            return None
+        before = ground.problem.space.before
+        return ground.lattice.snap(
+            np.where(ground.lattice.slides, 0.95 * best.values + 0.05 * before, best.values), acted
+        )
     short = max(cheaper, key=lambda outcome: outcome.cost)
-    if short.cost > (1 - 4 * _TOLERANCE) * best.cost:
+    if _sliding_cost(ground, short.values) > (1 - 4 * _TOLERANCE) * _sliding_cost(ground, best.values):
         return None
     return ground.lattice.snap((best.values + short.values) / 2, acted)
 
@@ -88,7 +104,7 @@ def _plane(ground: Ground, values: Array, acted: Array) -> Plane:
 def _coarse(ground: Ground, plane: Plane) -> Array:
     """`[K]`."""
     space, values, slots = ground.problem.space, plane.values[0], plane.slots[0]
-    return (ground.lattice.units(values) * space.price)[slots] > _COARSE * space.cost(values)
+    return (ground.lattice.units(values) * space.price)[slots] > _COARSE * _sliding_cost(ground, values)
 
 
 def _by_plane(ground: Ground, plane: Plane, acted: Array, caution: int) -> Array | None:

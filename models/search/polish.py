@@ -33,9 +33,13 @@ def polish(
 def try_new(ground: Ground, pool: Pool, branches: Array, values: Array) -> None:
     """Tries each distinct proposal once: on a coarse lattice most are repeats."""
     if len(values):
-        rows = np.c_[values, branches]
-        _, first = np.unique(rows.view(f"V{rows.strides[0]}")[:, 0], return_index=True)
-        branches, values = branches[first], values[first]
+        # Sorted along a line, repeats become neighbours, and rows that are alike go down a tree together.
+        space = ground.problem.space
+        order = np.lexsort((space.efforts(values) @ np.sqrt(np.arange(2, 2 + len(space))), branches))
+        branches, values = branches[order], values[order]
+        new = np.ones(len(order), bool)
+        new[1:] = (branches[1:] != branches[:-1]) | (space.length(values[1:] - values[:-1]) > 0)
+        branches, values = branches[new], values[new]
         mend(ground, pool, branches, values, ground.attempt(pool, branches, values))
 
 
@@ -77,11 +81,14 @@ def _propose(ground: Ground, pool: Pool, branches: Array, radius: float, tries: 
     size = np.where(size > 0, size, 0.2 * space.length(free * lattice.range * space.price)[..., None])
     spread = radius * 4.0 ** rng.uniform(-1.2, 0.8, (*shape[:2], 1))
     strides = np.maximum(spread * size, lattice.units(values) * space.price) * free
-    heading = np.where(np.abs(efforts) > 0.1 * strides, np.sign(efforts), rng.choice([-1.0, 1.0], shape))
+    heading = np.where(np.abs(efforts) > 0.1 * strides, np.sign(efforts), np.sign(rng.random(shape) - 0.5))
     heading = np.where(space.low >= space.before, 1, np.where(space.high <= space.before, -1, heading))
-    draws = np.where(free, rng.random(shape), np.nan)
-    one = draws == np.nanmax(draws, axis=2, keepdims=True)
-    another = (draws == np.nanmin(draws, axis=2, keepdims=True)) & ~one
+    # Two different sliding levers at random, where there are two.
+    turn, count = free.cumsum(2) - 1, free.sum(2, keepdims=True)
+    first, gap = rng.random((2, *shape[:2], 1))
+    first = (first * count).astype(int)
+    one = free & (turn == first)
+    another = free & (turn == (first + 1 + (gap * (count - 1)).astype(int)) % count) & ~one
     kind = rng.random((*shape[:2], 1))
 
     # One lever gives way. Often another then takes most of what that saves; the rest stay on their splits.

@@ -44,15 +44,16 @@ class Pool:
         """Keeps whichever of `values` `[B, A]` improve on their `branches` `[B]`."""
         np.maximum.at(self.peak, branches, margins)
         costs = np.where(margins >= 0, costs, np.inf)
-        order = np.lexsort((-margins, costs, branches))
-        owners = branches[order]
-        first = np.ones(len(order), bool)
-        first[1:] = owners[1:] != owners[:-1]
-        best, owners = order[first], owners[first]
-        held = self.cost[owners]
-        better = (costs[best] < held) | ((costs[best] == held) & (margins[best] > self.margin[owners]))
-        best, owners = best[better], owners[better]
-        self.values[owners], self.cost[owners], self.margin[owners] = values[best], costs[best], margins[best]
+        held = self.cost[branches]
+        better = ((costs < held) | ((costs == held) & (margins > self.margin[branches]))).nonzero()[0]
+        if len(better) > 1:
+            better = better[np.lexsort((-margins[better], costs[better], branches[better]))]
+            first = np.ones(len(better), bool)
+            first[1:] = branches[better[1:]] != branches[better[:-1]]
+            better = better[first]
+        if len(better):
+            owners = branches[better]
+            self.values[owners], self.cost[owners], self.margin[owners] = values[better], costs[better], margins[better]
 
 
 @dataclass(frozen=True)
