@@ -78,7 +78,8 @@ def from_form(parts: dict[str, Part], model: str, blueprint: Blueprint, limits: 
     # What a % sign means belongs to the model's units. The other options describe one file.
     reading = {"percent": blueprint.spec.table.percent, **request.table.model_dump(exclude_unset=True)}
     try:
-        table = read_table(parts["data"].content, parts["data"].filename, request.table.model_copy(update=reading))
+        data = parts["data"]
+        table = read_table(data.content, data.filename, request.table.model_copy(update=reading), keep_ragged=True)
         limits.check_rows(table.n_rows, "data")
         columns, reference = _feature_columns(table, blueprint), _reference_column(table, blueprint, request)
         numeric = {feature.name for feature in blueprint.schema if feature.is_numeric}
@@ -91,12 +92,15 @@ def from_form(parts: dict[str, Part], model: str, blueprint: Blueprint, limits: 
         return {"applicant": applicant, _REFERENCE: row[reference] if reference else None}
 
     numbered = ((table.row_number(index), own_fields(row)) for index, row in enumerate(cells))
+    rows = _rows(model, options, numbered, limits)
+    for index, fault in table.faults.items():
+        rows[index] = rows[index]._replace(error=f"row {rows[index].number}: {fault}")
     warnings = []
     if skipped := [entry["row"] for entry in table.reading.get("rows_left_out", [])]:
         warnings.append(f"Rows that are not applications were left out: {listing(skipped)}. `reading` says why.")
     if left_out := [name for name in table.names if name != reference and name not in columns.values()]:
         warnings.append(f"Columns that are not features of the model were left out: {listing(left_out, 40)}.")
-    return Submission(model, options, _rows(model, options, numbered, limits), warnings, table.reading)
+    return Submission(model, options, rows, warnings, table.reading)
 
 
 def _feature_columns(table: Table, blueprint: Blueprint) -> dict[str, str]:

@@ -19,7 +19,8 @@ def _query_without(name: str, *left_out: str) -> type[Document]:
 
 
 if TYPE_CHECKING:
-    _BatchSearch = _AuditSearch = Document
+    _BatchSearch = Document
+    _AuditSearch = Document
 else:
     _BatchSearch = _query_without("BatchSearch", "applicant")
     _AuditSearch = _query_without("AuditSearch", "applicant", "alternatives", "curve")

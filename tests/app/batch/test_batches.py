@@ -109,6 +109,15 @@ def test_a_table_gives_the_plans_that_json_does(embedded, write, first_row):
     assert "north" not in str(found)
 
 
+def test_a_line_with_a_field_too_many_fails_alone(embedded):
+    table = as_table(applicants(3)).replace(b"14010", b"14,010")
+
+    first, ragged, last = results(embedded.client, post_table(embedded.client, embedded.store(), table).json())
+
+    assert (first["status"], ragged["status"], last["status"]) == ("found", "failed", "found")
+    assert ragged["error"].startswith("row 3: ")
+
+
 def test_a_fault_that_every_row_shares_is_refused_before_anything_is_queued(embedded):
     client, model, rows = embedded.client, embedded.store("refused"), applicants(2)
 
