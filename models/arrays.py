@@ -12,9 +12,9 @@ Tensor: TypeAlias = Any  # a NumPy array or a float64 torch tensor
 
 def namespace(*values: Tensor) -> Any:
     """`torch` if any value is a tensor, else `numpy`. Never imports torch, which takes seconds."""
-    torch = sys.modules.get("torch")
-    if torch is not None and any(isinstance(value, torch.Tensor) for value in values):
-        return torch
+    for value in values:
+        if type(value) is not np.ndarray and (torch := sys.modules.get("torch")) and isinstance(value, torch.Tensor):
+            return torch
     return np
 
 

@@ -16,6 +16,7 @@ import numpy as np
 from models.arrays import Array
 from models.mechanisms.dictionary import Dictionary
 from models.mechanisms.posterior import Posterior, blocks
+from models.mechanisms.slack import Slack
 
 _EMPTY = -1
 _BURN_IN = 4
@@ -83,10 +84,17 @@ class Averager:
             if not 0.7 < penalty / self._penalty < 1.4:
                 self._penalty, self._fits = penalty, {}
             self._sweep()
-        visits = Counter(visit for _ in range(sweeps) for visit in self._sweep())
-        mean, second, noise, inclusion, plain = self._moments(visits or Counter([(self._model(None), _EMPTY)]))
-        posterior = Posterior(terms, mean, second - np.outer(mean, mean)).rescaled(centre, prior_std)
+        slack = Slack.of(self._dictionary, self._sample(1)[0], self._gram, self._pull, self._penalty)
+        self._gram, self._pull, self._total = slack.integrated_out(self._total)
+        self._fits = {}
+        mean, second, noise, inclusion, plain = self._sample(sweeps)
+        mean, covariance = slack.added_to(mean, second - np.outer(mean, mean), noise)
+        posterior = Posterior(terms, mean, covariance).rescaled(centre, prior_std)
         return Average(posterior, noise * prior_std**2, inclusion, plain)
+
+    def _sample(self, sweeps: int) -> tuple[Array, Array, float, Array, float]:
+        visits = Counter(visit for _ in range(sweeps) for visit in self._sweep())
+        return self._moments(visits or Counter([(self._model(None), _EMPTY)]))
 
     def _model(self, without: int | None) -> tuple[int, ...]:
         held = (term for slot, term in enumerate(self._slots) if term != _EMPTY and slot != without)

@@ -15,7 +15,7 @@ from models.mechanisms.terms import CONSTANT, Shape, Term, Terms
 
 _MAX_PRODUCTS = 150
 _KNOTS = np.array([0, 0.02, 0.06, 0.12, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.88, 0.94, 0.98, 1])
-_STEP_CENTRES = np.array([0.05, 0.2, 0.35, 0.5, 0.65, 0.8, 0.95])
+_STEP_CENTRES = np.linspace(0.05, 0.95, 13)
 _STEP_WIDTHS = (0.2, 0.5, 1.3)
 # With more numeric axes than this, each gets half of the knots.
 _MANY_AXES = 6
@@ -46,6 +46,7 @@ class Dictionary:
     further: Array  # [K] the prior of each further term
     expected: float  # the number of further terms expected
     parents: int
+    slack: bool = False  # whether a curve may stray from its terms
 
 
 def mean_dictionary(axes: Axes, z: Array) -> Dictionary:
@@ -59,7 +60,7 @@ def mean_dictionary(axes: Axes, z: Array) -> Dictionary:
     first = [_prior(_FIRST_TERM, family, share * (owners == parent)) for parent in np.unique(axes.parent[curved])]
     always, parents = np.flatnonzero(family == "always").tolist(), len(np.unique(axes.parent))
     further = _prior(_FURTHER_TERM, family, share)
-    return Dictionary(terms, always, np.reshape(first, (-1, len(terms))), further, 0.5 * parents, parents)
+    return Dictionary(terms, always, np.reshape(first, (-1, len(terms))), further, 0.5 * parents, parents, slack=True)
 
 
 def scale_dictionary(axes: Axes, z: Array) -> Dictionary:

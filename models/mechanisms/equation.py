@@ -70,8 +70,18 @@ class Equation:
         old_std = np.sqrt(level.variance)
         noise = start - level.mean - old_std * normal[1]
 
+        is_central = noise.size == 1 and not normal.any()
+
+        def central(new: Array) -> Array:
+            warped = start + level.mean_change(new)
+            if log_scale is not None:
+                warped += np.expm1(np.clip(log_scale.mean_change(new), -_MAX_LOG_RATIO, _MAX_LOG_RATIO)) * noise
+            return self._unwarp(warped)
+
         def sample(new: Tensor) -> Tensor:
             xp = namespace(new)
+            if is_central and xp is np:
+                return central(new)
             change, variance, covariance = level.change(new)
             variance = variance + (_LEAST_DOUBT * change) ** 2
             if self.misfit:

@@ -79,10 +79,10 @@ class Estimator:
             self._z[:, rows], standard[rows], precision[rows], self._axes.preferred, self._seed
         )
         simple = self.share @ self.log_score(flexible=False)
-        before = self._residual, self._variance
+        before = self._residual, self._variance, self._noise
         self._hold_out(self._kernel_posterior(prior))
         share = float(expit(self.share @ self.log_score(flexible=False) - simple - _KERNEL_HANDICAP))
-        self._residual, self._variance = before
+        self._residual, self._variance, self._noise = before
         if share > _NEGLIGIBLE:
             # The simple terms always keep a voice, since held-out rows say nothing about extrapolation.
             self._smooth = prior, min(share, 1 - _NEGLIGIBLE)
@@ -155,10 +155,12 @@ class Estimator:
         noise = self._average.noise_variance / self._precision
         mean, self._variance = leave_one_out(*level.moments(self._z), self._warped, noise)
         self._residual = self._warped - mean
+        # Far out, a held-out residual is mostly doubt about the level, which must not pass for noise.
+        self._noise = self._residual * np.sqrt(noise / (noise + self._variance))
 
     def _fit_scale(self, sweeps: int, final: bool = False) -> None:
         """One scoring step on log(e² + c), which is nearly efficient for normal noise and safe for heavy tails."""
-        squared = (self._residual * np.exp(-self._log_scale)) ** 2
+        squared = (self._noise * np.exp(-self._log_scale)) ** 2
         typical = np.exp(np.average(np.log(squared + (1e-6 * self._spread) ** 2), weights=self.share))
         # At first the scale may be wrong by orders of magnitude, which only a small c can see.
         cushion = typical * (2.0 if self._started else 0.05)
@@ -178,7 +180,7 @@ class Estimator:
         self._log_scale, self._held_log_scale = np.clip(mean, -8, 8), np.clip(held, -8, 8)
 
     def _fit_tails(self) -> None:
-        relative = self._residual * np.exp(-self._held_log_scale)
+        relative = self._noise * np.exp(-self._held_log_scale)
         self.degrees, scale = fit_student(relative, self.share + 1e-9)
         self._scale = max(scale, 1e-6 * self._spread)
         self._robust = student_weight(self.error, self.degrees)

@@ -124,6 +124,14 @@ class Anchored:
         variance = xp.maximum(variance - covariance**2 * xp.asarray(self._precision), xp.asarray(np.float64(1e-300)))
         return mean + covariance * xp.asarray(self._gain), variance, covariance * xp.asarray(self._kept)
 
+    def mean_change(self, new: Array) -> Array:
+        """The mean of `change` alone, at a fraction of its cost. Only for one factual row."""
+        posterior, gain = self._posterior, self._gain.item()
+        weights, flat = posterior.weights + gain * self._pull[:, 0], new.reshape(len(new), -1)
+        parts = [weights @ (posterior.features(flat[:, block]) - self._phi) for block in blocks(flat.shape[1])]
+        change = (parts[0] if len(parts) == 1 else np.concatenate(parts)).reshape(new.shape[1:])
+        return change - gain * posterior.kernel.drop(new, self._old) if posterior.kernel and gain else change
+
     def _prior_change(self, new: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         xp, posterior = namespace(new), self._posterior
         phi = posterior.features(new.reshape(len(new), -1))

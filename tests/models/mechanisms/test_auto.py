@@ -157,3 +157,27 @@ def test_held_out_intervals_cover_as_they_claim():
     data = observed(x, money(x[:, 0], rng.normal(size=500)))
     low, high = np.quantile(Auto.fit(data).held_out(data, 400), [0.05, 0.95], axis=1)
     assert np.mean((low <= data.y) & (data.y <= high)) == pytest.approx(0.9, abs=0.03)
+
+
+def test_the_central_path_is_the_same_with_and_without_its_short_cut(mechanisms):
+    new = np.array([[0.83], [1.61]])
+    for mechanism in mechanisms.values():
+        response = mechanism.bind(np.array([[0.3]]), np.array([2.0]), Draws(1), "kept")
+        np.testing.assert_allclose(response([new]), response([torch.tensor(new)]).numpy(), rtol=1e-7)
+
+
+def test_a_step_between_the_dictionarys_knots_is_not_claimed_to_be_known_exactly():
+    errors = []
+    for seed, centre in enumerate(np.linspace(-0.4, 0.4, 12)):
+        mechanism = fitted(lambda x, u, c=centre: np.tanh(1.6 * (x - c)) + 0.15 * u, n=200, seed=seed)
+        samples = after(mechanism, [centre - 1], np.tanh(-1.6), [centre])
+        errors.append(samples.mean() / samples.std())
+    assert np.sqrt(np.mean(np.square(errors))) < 1.4
+
+
+def test_doubt_about_a_far_row_does_not_pass_for_noise():
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        amount, u = np.append(rng.lognormal(0, 0.4, 600), [4.3, 5]), np.append(rng.normal(size=600), [-2.3, -2.3])
+        mechanism = Auto.fit(observed(amount[:, None], 40 * np.sqrt(amount) * np.exp(0.14 * u)))
+        assert np.quantile(after(mechanism, [1], 40, [5], "redrawn"), 0.975) < 200
