@@ -45,6 +45,7 @@ def prepare(spec: ModelSpec, table: Table) -> Dataset:
     structure = structure_of(spec)
     warnings = list(structure.warnings)
     columns = {name: _column(table, name, feature) for name, feature in structure.features.items()}
+    _refuse_shared_columns(columns, spec.label and table.find(spec.label.column))
     if table.n_rows < MIN_ROWS:
         raise InputError(f"data: too few rows. It has {table.n_rows}, and a fit needs at least {MIN_ROWS}.")
 
@@ -103,6 +104,14 @@ def _column(table: Table, name: str, feature: FeatureSpec) -> str | None:
         hint = suggest(name, table.names) or f" The columns are {listing(table.names)}."
         raise InputError(f"graph: the node '{name}' has no column in the data, and every node must be observed.{hint}")
     return column
+
+
+def _refuse_shared_columns(columns: dict[str, str | None], label: str | None) -> None:
+    """Columns are found however they are spelt, so two names can mean one."""
+    owners = {label: "the label"}
+    for name, column in columns.items():
+        if column is not None and (owner := owners.setdefault(column, f"'{name}'")) != f"'{name}'":
+            raise InputError(f"graph: '{name}' and {owner} both name the column '{column}'. Spell them alike.")
 
 
 def _derived(

@@ -18,11 +18,13 @@ from models.errors import InputError, listing, suggest
 from models.spec import FeatureSpec, FeatureType
 
 MAX_MAGNITUDE = 1e18
+# Word processors and spreadsheets swap these as people type.
+_PUNCTUATION = str.maketrans("‐–—−‘’“”", "----''\"\"")
 
 
 def text_key(value: object) -> str:
-    """Equal for spellings of one name or category: letter case, stray spaces, and `3` against `3.0`."""
-    text = " ".join(unicodedata.normalize("NFKC", str(value)).split()).casefold()
+    """Equal for spellings of one name or category: letter case, spaces, dashes, quotes, and `3` against `3.0`."""
+    text = " ".join(unicodedata.normalize("NFKC", str(value)).translate(_PUNCTUATION).split()).casefold()
     try:
         number = float(text)
     except ValueError:

@@ -22,6 +22,7 @@ def feature_of(prepared, name):
         ({"edges": [["savings", "age"]]}, "age -> income -> savings -> age"),
         ({"edges": [["debt", "debt"]]}, "debt -> debt"),
         ({"edges": [["age", "savngs"]]}, "'savngs' has no column.*Did you mean 'savings'"),
+        ({"edges": [["age", "savings."]]}, "both name the column 'savings'"),
         ({"features": {"incme": {}}}, "Did you mean 'income'"),
         ({"features": {"income": {}}}, "none is actionable"),
         ({"features": {"savings": {"protected": True}}}, "income -> savings"),
