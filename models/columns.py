@@ -131,7 +131,8 @@ def range_warning(feature: Feature, values: Array) -> str | None:
     bulk = np.quantile(known, 0.99, method="lower") - np.quantile(known, 0.01, method="higher")
     if not 0 < _OUTLIER_RATIO * bulk < feature.scale:
         return None
+    rounded = float(f"{bulk:.3g}")
     return (
-        f"Outliers dominate the range of '{feature.name}' ({feature.scale:.6g}, against {bulk:.6g} for the middle 98% "
-        f"of rows), which makes changing it look nearly free. Set its `scale`, for example to {bulk:.3g}."
+        f"Outliers dominate the range of '{feature.name}' ({feature.scale:.10g}, against {bulk:.10g} for the middle "
+        f"98% of rows), which makes changing it look nearly free. Set its `scale`, for example to {rounded:.10g}."
     )

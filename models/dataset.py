@@ -14,6 +14,7 @@ from models.errors import InputError, listing, suggest
 from models.features import Feature, Schema, text_key
 from models.files.table import Table
 from models.formula import Inequality
+from models.one_hot import with_one_hot_limits
 from models.spec import FeatureSpec, LabelSpec, ModelSpec
 from models.structure import structure_of
 
@@ -64,6 +65,7 @@ def prepare(spec: ModelSpec, table: Table) -> Dataset:
 
     blueprint = Blueprint(spec, Schema(tuple(features), tuple(spec.missing_values)), structure.graph)
     _check_inequalities(blueprint)
+    blueprint = with_one_hot_limits(blueprint, rows, warnings)
     unknown = np.isnan(rows).sum(axis=0)
     for index in blueprint.graph.descendants(blueprint.actionable):
         if table.n_rows - unknown[index] < MIN_ROWS:
