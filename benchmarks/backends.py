@@ -93,23 +93,28 @@ class Redis(_Backend):
 class Postgres(_Backend):
     stop_signal = signal.SIGQUIT
 
-    def __init__(self) -> None:
+    def __init__(self, user: str = "recourse", password: str | None = None) -> None:
         super().__init__()
+        self._login = f"{user}:{password}" if password else user
         self._programs = postgres_programs() or Path()
         # PostgreSQL refuses to run as root.
         self._options: dict[str, Any] = {"cwd": self.folder, **_QUIET}
         if os.geteuid() == 0:
             shutil.chown(self.folder, "nobody")
             self._options["user"] = "nobody"
-        options = ["--username=recourse", "--auth=trust", "--encoding=UTF8", "--no-locale", "--no-sync"]
-        subprocess.run([self._programs / "initdb", *options, self.folder], check=True, **self._options)
+        options = [f"--username={user}", "--encoding=UTF8", "--no-locale", "--no-sync", "--auth=trust"]
+        if password:
+            (self.folder / "password").write_text(password)
+            (self.folder / "password").chmod(0o644)
+            options += ["--auth=scram-sha-256", "--pwfile=password"]
+        subprocess.run([self._programs / "initdb", *options, "data"], check=True, **self._options)
 
     def url(self, database: str = "postgres") -> str:
-        return f"postgresql://recourse@127.0.0.1:{self.port}/{database}"
+        return f"postgresql://{self._login}@127.0.0.1:{self.port}/{database}"
 
-    def new_database(self) -> str:
+    def new_database(self, name: str | None = None) -> str:
         """The URL of an empty database."""
-        name = f"recourse_{uuid.uuid4().hex}"
+        name = name or f"recourse_{uuid.uuid4().hex}"
         self.execute(f"CREATE DATABASE {name}")
         return self.url(name)
 
@@ -119,7 +124,7 @@ class Postgres(_Backend):
 
     def _launch(self) -> subprocess.Popen[bytes]:
         address = ["-h", "127.0.0.1", "-p", str(self.port), "-k", ""]
-        return subprocess.Popen([str(self._programs / "postgres"), "-D", self.folder, *address], **self._options)
+        return subprocess.Popen([str(self._programs / "postgres"), "-D", "data", *address], **self._options)
 
     def _answers(self) -> bool:
         try:
