@@ -1,0 +1,29 @@
+import json
+import re
+import shlex
+import signal
+
+import httpx
+
+from benchmarks.service import Process, eventually
+from tests.app.support import LEAN
+
+
+def test_the_demo_fits_once_and_prints_a_plan_with_the_request_that_gets_it(tmp_path):
+    def shown(demo):
+        eventually(lambda: "Serving on" in demo.output() or demo.popen.poll() is not None)
+        return demo.output()
+
+    with Process(["demo", "--port", "0"], tmp_path, **LEAN) as demo:
+        first = shown(demo)
+        _, url, *_, body = shlex.split(re.search(r"^curl .*$", first, re.M)[0])
+        answer = httpx.post(url, json=json.loads(body), trust_env=False, timeout=None).json()
+        demo.popen.send_signal(signal.SIGINT)
+        assert demo.popen.wait(120) == 0
+    with Process(["demo", "--port", "0"], tmp_path, **LEAN) as demo:
+        second = shown(demo)
+
+    sentences = [action["sentence"] for action in answer["plans"][0]["actions"]]
+    assert all(sentence in first and sentence in second for sentence in sentences)
+    assert ("Fitting" in first, "Fitting" in second) == (True, False)
+    assert '"event"' not in first
