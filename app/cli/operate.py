@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from app.errors import SetupError
+from app.jobs.preload import collect_less_often
 from app.jobs.queues import ONE_THREAD, Queue
 from app.logs import configure_logging
 
@@ -54,6 +55,7 @@ def prepare_process(**defaults: Any) -> "Settings":
     from app.settings import Settings
 
     os.environ.update(ONE_THREAD)
+    collect_less_often()
     try:
         settings = Settings()
     except ValidationError as error:

@@ -20,6 +20,11 @@ _MODULES = {
 _TREE_SECONDS = 1.0
 
 
+def collect_less_often() -> None:
+    """At Python's default of every 700 new objects, garbage collection takes a seventh of the time to start."""
+    gc.set_threshold(20_000)
+
+
 def preload(queue: Queue) -> None:
     for module in _MODULES[queue]:
         import_module(module)

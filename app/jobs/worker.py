@@ -16,7 +16,7 @@ from typing import Any, NoReturn, TypeVar
 
 from app.jobs import embedded
 from app.jobs.endings import failing, finish
-from app.jobs.preload import preload
+from app.jobs.preload import collect_less_often, preload
 from app.jobs.queues import Queue
 from app.logs import configure_logging, log, request_id
 from app.settings import Settings
@@ -130,6 +130,7 @@ def _follow_supervisor() -> None:
 
 
 def main() -> None:
+    collect_less_often()
     orders = json.loads(sys.stdin.readline())
     settings, queue = Settings(**orders["settings"]), Queue(sys.argv[1])
     configure_logging(settings.log_level)
