@@ -1,12 +1,12 @@
 """The bodies and parameters of the model and recourse routes."""
 
 from collections.abc import Callable, Sequence
-from datetime import datetime
+from datetime import MAXYEAR, MINYEAR, datetime
 from typing import Annotated, Any, Literal, TypeAlias
 
 from fastapi import Query as Parameter
 from fastapi import Request
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 from sqlalchemy import Row
 
 from app.storage.tables import ID_PATTERN
@@ -16,6 +16,16 @@ from models.query import Evaluation, Query
 from models.spec import ModelSpec
 
 ModelStatus: TypeAlias = Literal["queued", "training", "ready", "failed"]
+
+
+def _in_range(moment: datetime) -> datetime:
+    # At the ends of the calendar, a time with a zone has no equal in UTC.
+    if not MINYEAR < moment.year < MAXYEAR:
+        return datetime.min if moment.year == MINYEAR else datetime.max
+    return moment
+
+
+Moment: TypeAlias = Annotated[datetime, AfterValidator(_in_range)]
 
 
 class _Addressed(Document):
@@ -56,9 +66,9 @@ class RecordFilter(Paging):
     reference: Name | None = None
     model: Name | None = None
     """An id, or a name for all of its versions."""
-    since: datetime | None = None
+    since: Moment | None = None
     """Made at or after this date or time, which is UTC unless it says otherwise."""
-    until: datetime | None = None
+    until: Moment | None = None
     """Made before this date or time."""
 
 
@@ -95,7 +105,8 @@ class ModelView(View):
     """Once ready: what the model answers, its default first."""
     features: list[dict[str, Any]] | None = None
     """Once ready: each feature's type, role, range or levels, parents and chosen mechanisms."""
-    edges: list[tuple[str, str]] | None = None
+    edges: list[Annotated[list[str], Field(min_length=2, max_length=2)]] | None = None
+    """Once ready: pairs of cause and effect."""
     classifier: dict[str, Any] | None = None
     reading: dict[str, Any] | None = None
     """Once ready: how the table was read, and what was left out."""

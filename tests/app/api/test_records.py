@@ -26,6 +26,7 @@ def test_records_are_listed_by_reference_model_and_date(service):
     assert listed(service, model="listed", since=between) == [third, second]
     assert listed(service, model="listed", until=between) == [first]
     assert listed(service, model="listed", since="2020-01-01", until="2020-01-02") == []
+    assert len(listed(service, model="listed", since="0001-01-01T00:00+05:00", until="9999-12-31T23:59-05:00")) == 3
 
     page = service.client.get("/recourse", params={"model": "listed", "limit": 2}).json()
     last = service.client.get(page["next"]).json()
