@@ -21,6 +21,10 @@ from models.mechanisms.residuals import student_log_density, student_weight
 # No amount of data makes the form of an equation exact, so no effect is known better than this share of itself.
 _LEAST_DOUBT = 0.01
 _MAX_LOG_RATIO = 6.0
+# The inverse of a logarithm explodes, so T(x) goes no further than this beyond the training rows and the applicant.
+_REACH = 1.2
+# Where noise proved to be more than rescaled by the parents, its rescaling is doubted by this share of itself.
+_MISFIT_DOUBT = 0.5
 
 # From the axes `[q, B, S]` to the feature's samples.
 Sampler: TypeAlias = Callable[[Tensor], Tensor]
@@ -38,7 +42,7 @@ def log_slope(values: Array, knee: float) -> Array:
 @dataclass(frozen=True)
 class Equation:
     knee: float  # T(x) = asinh(x / knee), or x where this is 0
-    reach: float  # |T(x)| is kept below this, as the inverse of a logarithm explodes
+    extent: Array  # [2] the least and greatest T(x) in training
     level: Posterior  # f
     log_scale: Posterior | None  # g − log `scale`; None where the noise is the same for all
     scale: float
@@ -70,13 +74,14 @@ class Equation:
         old_std = np.sqrt(level.variance)
         noise = start - level.mean - old_std * normal[1]
 
+        extent = min(self.extent[0], start.min()), max(self.extent[1], start.max())
         is_central = noise.size == 1 and not normal.any()
 
         def central(new: Array) -> Array:
             warped = start + level.mean_change(new)
             if log_scale is not None:
                 warped += np.expm1(np.clip(log_scale.mean_change(new), -_MAX_LOG_RATIO, _MAX_LOG_RATIO)) * noise
-            return self._unwarp(warped)
+            return self._unwarp(warped, extent)
 
         def sample(new: Tensor) -> Tensor:
             xp = namespace(new)
@@ -88,14 +93,16 @@ class Equation:
                 distance = ((new - xp.asarray(old)) ** 2).sum(0)
                 variance = variance + xp.asarray(2 * self.misfit * scale**2) * distance / (1 + distance)
             if log_scale is None:
-                return self._unwarp(xp.asarray(start) + change + xp.sqrt(variance) * xp.asarray(normal[0]))
+                return self._unwarp(xp.asarray(start) + change + xp.sqrt(variance) * xp.asarray(normal[0]), extent)
             # x + Δf + (ρ − 1) × (x − f(old)), where ρ rescales the applicant's noise and Δf covaries with f(old).
             along = covariance / xp.asarray(old_std)
             apart = xp.sqrt(xp.clip(variance - along**2, 1e-300, None))
             change = change + along * xp.asarray(normal[1]) + apart * xp.asarray(normal[0])
             log_ratio, doubt, _ = log_scale.change(new)
+            if self.misfit:
+                doubt = doubt + (_MISFIT_DOUBT * log_ratio) ** 2
             log_ratio = xp.clip(log_ratio + xp.sqrt(doubt) * xp.asarray(normal[2]), -_MAX_LOG_RATIO, _MAX_LOG_RATIO)
-            return self._unwarp(xp.asarray(start) + change + xp.expm1(log_ratio) * xp.asarray(noise))
+            return self._unwarp(xp.asarray(start) + change + xp.expm1(log_ratio) * xp.asarray(noise), extent)
 
         return sample
 
@@ -125,9 +132,11 @@ class Equation:
     def _quantile(self, uniform: Array) -> Array:
         return np.interp(uniform, (np.arange(len(self.noise)) + 0.5) / len(self.noise), self.noise)
 
-    def _unwarp(self, warped: Tensor) -> Tensor:
-        xp = namespace(warped)
-        return self.knee * xp.sinh(xp.clip(warped, -self.reach, self.reach)) if self.knee else warped
+    def _unwarp(self, warped: Tensor, extent: tuple[float, float] | None = None) -> Tensor:
+        if not self.knee:
+            return warped
+        xp, (low, high) = namespace(warped), extent or self.extent
+        return self.knee * xp.sinh(xp.clip(warped, min(float(low) - _REACH, 0.0), float(high) + _REACH))
 
     def state(self) -> State:
         return {**vars(self), "level": self.level.state(), "log_scale": self.log_scale and self.log_scale.state()}

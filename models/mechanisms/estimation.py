@@ -103,8 +103,8 @@ class Estimator:
         error = self.error[own] if len(own) else self.error
         noise = np.quantile(error, (np.arange(_NOISE_QUANTILES) + 0.5) / _NOISE_QUANTILES)
         dependence = misfit(error[:5000], self._z[:, own[:5000]][self._axes.preferred], self._seed) if len(own) else 0.0
-        reach = float(np.abs(self._warped).max()) + 5
-        return Equation(self.knee, reach, self._level, self.scale_model, self._scale, self.degrees, noise, dependence)
+        extent = np.array([self._warped.min(), self._warped.max()])
+        return Equation(self.knee, extent, self._level, self.scale_model, self._scale, self.degrees, noise, dependence)
 
     def describe(self, parents: list[str]) -> dict[str, Any]:
         terms, inclusion = self._average.posterior.terms, self._average.inclusion
