@@ -3,13 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 Point: TypeAlias = tuple[float, float]
 Tick: TypeAlias = tuple[float, str]
 
-WIDTH, HEIGHT = 320, 210
-_TOP, _RIGHT, _BOTTOM = 10, WIDTH - 16, HEIGHT - 40
+WIDTH, HEIGHT = 320, 220
+_TOP, _RIGHT, _BOTTOM = 10, WIDTH - 16, HEIGHT - 48
 _CHARACTER = 6.2  # the width of one in a tick's label
 _MOST_LEVELS = 8
 
@@ -74,6 +75,11 @@ class Chart:
         return [(self.x.place(value, self.left, self.right), label) for value, label in self.x.ticks]
 
     @property
+    def is_crowded(self) -> bool:
+        """Whether the labels along the bottom need two rows."""
+        return any(b - a < (len(one) + len(two) + 2) * _CHARACTER / 2 for (a, one), (b, two) in pairwise(self.x_ticks))
+
+    @property
     def y_ticks(self) -> list[Tick]:
         return [(self.y.place(value, self.bottom, self.top), label) for value, label in self.y.ticks]
 
@@ -86,7 +92,7 @@ def mechanism_chart(curve: dict[str, Any]) -> Chart:
     """A feature against one parent, from an entry of the diagnostics' `curves`."""
     xs, levels = curve["x"], curve["parent_levels"]
     if levels:
-        x = Axis.of_levels(levels, 38 // min(len(levels), _MOST_LEVELS))
+        x = Axis.of_levels(levels, min(60 // min(len(levels), _MOST_LEVELS), 16))
     else:
         x = Axis.of_numbers([*xs, *_bulk([point[0] for point in curve["points"]])])
     heights = [*curve["low"], *curve["high"], *curve["observed"], *_bulk([point[1] for point in curve["points"]])]

@@ -9,9 +9,9 @@ from typing import Any
 
 from app.pages.charts import Point, shorten
 
-NODE_WIDTH, NODE_HEIGHT = 168, 44
-_COLUMN, _GAP, _LANE, _MARGIN = NODE_WIDTH + 64, 14, 4, 8
-_CHARACTERS = 22
+NODE_WIDTH, NODE_HEIGHT = 190, 44
+_COLUMN, _GAP, _LANE, _MARGIN = NODE_WIDTH + 60, 14, 4, 8
+_CHARACTERS = 23
 _SWEEPS = 4
 # Past this many, edges run straight behind the boxes instead of between them.
 _MOST_LANES = 2000

@@ -86,10 +86,12 @@ def model_report(id: str, state: Shared, _: Manager) -> Response:
 
 @router.get("/recourse/{id}/report")
 def applicant_report(id: str, state: Shared, caller: Asker) -> Response:
-    """Made from the record alone, since that outlives its model."""
+    """A record outlives its model, which is needed only for the threshold that an evaluation does not hold."""
     with state.database.read() as connection:
-        record = find_record(connection, caller, id)
-    return render("applicant.html", ("print.js",), record=record_view(record))
+        record = record_view(find_record(connection, caller, id))
+        model = models.get(connection, record["model_id"]) if record["status"] == "evaluated" else None
+    threshold = model.summary["classifier"]["threshold"] if model else record.get("threshold")
+    return render("applicant.html", ("print.js",), record=record, threshold=threshold)
 
 
 def _visible_models(connection: Connection, caller: Caller, after: str | None) -> list[Row]:

@@ -13,11 +13,11 @@ _CODE = re.compile("`([^`]+)`")
 
 
 def number(value: float | None, decimals: int = 2) -> str:
-    return _NONE if value is None else f"{value:,.{decimals}f}"
+    return _NONE if value is None else f"{value:z,.{decimals}f}"
 
 
 def percent(share: float | None) -> str:
-    return _NONE if share is None else f"{share:.0%}"
+    return _NONE if share is None else f"{share:z.0%}"
 
 
 def chance(probability: float) -> str:

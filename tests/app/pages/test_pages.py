@@ -1,0 +1,179 @@
+import json
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+from app.example import example_applicant, example_spec
+from app.pages.wording import chance
+from tests.app.support import ADMIN_KEY, WAIT, problem, question, quick_spec, quick_table
+
+TAG = "<img src=x onerror=window.ran=1>"
+LEVEL = "</select></svg><script>window.ran=1</script>'&amp;"
+
+
+def ask(client, model, **fields):
+    return client.post("/recourse", json=question(model, **fields)).raise_for_status().json()
+
+
+def choose(page, part, content):
+    page.set_input_files(f"[name={part}]", {"name": part, "mimeType": "text/plain", "buffer": content})
+
+
+def fill(page, applicant):
+    for field in page.locator("#applicant [data-feature]").all():
+        value = applicant[field.get_attribute("data-feature")]
+        field.select_option(label=value) if isinstance(value, str) else field.fill(str(value))
+
+
+def newest_record(service):
+    return service.client.get("/recourse", params={"limit": 1}).json()["items"][0]
+
+
+def test_a_signed_in_modeller_uploads_a_model_and_audits_it(celery, visit):
+    page, spec = visit(celery, "/", ADMIN_KEY), quick_spec("from-a-browser")
+    page.locator("details").evaluate("details => details.open = true")
+    choose(page, "data", quick_table(80))
+    choose(page, "spec", json.dumps({**spec, "label": {"column": "repayed", "favourable": "yes"}}).encode())
+    page.get_by_role("button", name="Upload and fit").click()
+    expect(page.locator("#upload .error")).to_contain_text("Did you mean 'repaid'?")
+
+    choose(page, "spec", json.dumps(spec).encode())
+    page.get_by_role("button", name="Upload and fit").click()
+    expect(page.locator("#upload progress")).to_be_visible()
+    page.wait_for_url("**/report")
+
+    expect(page.locator("h1")).to_contain_text("from-a-browser")
+    page.get_by_role("button", name="Run an audit").click()
+    expect(page.locator("table.audit")).to_be_visible()
+    for group in celery.client.get("/models/from-a-browser/audit").json()["by_feature"][1]["groups"]:
+        row = page.locator("table.audit tr", has=page.get_by_role("rowheader", name=group["group"], exact=True))
+        expect(row).to_contain_text(f"{group['mean_cost']['value']:.3f}")
+
+
+def test_a_key_that_only_asks_tries_an_applicant_and_adjusts_the_plan(celery, visit):
+    celery.store("on-the-desk"), celery.store("not-on-the-desk")
+    key = celery.new_key("ask", "on-the-desk").headers["authorization"].removeprefix("Bearer ")
+    page = visit(celery, "/", key)
+    assert page.locator("#models tbody th").all_inner_texts() == ["on-the-desk v1"]
+    assert page.locator("#upload, input[placeholder*=to]").count() == 0
+
+    fill(page, example_applicant())
+    page.get_by_role("checkbox", name="yearly income").uncheck()
+    page.get_by_role("button", name="Find plans").click()
+    expect(page.locator("#adjust")).to_be_visible()
+
+    record = newest_record(celery)
+    actions = record["plans"][0]["actions"]
+    assert record["request"]["applicant"] == example_applicant()
+    assert "income" not in {action["feature"] for action in actions}
+    assert page.locator("#answer .steps li").all_inner_texts() == [action["sentence"] for action in actions]
+
+    page.locator("#adjust [data-feature=amount]").fill("13500")
+    page.get_by_role("button", name="Check these steps").click()
+    expect(page.locator("#adjusted")).to_contain_text("from €14,000 to €13,500")
+
+    adjusted = newest_record(celery)
+    assert adjusted["request"]["actions"] == {**{a["feature"]: a["to"] for a in actions}, "amount": 13500}
+    assert page.locator("#adjusted .chance").inner_text() == chance(adjusted["success_probability"])
+
+
+def test_pages_show_only_what_the_key_may_read(celery):
+    model = celery.store("paged")
+    me, colleague = celery.new_key("ask", "paged"), celery.new_key("ask", "paged")
+    report = f"/recourse/{ask(me, model)['id']}/report"
+
+    assert "default-src 'none'" in me.get(report).headers["content-security-policy"]
+    problem(colleague.get(report), 404)
+    problem(me.get(f"/models/{model['id']}/report"), 403)
+    problem(me.get("/", params={"model": celery.store("unpaged")["id"]}), 403)
+    stranger = celery.client_with(None).get(report, headers={"Accept": "text/html"})
+    assert (stranger.status_code, stranger.headers["www-authenticate"][:5]) == (401, "Basic")
+    assert "API key as the password" in stranger.text
+    forged = {"auth": ("", ADMIN_KEY), "headers": {"Origin": "https://other.example"}}
+    problem(celery.client_with(None).post(f"/models/{model['id']}/audit", **forged), 403)
+
+
+def test_the_models_report_draws_every_role_edge_and_mechanism(embedded, visit):
+    model = embedded.store("drawn")
+    curves = embedded.client.get("/models/drawn/diagnostics").json()["curves"]
+
+    page = visit(embedded, f"/models/{model['id']}/report")
+
+    roles = {node.locator("title").text_content(): node.get_attribute("class") for node in page.locator(".node").all()}
+    some = {
+        "sex": "protected",
+        "income": "actionable",
+        "months": "follows",
+        "debt_to_income": "formula",
+        "housing": "fixed",
+    }
+    assert {name: roles[name] for name in some} == {name: f"node {role}" for name, role in some.items()}
+    assert page.locator(".edge").count() == len(example_spec()["graph"]["edges"])
+    assert page.locator(".plot:has(.band)").count() == len(curves) > 0
+
+
+def test_the_applicants_page_holds_the_whole_answer_on_one_sheet_and_outlives_the_model(embedded, visit):
+    model = embedded.store("printed")
+    record = ask(embedded.client, model, alternatives=3)
+    embedded.client.delete(f"/models/{model['id']}")
+
+    page = visit(embedded, f"/recourse/{record['id']}/report")
+
+    text, plans = page.inner_text("article"), record["plans"]
+    assert len(plans) == 3
+    for entry in [*record["reasons"], *(entry for plan in plans for entry in plan["actions"] + plan["effects"])]:
+        assert entry["sentence"] in text
+    assert "true chance is lower" in text  # the method is `linear`
+    for paper in ("A4", "Letter"):
+        assert len(re.findall(rb"/Type /Page\b", page.pdf(format=paper))) == 1
+
+
+@pytest.mark.parametrize(
+    ("fields", "words"),
+    [
+        ({"applicant": {**example_applicant(), "income": 90000, "savings": 30000}}, "need not change anything"),
+        (
+            {
+                "max_actions": 1,
+                "constraints": {"amount": {"min": 13000}, "income": {"max": 32000}, "savings": {"max": 4000}},
+            },
+            "but is not enough",
+        ),
+        ({"method": "linear", "curve": True}, "What to do"),
+    ],
+)
+def test_the_applicants_page_says_how_the_search_ended(embedded, fields, words):
+    page = embedded.client.get(f"/recourse/{ask(embedded.client, embedded.store(), **fields)['id']}/report")
+
+    assert words in page.text
+    assert ("What to do" in page.text) == (words == "What to do")
+
+
+def test_names_like_html_stay_text_and_no_page_is_wider_than_a_phone(embedded, visit):
+    def renamed(text):
+        return text.replace("amount", TAG).replace("female", LEVEL)
+
+    spec = quick_spec(f"<b>{TAG}")
+    spec["features"]["amount"] = {"actionable": True, "unit": "<u>"}
+    spec["features"]["debt_to_income"] = {}
+    spec = json.loads(renamed(json.dumps(spec)))
+    model = embedded.server.fit(spec, renamed(quick_table().decode()).encode())
+    applicant = {**json.loads(renamed(json.dumps(example_applicant()))), "debt_to_income": 0.56}
+    record = ask(embedded.client, model, applicant=applicant, reference=TAG)
+    embedded.client.post(f"/models/{model['id']}/audit", json={"max_rows": 8}, headers=WAIT)
+
+    home = visit(embedded, f"/?model={model['id']}", width=360)
+    fill(home, applicant)
+    home.get_by_role("button", name="Find plans").click()
+    expect(home.locator("#answer .steps")).to_contain_text(TAG)
+    assert newest_record(embedded)["request"]["applicant"] == applicant
+
+    report = visit(embedded, f"/models/{model['id']}/report", width=360)
+    assert LEVEL in report.inner_text("table.audit")
+    assert TAG in report.locator(".node title").all_text_contents()
+    others = [visit(embedded, path, width=360) for path in (f"/recourse/{record['id']}/report", f"/?model={TAG}")]
+    for page in (home, report, *others):
+        assert TAG in page.inner_text("main")
+        assert page.locator("img, u, main script, th b, h1 b").count() == 0
+        assert page.evaluate("[window.ran, document.documentElement.scrollWidth]") == [None, 360]
