@@ -65,7 +65,7 @@ def _trace(index: int, transform: Transform, centre: Array, weight: Array, surve
     is_jump = (np.nextafter(points[:-1], np.inf) == points[1:]) | (widths < _NO_WIDTH)
     slopes = np.where(is_jump, 0.0, np.diff(values) / np.where(is_jump, 1.0, widths))
     # Closing in on a jump leaves a trail of flat pieces at one height.
-    is_flat = ~slopes.any(axis=0)
+    is_flat = np.count_nonzero(slopes, axis=0) == 0
     kept = np.r_[True, ~(is_flat[1:] & is_flat[:-1] & ~np.diff(values[:, :-1]).any(axis=0))]
     return Curve(index, points[:-1][kept], values[:, :-1][:, kept], slopes[:, kept], unknown, accepts), moved
 

@@ -132,7 +132,8 @@ class Grove:
         if not self._parts:
             raise InputError("classifier: the file holds no trees. Export the model after fitting it.")
         types = (np.int32, np.float64, np.int32, np.int32, np.bool_)
-        parts = (np.concatenate(part).astype(t) for part, t in zip(zip(*self._parts, strict=True), types, strict=True))
+        columns = zip(*self._parts, strict=True)
+        parts: list[Array] = [np.concatenate(part).astype(t) for part, t in zip(columns, types, strict=True)]
         trees = Trees(np.array(self._roots, np.int32), np.array(self._outputs, np.int32), *parts)
         if not self._ranges:
             return trees

@@ -82,9 +82,9 @@ def _trees(fields: dict[str, Any], favourable: int) -> tuple[Trees, Array, Link]
     leaves = place(np.array(fields[f"{prefix}_treeids"]), np.array(fields[f"{prefix}_nodeids"]))
     if (leaves < 0).any():
         raise damaged()
-    classes, output = np.unique(fields[f"{prefix}_ids"], return_inverse=True)
+    classes, class_of = np.unique(fields[f"{prefix}_ids"], return_inverse=True)
     weights = np.zeros((len(classes), len(keys)))
-    np.add.at(weights, (output, leaves), fields[f"{prefix}_weights"])
+    np.add.at(weights, (class_of, leaves), fields[f"{prefix}_weights"])
     base = np.zeros(len(classes)) + np.r_[fields.get("base_values", []), np.zeros(len(classes))][: len(classes)]
     if fields.get("post_transform", b"NONE") != b"NONE":
         link = log_odds_link(len(classes), favourable)

@@ -187,5 +187,6 @@ def _through_onnx(model: Any, inputs: Sequence[Input], dtype: str, survey: Surve
     graph = convert_sklearn(model, initial_types=types)
     if len(inputs_of(graph)) != len(groups):
         raise UnconvertibleError("its ONNX form takes other columns")
-    ports = [Port(entry.name, *rest, False) for entry, *rest in zip(inputs_of(graph), dtypes, groups, strict=True)]
+    ends = zip(inputs_of(graph), dtypes, groups, strict=True)
+    ports = [Port(entry.name, kind, group, False) for entry, kind, group in ends]
     return as_graph(ending_at(graph, probabilities_of(graph)[1]), ports, favourable, survey)

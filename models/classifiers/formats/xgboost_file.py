@@ -91,8 +91,8 @@ def convert(booster: xgboost.Booster, supply: Transform, survey: Survey, favoura
         layer = weights, margin - weights @ np.nan_to_num(typical[0])
         return trace_network([layer], link, "identity", lambda rows: np.nan_to_num(supply(rows)), survey)
     grove = Grove()
-    weights = learner["gradient_booster"].get("weight_drop") or model.get("weight_drop") or [1.0] * len(model["trees"])
-    for tree, output, weight in zip(model["trees"], model["tree_info"], weights, strict=True):
+    shares = learner["gradient_booster"].get("weight_drop") or model.get("weight_drop") or [1.0] * len(model["trees"])
+    for tree, output, weight in zip(model["trees"], model["tree_info"], shares, strict=True):
         is_leaf = np.array(tree["left_children"]) < 0
         conditions = np.array(tree["split_conditions"], np.float32).astype(float)
         # XGBoost goes left below the condition, not at it, and right for the categories that it lists.

@@ -80,6 +80,19 @@ def random_desk(seed):
     return Desk.open(spec, frame, lender, table)
 
 
+def newcomer(random, desk, applicant):
+    """Like `applicant`, but no row of the table, and now and then outside its range."""
+    row = dict(applicant)
+    for name, value in applicant.items():
+        if value and sort_of(name) in ("money", "balance", "arrears", "months"):
+            factor = pick(random, (0.2, 4)) if random.random() < 0.15 else random.uniform(0.9, 1.1)
+            row[name] = max(1, round(value * factor)) if isinstance(value, int) else round(value * factor, 2)
+    if row.get("ratio"):
+        top, bottom = desk.spec["features"]["ratio"]["formula"].split(" / ")
+        row["ratio"] = row[top] / row[bottom]
+    return row
+
+
 def random_request(random, desk, applicant):
     request = {"max_actions": pick(random, (1, 2, 3, 3, 5)), "alternatives": pick(random, (1, 1, 3))}
     request |= pick(random, ({}, {}, {"gamma": 0}, {"gamma": 1}, {"min_success_probability": 0.9}))

@@ -169,7 +169,7 @@ class Desk:
 
     def _is_category(self, name):
         kind = self._feature(name).get("type")
-        return kind == "categorical" or (kind is None and not pd.api.types.is_numeric_dtype(self.frame[name]))
+        return kind == "categorical" or (kind is None and self.frame[name].dtype.kind not in "iuf")
 
     def _is_whole(self, name):
         return pd.api.types.is_integer_dtype(self.frame[name]) and self._feature(name).get("type") != "continuous"

@@ -140,6 +140,30 @@ def test_one_category_is_on_at_a_time():
     assert desk.ask(poorer, constraints=only("housing"))["status"] == "not_found"
 
 
+@pytest.mark.parametrize(("dtype", "drop_first"), [(int, False), (bool, False), (int, True)])
+def test_one_category_is_on_at_a_time_in_a_table_of_one_hot_columns(dtype, drop_first):
+    """Turning `own` on and leaving `rent` on would be approved, and is the cheapest thing to do."""
+    frame = pd.get_dummies(FRAME[["income", "housing"]], dtype=dtype, drop_first=drop_first)
+    homes = list(frame)[1:]
+    spec = {"graph": {"nodes": list(frame)}, "features": {name: {"actionable": True} for name in homes}}
+    terms = {"housing_own": 3.0, "housing_rent": 0.5}
+    card = Lender({"kind": "scorecard", "terms": terms, "intercept": -2.0, "threshold": 0.5})
+    desk = Desk.open(spec, frame, card, frame.to_csv(index=False).encode())
+    renter = {"income": 30_000.0, **{name: dtype(name == "housing_rent") for name in homes}}
+    plans = desk.ask(renter, alternatives=3)["plans"]
+    assert [changes_of(plan) for plan in plans] == [{"housing_own": 1, "housing_rent": 0}]
+    assert desk.ask(renter, max_actions=1)["status"] == "not_found"
+    assert any("one-hot columns" in warning for warning in desk.model.warnings)
+
+
+def test_flags_that_only_have_similar_names_may_both_be_on():
+    frame = pd.DataFrame({"has_car": FRAME.arrears, "has_job": FRAME.cards % 2})
+    spec = {"graph": {"nodes": list(frame)}, "features": {name: {"actionable": True} for name in frame}}
+    card = Lender({"kind": "scorecard", "terms": {"has_car": 1.0, "has_job": 1.0}, "intercept": -1.5, "threshold": 0.5})
+    desk = Desk.open(spec, frame, card, frame.to_csv(index=False).encode())
+    assert best(desk, {"has_car": 1, "has_job": 0}) == {"has_job": 1}
+
+
 @pytest.mark.parametrize("kind", ["skops logistic", "xgboost", "lightgbm"])
 def test_integer_codes_are_categories_and_not_amounts(kind):
     """Product 30 is the good one. It lies between two bad ones, and is one switch away from any."""

@@ -62,6 +62,8 @@ SOUTH = {
 # Each is listed from the earliest month to the latest.
 DELAYS = ["PAY_6", "PAY_5", "PAY_4", "PAY_3", "PAY_2", "PAY_0"]
 BILLS, PAYMENTS = ([f"{name}{month}" for month in range(6, 0, -1)] for name in ("BILL_AMT", "PAY_AMT"))
+# Each payment that can be acted on brings two more mechanisms to fit.
+PAID = PAYMENTS[-2:] if FULL else PAYMENTS[-1:]
 TAIWAN = {
     "graph": {
         "edges": [
@@ -77,7 +79,7 @@ TAIWAN = {
         "SEX": {"protected": True, "type": "categorical"},
         **{name: {"type": "categorical"} for name in ("EDUCATION", "MARRIAGE")},
         **{name: {"actionable": True, "direction": "decrease", "min": 0} for name in DELAYS[-2:]},
-        **{name: {"actionable": True, "direction": "increase", "step": 100, "scale": 50000} for name in PAYMENTS[-2:]},
+        **{name: {"actionable": True, "direction": "increase", "step": 100, "scale": 50000} for name in PAID},
     },
     "label": {"column": "default payment next month (label)", "favourable": 0},
 }

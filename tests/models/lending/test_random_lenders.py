@@ -5,7 +5,7 @@ import os
 import numpy as np
 import pytest
 
-from tests.models.lending.cases import KINDS, pick, random_desk, random_request
+from tests.models.lending.cases import KINDS, newcomer, pick, random_desk, random_request
 
 SEEDS = range(*map(int, os.environ.get("RECOURSE_TEST_SEEDS", f"0:{len(KINDS)}").split(":")))
 
@@ -33,9 +33,9 @@ def approved_by_chance(random, desk, applicant, request):
 @pytest.mark.parametrize("seed", SEEDS, ids=lambda seed: f"{seed} {KINDS[seed % len(KINDS)]}")
 def test_plans_keep_every_limit_and_the_lender_approves_them(seed):
     desk, random = random_desk(seed), np.random.default_rng([seed, 1])
-    applicants = desk.denied(6)
-    assert applicants
-    for applicant in applicants:
+    denied = desk.denied(5)
+    assert denied
+    for applicant in [*denied, *(newcomer(random, desk, row) for row in denied)]:
         request = random_request(random, desk, applicant)
         answer = desk.ask(applicant, **request)
         # Giving no plan would keep every limit too. A coarse grid is allowed to miss one.
