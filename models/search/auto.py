@@ -59,8 +59,8 @@ def optimise(problem: Problem) -> Candidates:
         if len(best):
             pools.append(_refine(ground, values[best], acted[best], bound, rng))
         pool = Pool.join(pools)
-        rest = np.setdiff1d(np.flatnonzero(margins >= 0), best)
-        waiting = np.r_[batch[rest], waiting]
+        margins[best] = -np.inf
+        waiting = np.concatenate([batch[margins >= 0], waiting])
         waiting = waiting[np.argsort(surveyed.cost[waiting], kind="stable")]
     return _with_reserves(pool, surveyed)
 
@@ -70,7 +70,7 @@ def _with_reserves(pool: Pool, surveyed: Pool) -> Candidates:
     order, best = pool.order(), pool.cost.min()
     dearer = np.flatnonzero(np.isfinite(surveyed.cost) & (surveyed.cost > best))
     cheapest, strongest = np.argsort(surveyed.cost[dearer])[:3], np.argsort(-surveyed.peak[dearer])[:2]
-    reserves = dearer[np.union1d(cheapest, strongest)]
+    reserves = dearer[sorted({*cheapest.tolist(), *strongest.tolist()})]
     last = pool.cost[np.isfinite(pool.cost)].max(initial=0)
     return Candidates(
         np.concatenate([pool.values[order], surveyed.values[reserves]]),
@@ -92,7 +92,7 @@ def _refine(ground: Ground, values: Array, acted: Array, bound: float, rng: np.r
     pool, branches = Pool.of(values, acted), np.arange(len(values))
     descend(ground, pool, branches, values, 3 if ground.lattice.rough else 8, bound)
     if ground.lattice.rough:
-        polish(ground, pool, branches, (0.2, 0.1, 0.05, 0.02), 16, rng)
+        polish(ground, pool, branches, (0.15, 0.07, 0.03), 16, rng)
     return pool
 
 

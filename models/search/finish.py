@@ -5,12 +5,12 @@ import numpy as np
 from models.arrays import Array
 from models.search.auto import search_ground
 from models.search.choice import choose, copies, ranking_cost
+from models.search.goal import extrapolate
 from models.search.landing import land
 from models.search.lattice import Lattice
 from models.search.outcome import Outcome, judge
 from models.search.pool import Ground
 from models.search.problem import Candidates, Problem, overall
-from models.search.survey import extrapolate
 
 # A candidate must promise to save this share of the cost for its own finish to be worth the time.
 _SAVING = 0.005

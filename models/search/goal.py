@@ -22,6 +22,12 @@ def worst(samples: Array, share: float) -> Array:
     return np.partition(samples, rank, axis=1)[:, rank]
 
 
+def extrapolate(costs: Array, margins: Array, start: float) -> Array:
+    """The cost at which the margin would reach 0, on a line from `start`, the margin of doing nothing."""
+    gains = margins - start
+    return np.divide(-start * costs, gains, out=np.full(costs.shape, np.inf), where=gains > 1e-9)
+
+
 @dataclass(frozen=True)
 class Goal:
     """`mean - gamma * std >= threshold`, and `P(h >= threshold) >= probability` where that is asked for."""

@@ -10,6 +10,7 @@ import numpy as np
 from models.arrays import Array
 from models.search.descent import linearise
 from models.search.pool import Ground, Pool
+from models.search.problem import overall
 
 _MENDED = 48
 
@@ -30,17 +31,20 @@ def polish(
         branches = branches[pool.cost[branches] <= (1 + 1.5 * radius) * ground.bound(pool)]
 
 
-def try_new(ground: Ground, pool: Pool, branches: Array, values: Array) -> None:
-    """Tries each distinct proposal once: on a coarse lattice most are repeats."""
-    if len(values):
-        # Sorted along a line, repeats become neighbours, and rows that are alike go down a tree together.
-        space = ground.problem.space
-        order = np.lexsort((space.efforts(values) @ np.sqrt(np.arange(2, 2 + len(space))), branches))
-        branches, values = branches[order], values[order]
-        new = np.ones(len(order), bool)
-        new[1:] = (branches[1:] != branches[:-1]) | (space.length(values[1:] - values[:-1]) > 0)
-        branches, values = branches[new], values[new]
-        mend(ground, pool, branches, values, ground.attempt(pool, branches, values))
+def try_new(ground: Ground, pool: Pool, branches: Array, values: Array) -> tuple[Array, Array, Array]:
+    """Tries each distinct proposal once, as on a coarse lattice most are repeats. Gives those, with their margins."""
+    if not len(values):
+        return branches, values, np.empty(0)
+    # Sorted along a line, repeats become neighbours, and rows that are alike go down a tree together.
+    space = ground.problem.space
+    order = np.lexsort((space.efforts(values) @ np.sqrt(np.arange(2, 2 + len(space))), branches))
+    branches, values = branches[order], values[order]
+    new = np.ones(len(order), bool)
+    new[1:] = (branches[1:] != branches[:-1]) | (space.length(values[1:] - values[:-1]) > 0)
+    branches, values = branches[new], values[new]
+    margins = ground.attempt(pool, branches, values)
+    mend(ground, pool, branches, values, margins)
+    return branches, values, overall(margins)
 
 
 def mend(ground: Ground, pool: Pool, branches: Array, values: Array, margins: Array) -> None:

@@ -64,6 +64,10 @@ class ActionSpace:
         """`[..., A]` to `[...]`, in NumPy or torch. Holding a feature still is free."""
         return self.length(self.efforts(values))
 
+    def inward(self, headings: Array) -> Array:
+        """Turns round whichever of `headings` `[..., A]` would push against a limit."""
+        return np.where(np.where(headings > 0, self.high <= self.before, self.low >= self.before), -headings, headings)
+
     def permits(self, acted: Array) -> Array:
         """`[B]`: whether a target set is small enough, and pins no feature that must follow its causes."""
         pinned = acted & ~self.holdable & (acted @ self.causes)

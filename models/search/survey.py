@@ -8,6 +8,8 @@ import numpy as np
 from models.arrays import Array
 from models.search.branches import Branches
 from models.search.descent import descend
+from models.search.goal import extrapolate
+from models.search.islands import seek_islands
 from models.search.polish import aim_some, mend, polish, try_new
 from models.search.pool import Ground, Pool
 from models.search.problem import overall
@@ -19,7 +21,6 @@ EXHAUSTIVE = 200
 _EXHAUSTIVE_DISCRETE = 5000
 # The beam stops once a further target saves less than this share of the cost.
 _STALLED = 0.002
-_THROWS = 4000
 # The survey only ranks branches, so it stops sooner than the descent of the finalists.
 _SETTLED = 0.15
 
@@ -32,47 +33,18 @@ class Survey:
 
     def run(self) -> Pool:
         """Every branch that was looked at, with its cost on the central path."""
-        space, branches = self._space, Branches(self._lattice)
-        levels = [branches.grow(branches.root)]
+        branches = Branches(self._lattice)
         discrete = branches.count(sliding=False)
         if discrete <= _EXHAUSTIVE_DISCRETE and branches.count() - discrete <= EXHAUSTIVE:
-            while len(levels) < space.max_actions:
-                levels.append(branches.grow(levels[-1]))
-            pool = self._search(*branches.actions(np.concatenate(levels)), np.inf)
+            pool = self._search(*branches.actions(branches.every()), np.inf)
         else:
-            pool = self._beam(branches, levels[0])
+            pool = self._beam(branches, branches.grow(branches.root))
         if self._lattice.rough:
             count = 8 + 2 * self._ground.problem.query.alternatives
             polish(self._ground, pool, pool.order()[:count], (0.4,), 48, self._rng)
-            self._seek_islands(pool, pool.order()[: 2 * count])
-            polish(self._ground, pool, pool.order()[:count], (0.25, 0.15, 0.08), 48, self._rng)
+            seek_islands(self._ground, pool, pool.order()[: 2 * count], self.start, self._rng)
+            polish(self._ground, pool, pool.order()[:count], (0.15, 0.08), 48, self._rng)
         return pool
-
-    def _seek_islands(self, pool: Pool, branches: Array) -> None:
-        """Trees approve small islands that no slope leads to, so points are thrown at all that would be cheaper."""
-        ground, space, rng = self._ground, self._space, self._rng
-        sizes = (pool.acted[branches] & self._lattice.slides).sum(1)
-        if not sizes.any():
-            return
-        # A branch with more sliding levers has more room to hide one.
-        weights = np.minimum(sizes, 3.0) ** 3
-        owners = rng.choice(branches, _THROWS // ground.sampler.size, p=weights / weights.sum())
-        free = pool.acted[owners] & self._lattice.slides
-        headings = self._inward(rng.standard_normal(free.shape) * free)
-        box = space.length(free * self._lattice.range * space.price)
-        radii = (
-            np.minimum(np.minimum(pool.cost[owners], 1.3 * ground.bound(pool)), box) * rng.random(len(owners)) ** 0.4
-        )
-        points = space.before + headings * (radii / space.length(headings))[:, None] / space.price
-        points = np.where(free, np.clip(points, space.low, space.high), pool.values[owners])
-        try_new(ground, pool, owners, aim_some(ground, points, pool.acted[owners], rng))
-
-    def _inward(self, headings: Array) -> Array:
-        """Turns round whichever of `headings` `[..., A]` would push against a limit."""
-        space = self._space
-        return np.where(
-            np.where(headings > 0, space.high <= space.before, space.low >= space.before), -headings, headings
-        )
 
     def _beam(self, branches: Branches, codes: Array) -> Pool:
         space, alternatives = self._space, self._ground.problem.query.alternatives
@@ -85,16 +57,13 @@ class Survey:
             if len(pools) == space.max_actions or (len(pools) >= 3 and bound > (1 - _STALLED) * last_bound):
                 break
             # The cheapest, the strongest and the most efficient in turn: each may be the one to build on.
-            efficient = np.argsort(self.extrapolate(space.cost(pool.values), pool.margin), kind="stable")
+            efficient = np.argsort(extrapolate(space.cost(pool.values), pool.margin, self.start), kind="stable")
             turns = np.stack([pool.order(), efficient, np.argsort(-pool.peak, kind="stable")], axis=1)
             parents = list(dict.fromkeys(turns[:width].ravel().tolist()))[:width]
             codes = branches.grow(codes[parents])
             if not len(codes):
                 break
         return Pool.join(pools)
-
-    def extrapolate(self, costs: Array, margins: Array) -> Array:
-        return extrapolate(costs, margins, self.start)
 
     def _profile(self) -> None:
         """Moves each sliding lever alone, both ways, from a little to as far as it goes."""
@@ -132,7 +101,7 @@ class Survey:
         margins = ground.attempt(pool, np.repeat(sliding, count), points.reshape(-1, len(space)))
         if lattice.rough:
             mend(ground, pool, np.repeat(sliding, count), points.reshape(-1, len(space)), margins)
-        promise = self.extrapolate(space.cost(points), overall(margins).reshape(-1, count))
+        promise = extrapolate(space.cost(points), overall(margins).reshape(-1, count), self.start)
 
         # Each branch starts from its most promising point, and again from the best one that leads another way.
         rows, first = np.arange(len(sliding)), promise.argmin(1)
@@ -161,7 +130,7 @@ class Survey:
         # Most follow the sign that helps each lever alone, and none pushes against a limit.
         helpful = (rng.random(headings.shape) < 0.5) & (self._slope != 0)
         headings = np.where(helpful, np.abs(headings) * np.sign(self._slope), headings)
-        headings = self._inward(headings)
+        headings = space.inward(headings)
         box = space.length(np.minimum(np.maximum(-low, high), 2 * lattice.range * space.price))
         radius = np.minimum(np.where(free, self._enough, np.inf).min(1), np.minimum(box, 1.5 * bound))
         radii = radius[:, None] * rng.uniform(0.3, 1, headings.shape[:2])
@@ -171,9 +140,3 @@ class Survey:
         points = np.minimum(np.maximum(space.before + efforts / space.price, space.low), space.high)
         points = np.where(free[:, None], points, values[:, None])
         return aim_some(self._ground, points, acted[:, None], rng) if lattice.rough else points
-
-
-def extrapolate(costs: Array, margins: Array, start: float) -> Array:
-    """The cost at which the margin would reach 0, on a line from `start`, the margin of doing nothing."""
-    gains = margins - start
-    return np.divide(-start * costs, gains, out=np.full(costs.shape, np.inf), where=gains > 1e-9)
