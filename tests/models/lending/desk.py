@@ -119,6 +119,12 @@ class Desk:
                 return min(kept, key=kept.get)
         return None
 
+    def pinned(self, applicant, request, changes):
+        """The features that cannot be held at a value, and that these actions set while moving a cause of theirs."""
+        below = self._downstream(name for name in changes if changes[name] != applicant[name])
+        limits = {name: (self._feature(name), request.get("constraints", {}).get(name, {})) for name in changes}
+        return [name for name in below & set(changes) if not all(own.get("holdable", True) for own in limits[name])]
+
     def broken_inequalities(self, request, row):
         texts = [*self.spec.get("limits", []), *request.get("limits", [])]
         return [text for text in texts if _arithmetic(text, row) is False]
@@ -143,11 +149,10 @@ class Desk:
             assert action["from"] == applicant[action["feature"]]
             assert self.fault(applicant, request, action["feature"], action["to"]) is None, action
         assert plan["cost"] == pytest.approx(self.cost(applicant, request, changes), rel=1e-6)
-        graph = nx.DiGraph(self.spec["graph"].get("edges", []))
-        downstream = {node for name in changes if name in graph for node in nx.descendants(graph, name)}
+        assert self.pinned(applicant, request, changes) == []
         for effect in plan["effects"]:
             name = effect["feature"]
-            assert name in downstream - set(changes)
+            assert name in self._downstream(changes) - set(changes)
             for value in {effect[key] for key in ("low", "expected", "high")} - {None}:
                 assert self._is_in_data(name, value), effect
                 assert type(value) is int or not self._is_whole(name), effect
@@ -163,6 +168,10 @@ class Desk:
             [h] = self.h([row])
             assert h >= self.threshold, plan
             assert plan["expected_h"] == pytest.approx(h, abs=1e-5), plan
+
+    def _downstream(self, names):
+        graph = nx.DiGraph(self.spec["graph"].get("edges", []))
+        return {node for name in names if name in graph for node in nx.descendants(graph, name)}
 
     def _feature(self, name):
         return self.spec["features"].get(name, {})

@@ -23,7 +23,7 @@ def approved_by_chance(random, desk, applicant, request):
     for _ in range(100):
         names = random.permutation(list(choices))[: random.integers(request["max_actions"]) + 1].tolist()
         changes = {name: pick(random, choices[name]) for name in names}
-        row = desk.after(applicant, changes)
+        row = None if desk.pinned(applicant, request, changes) else desk.after(applicant, changes)
         if row and desk.is_scored_as_sent(row) and not desk.broken_inequalities(request, row):
             tried.append((changes, row))
     scores = desk.h([row for _, row in tried]) if tried else []
