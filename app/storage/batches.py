@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Row, Text, bindparam, delete, insert, select, update
+from sqlalchemy import ColumnElement, Connection, Delete, Row, Text, Update, bindparam, delete, insert, select, update
 
-from app.storage import jobs, records, tables
+from app.storage import jobs, tables
 from app.storage.database import Database
 from app.storage.tables import batches, new_id, utc_now
 
@@ -143,15 +143,21 @@ def cancel(database: Database, batch_id: str) -> bool:
 def _close_cancelled(database: Database, batch_id: str) -> None:
     ended = {"status": "failed", "error": "The batch was cancelled before this row.", "error_cause": "cancelled"}
     waiting = (_rows.batch_id == batch_id) & _rows.finished_at.is_(None)
-    with database.read() as connection:
-        ids = connection.scalars(select(_rows.id).where(waiting)).all()
-    for start in range(0, len(ids), _ROWS_AT_ONCE):
-        began, some = time.monotonic(), _rows.id.in_(ids[start : start + _ROWS_AT_ONCE])
-        with database.write(durable=False) as connection:
-            connection.execute(update(tables.records).where(some).values(**ended, finished_at=utc_now()))
-        _give_way(database, began)
+    _change_rows(database, waiting, update(tables.records).values(**ended, finished_at=utc_now()))
     with database.write() as connection:
         connection.execute(update(batches).where(batches.c.id == batch_id).values(finished_at=utc_now()))
+
+
+def _change_rows(database: Database, condition: ColumnElement[bool], change: Update | Delete) -> int:
+    """A few at a time, and not durably until the caller's next commit. Gives their number."""
+    with database.read() as connection:
+        ids = connection.scalars(select(_rows.id).where(condition)).all()
+    for start in range(0, len(ids), _ROWS_AT_ONCE):
+        began = time.monotonic()
+        with database.write(durable=False) as connection:
+            connection.execute(change.where(_rows.id.in_(ids[start : start + _ROWS_AT_ONCE])))
+        _give_way(database, began)
+    return len(ids)
 
 
 def erase(database: Database, batch_id: str) -> int:
@@ -159,9 +165,10 @@ def erase(database: Database, batch_id: str) -> int:
     with database.write() as connection:
         jobs.cancel(connection, [batch_id])
         connection.execute(update(batches).where(batches.c.id == batch_id).values(status=_HIDDEN, idempotency_key=None))
-    erased = records.erase(database, _rows.batch_id == batch_id)
+    erased = _change_rows(database, _rows.batch_id == batch_id, delete(tables.records))
     with database.write() as connection:
         connection.execute(delete(batches).where(batches.c.id == batch_id))
+    database.scrub()
     return erased
 
 
