@@ -87,7 +87,7 @@ class Counterfactual:
         xp = namespace(values)
         acted = detach(acted)
         columns = list(self._before) if xp is np else [xp.asarray(column.copy()) for column in self._before]
-        in_use = acted.any(axis=0).tolist()
+        in_use = np.asarray(acted.any(axis=0)).tolist()
         touched: dict[int, Array] = {}  # [B] rows in which the feature is acted on or downstream of an action
         result = Columns()
         for node in self._order:

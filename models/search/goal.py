@@ -18,7 +18,7 @@ def moments(h: Array) -> tuple[Array, Array]:
 
 def worst(samples: Array, share: float) -> Array:
     """The highest value `[B]` that at least `share` of the samples `[B, S]` reach."""
-    rank = samples.shape[1] - math.ceil(share * samples.shape[1] - 1e-9)
+    rank = samples.shape[1] - max(1, math.ceil(share * samples.shape[1] - 1e-9))
     return np.partition(samples, rank, axis=1)[:, rank]
 
 

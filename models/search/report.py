@@ -62,7 +62,7 @@ def _effect(feature: Feature, before: float, samples: Array) -> tuple[Effect, fl
     else:
         shares = np.bincount(samples.round().astype(int), minlength=len(feature.levels)) / len(samples)
         probabilities = {str(feature.levels[code]): float(shares[code]) for code in np.flatnonzero(shares)}
-        centre = ordered[len(samples) // 2] if feature.type == "ordinal" else shares.argmax()
+        centre = ordered[len(samples) // 2] if feature.type == "ordinal" else int(shares.argmax())
     if feature.type == "categorical":
         low = high = np.nan
     was, expected, least, most = (feature.decode(float(value)) for value in (before, centre, low, high))
