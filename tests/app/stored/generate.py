@@ -1,0 +1,130 @@
+"""Makes the fixture of this format version: a database with a model of every kind, and its answers as records.
+
+    python -m tests.app.stored.generate
+
+Once a format has been released, its fixture is never made again.
+"""
+
+import lzma
+import sqlite3
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+
+from app.example.generate import as_csv, loan_book
+from benchmarks.service import Server
+from models.artefact import FORMAT_VERSION
+from models.spec import METHODS
+
+FIXTURE = Path(__file__).with_name(f"format-{FORMAT_VERSION}.db.xz")
+
+ROWS = 160
+SCORED = ["income", "savings", "amount", "months"]
+APPLICANT = {
+    **{"age": 34, "income": 29000, "savings": 2900, "amount": 19000, "months": 55, "burden": 19 / 29},
+    **{"housing": "rent", "contract": "fixed-term", "late_payments": 1, "overdraft": 900},
+}
+ACTIONS = {"income": 38000, "amount": 9000}
+
+SMALL = {
+    "graph": {"edges": [["income", "savings"], ["amount", "months"]]},
+    "features": {
+        "income": {"type": "continuous", "actionable": True, "direction": "increase", "step": 100},
+        "amount": {"type": "continuous", "actionable": True, "direction": "decrease", "step": 100},
+    },
+    "label": {"column": "approved", "favourable": 1},
+    "methods": ["linear"],
+}
+# A descendant for each kind of mechanism.
+FULL = {
+    **SMALL,
+    "graph": {
+        "edges": [
+            *(["income", effect] for effect in ("savings", "housing", "contract", "late_payments", "overdraft")),
+            *(["age", "savings"], ["amount", "burden"], ["income", "burden"]),
+        ]
+    },
+    "features": {
+        **SMALL["features"],
+        "contract": {"type": "ordinal", "levels": ["temporary", "fixed-term", "permanent"]},
+        "burden": {"formula": "amount / income"},
+    },
+    "methods": list(METHODS),
+}
+SCORECARD = {
+    "kind": "scorecard",
+    "intercept": -1.0,
+    "terms": {
+        "savings": 0.0001,
+        "months": [{"below": 40, "points": 1}, {"points": -1}, {"missing": True, "points": -2}],
+    },
+}
+
+
+def columns():
+    book, rng = loan_book(ROWS, seed=1), np.random.default_rng(1)
+    book["overdraft"] = np.maximum(0, 0.1 * (36_000 - book["income"]) + rng.normal(0, 400, ROWS)).round()
+    book["burden"] = book["amount"] / book["income"]
+    odds = 5 - 12 * book["burden"] + 0.0002 * book["savings"] - 0.04 * book["months"]
+    book["approved"] = (rng.logistic(size=ROWS) < odds).astype(int)
+    return book
+
+
+def lenders_files(book):
+    """By kind. Between them they need every stored form of classifier."""
+    import lightgbm
+    import skl2onnx
+    import skops.io
+    import xgboost
+    from sklearn.calibration import CalibratedClassifierCV
+    from sklearn.ensemble import RandomForestClassifier
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import StandardScaler
+    from sklearn.svm import SVC
+
+    x, y = np.column_stack([book[name] for name in SCORED]).astype(np.float32), book["approved"]
+    few = {"n_estimators": 8, "max_depth": 3, "random_state": 0, "n_jobs": 1}
+    kernel = make_pipeline(StandardScaler(), CalibratedClassifierCV(SVC(), ensemble=False)).fit(x, y)
+    return {
+        "xgboost": bytes(xgboost.XGBClassifier(**few).fit(x, y).get_booster().save_raw("json")),
+        "lightgbm": lightgbm.LGBMClassifier(**few, verbose=-1).fit(x, y).booster_.model_to_string().encode(),
+        "skops": skops.io.dumps(CalibratedClassifierCV(RandomForestClassifier(**few), cv=2).fit(x, y)),
+        "onnx": skl2onnx.to_onnx(kernel, x[:1]).SerializeToString(),
+    }
+
+
+def fill(server):
+    book = columns()
+    table = as_csv(book)
+    fitted = [server.fit({**FULL, "name": "logistic"}, table)]
+    for classifier in ({"kind": "mlp"}, {"kind": "forest"}, {"kind": "boosting"}, SCORECARD):
+        fitted.append(server.fit({**SMALL, "name": classifier["kind"], "classifier": classifier}, table))
+    for kind, file in lenders_files(book).items():
+        classifier = {"kind": kind, "inputs": SCORED, "favourable": 1}
+        fitted.append(server.fit({**SMALL, "name": kind, "classifier": classifier}, table, classifier=file))
+    for model in fitted:
+        applicant = {feature["name"]: APPLICANT[feature["name"]] for feature in model["features"]}
+        for method in model["methods"]:
+            body = {"model": model["id"], "applicant": applicant, "method": method}
+            answer = server.client.post("/recourse", json=body).json()
+            if answer["status"] != "found":
+                raise RuntimeError(f"{model['name']} with {method} has no plan to keep: {answer}")
+            server.client.post("/recourse/evaluate", json={**body, "actions": ACTIONS}).raise_for_status()
+
+
+def main():
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        with Server(folder, background_nice=0, answer_workers=1, fit_cores=1) as server:
+            fill(server.wait_until_ready())
+            server.stop()
+        with closing(sqlite3.connect(folder / "recourse.db")) as connection:
+            connection.execute("VACUUM INTO ?", [str(folder / "packed.db")])
+        FIXTURE.write_bytes(lzma.compress((folder / "packed.db").read_bytes()))
+    print(f"Wrote {FIXTURE}, {FIXTURE.stat().st_size:,} bytes.")
+
+
+if __name__ == "__main__":
+    main()

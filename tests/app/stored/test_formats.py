@@ -1,0 +1,66 @@
+"""Every released format must open for ever, and its models must give the plans that they gave then."""
+
+import lzma
+from typing import get_args
+
+import pytest
+
+from app.storage import blobs, models
+from models.artefact import unpack
+from models.classifiers import registry as classifiers
+from models.classifiers.spec import Kind
+from models.mechanisms import registry as mechanisms
+from models.spec import METHODS
+from tests.app.stored.generate import FIXTURE
+
+
+def opened(deploy, fixture):
+    service = deploy()
+    (service.folder / "recourse.db").write_bytes(lzma.decompress(fixture.read_bytes()))
+    return service
+
+
+def actions(plan):
+    return {action["feature"]: action["to"] for action in plan["actions"]}
+
+
+def figures(plan):
+    """Another processor's rounding may tip one sample over a threshold, so these are compared with a tolerance."""
+    effects = {
+        (effect["feature"], level): value
+        for effect in plan["effects"]
+        for level, value in (effect["probabilities"] or {"mean": effect["expected"]}).items()
+    }
+    return effects | {name: plan[name] for name in ("cost", "expected_h", "std_h", "success_probability")}
+
+
+@pytest.mark.parametrize("fixture", sorted(FIXTURE.parent.glob("format-*.db.xz")), ids=lambda path: path.name)
+def test_a_stored_database_opens_and_gives_the_same_plans(deploy, fixture):
+    service = opened(deploy, fixture).start()
+    records = service.client.get("/recourse", params={"limit": 1000}).json()["items"]
+
+    assert len(records) >= 30
+    for then in records:
+        request, which = then["request"], (then["model_name"], then["request"]["method"])
+        plan = then["plans"][0] if then["kind"] == "recourse" else then
+        given = {name: request[name] for name in ("model", "applicant", "method")}
+        evaluated = service.client.post("/recourse/evaluate", json={**given, "actions": actions(plan)}).json()
+        assert evaluated["status"] == "evaluated", (which, evaluated)
+        assert figures(evaluated) == pytest.approx(figures(plan), rel=0.002, abs=0.002), which
+        if then["kind"] == "recourse":
+            now = service.client.post("/recourse", json=request).json()
+            assert (now["status"], now["h"]) == ("found", pytest.approx(then["h"], abs=1e-5)), which
+            # Cost is flat near its minimum, so a search that rounding tips may end a few steps along it.
+            assert now["plans"][0]["cost"] == pytest.approx(plan["cost"], rel=0.02), which
+            assert actions(now["plans"][0]) == pytest.approx(actions(plan), rel=0.05), which
+
+
+def test_this_formats_fixture_holds_every_kind_of_model(deploy):
+    with opened(deploy, FIXTURE).database.read() as connection:
+        rows = models.page(connection, 100)
+        states = [unpack(blobs.get(connection, row.id, models.ARTEFACT)) for row in rows]
+
+    assert {method for row in rows for method in row.summary["methods"]} == set(METHODS)
+    assert {row.summary["classifier"]["kind"] for row in rows} == set(get_args(Kind))
+    assert {state["classifier"]["kind"] for state in states} == set(classifiers._CLASSES)
+    assert {entry["kind"] for state in states for entry in state["mechanisms"]} == set(mechanisms._CLASSES)
