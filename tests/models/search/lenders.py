@@ -29,11 +29,12 @@ def lender(terms, intercept, features, *, edges=(), noise=0.01, threshold=0.5, c
         "home": rng.choice(HOMES, n),
     }
     book.update(columns(book, rng) if columns else {})
+    nodes = [name for name in book if name != fields.get("label", {}).get("column")]
     fixed = {"savings": {"scale": 100}, "grade": {"type": "ordinal", "levels": GRADES}}
     given = {name: {"actionable": "formula" not in entry, **entry} for name, entry in features.items()}
     spec = {
-        "graph": {"edges": list(edges), "nodes": list(book)},
-        "features": {name: {**fixed.get(name, {}), **given.get(name, {})} for name in book},
+        "graph": {"edges": list(edges), "nodes": nodes},
+        "features": {name: {**fixed.get(name, {}), **given.get(name, {})} for name in nodes},
         "classifier": {"kind": "scorecard", "terms": terms, "intercept": intercept, "threshold": threshold},
         "methods": ["linear"],
     }

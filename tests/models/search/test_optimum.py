@@ -121,3 +121,10 @@ def test_a_formula_follows_the_plan_exactly():
     plan = best(model, {"burden": 2.0})
     assert actions(plan) == pytest.approx({"debt": 30}, abs=0.1)
     assert plan.effects[0].expected == pytest.approx(actions(plan)["debt"] / 30)
+
+
+@pytest.mark.parametrize("lacking", [0.13, 0.31, 0.57])
+def test_an_amount_beside_a_switch_is_no_larger_than_needed(lacking):
+    terms = {"income": 0.04, "home": {"own": 5, "rent": 0, "family": 0}}
+    plan = best(lender(terms, -6.2 - lacking, {"income": {"step": 0.5}, "home": {}}))
+    assert actions(plan) == {"income": 30 + np.ceil(lacking / 0.02) / 2, "home": "own"}
