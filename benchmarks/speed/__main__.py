@@ -3,6 +3,7 @@
 import argparse
 import json
 import time
+import traceback
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
 from importlib.util import find_spec
@@ -15,7 +16,7 @@ from benchmarks.harness import RESULTS
 from benchmarks.service import Server, running_service
 from benchmarks.speed import latency, load
 from benchmarks.speed.latency import Run
-from benchmarks.speed.results import Result, tables
+from benchmarks.speed.results import Check, Result, tables
 
 _WITH_DICE: dict[str, Callable[[Server, Run], Result]] = {
     "logistic": latency.logistic,
@@ -63,10 +64,19 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 def _measure(cases: Sequence[str], run: Run) -> Iterator[Result]:
-    if sharing := [case for name, case in _SHARING_A_SERVICE.items() if name in cases]:
+    if sharing := [name for name in _SHARING_A_SERVICE if name in cases]:
         with running_service() as server:
-            yield from (case(server, run) for case in sharing)
-    yield from (case(run) for name, case in _WITH_THEIR_OWN.items() if name in cases)
+            yield from (_attempt(name, _SHARING_A_SERVICE[name], server, run) for name in sharing)
+    yield from (_attempt(name, case, run) for name, case in _WITH_THEIR_OWN.items() if name in cases)
+
+
+def _attempt(name: str, case: Callable[..., Result], *arguments: object) -> Result:
+    """A case that breaks counts as missed, and the others still run."""
+    try:
+        return case(*arguments)
+    except Exception as error:
+        traceback.print_exc()
+        return Result([Check(name, "runs to its end", type(error).__name__, False)])
 
 
 if __name__ == "__main__":

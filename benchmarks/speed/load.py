@@ -63,9 +63,15 @@ def during_fit(server: Server, run: Run) -> Result:
 def rows(server: Server, run: Run) -> Result:
     sizes = (250, run.scaled(1_000_000))
     panels = [Panel(server, Book(LOAN, (run.seed, 0), size), run.scaled(100, 8), run.scaled(12)) for size in sizes]
+    for panel in panels:
+        ask_all(server, panel.model_id, panel.people.take(slice(1)))
+    # In turns, so that a drift in the machine's speed falls on both alike.
+    with closing(Caller(server)) as caller:
+        people = panels[0].people
+        turns = [[caller.ask(panel.model_id, people.applicant(row)) for panel in panels] for row in range(len(people))]
     small, large = series = [
-        panel.record(Series("rows", f"auto, {size:,} rows"), ask_all(server, panel.model_id, panel.people))
-        for size, panel in zip(sizes, panels, strict=True)
+        panel.record(Series("rows", f"auto, {size:,} rows"), replies)
+        for size, panel, replies in zip(sizes, panels, zip(*turns, strict=True), strict=True)
     ]
     ratio = large.median / small.median
     return Result([Check("rows", "medians within 1.5 ×", f"{ratio:.2f} ×", 1 / 1.5 <= ratio <= 1.5)], series)

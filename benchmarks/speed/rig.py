@@ -79,7 +79,9 @@ def copies(server: Server, model_id: str, count: int) -> list[str]:
     with _database(server) as database, database.write() as connection:
         artefact = blobs.get(connection, model_id, models.ARTEFACT) or b""
         blueprint = models.blueprint(connection, model_id)
-        ids = [models.add(connection, f"copy-{index}", {}, blueprint=blueprint).id for index in range(count)]
+        ids = [
+            models.add(connection, f"copy-{index}", {}, blueprint=blueprint, warnings=[]).id for index in range(count)
+        ]
         for copy in ids:
             models.complete(connection, copy, artefact)
     return ids
