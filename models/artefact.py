@@ -40,7 +40,7 @@ def pack(state: State) -> bytes:
 def unpack(blob: bytes) -> State:
     def lower(node: dict[str, Any]) -> Any:
         if "$array" in node:
-            return np.require(arrays[node["$array"][0]], requirements="AW")
+            return np.require(arrays[node["$array"][0]], requirements=["A", "W"])
         if "$bytes" in node:
             return arrays[node["$bytes"][0]].tobytes()
         return {key.removeprefix("$"): value for key, value in node.items()}

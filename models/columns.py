@@ -39,7 +39,7 @@ def numeric_feature(name: str, spec: FeatureSpec, values: Array) -> Feature:
     low, high = float(known.min()), float(known.max())
 
     def piles_up(end: float) -> bool:
-        return low < high and np.count_nonzero(known == end) >= max(5, _PILE_UP * len(known))
+        return low < high and int(np.count_nonzero(known == end)) >= max(5, _PILE_UP * len(known))
 
     floor = low if piles_up(low) else None if low < 0 else float(kind == "integer" and low >= 1)
     is_share = low >= 0 and 0.8 < high <= 1

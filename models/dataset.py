@@ -46,7 +46,7 @@ def prepare(spec: ModelSpec, table: Table) -> Dataset:
     structure = structure_of(spec)
     warnings = list(structure.warnings)
     columns = {name: _column(table, name, feature) for name, feature in structure.features.items()}
-    _refuse_shared_columns(columns, spec.label and table.find(spec.label.column))
+    _refuse_shared_columns(columns, table.find(spec.label.column) if spec.label else None)
     if table.n_rows < MIN_ROWS:
         raise InputError(f"data: too few rows. It has {table.n_rows}, and a fit needs at least {MIN_ROWS}.")
 

@@ -29,7 +29,7 @@ def derive(schema: Schema, feature: Feature, columns: Mapping[int, Tensor] | Seq
     return _parse(feature.spec.formula or "").evaluate({name: columns[index] for name, index in inputs.items()})
 
 
-def disagrees(given: Array, computed: Array) -> Array:
+def disagrees(given: Array | float, computed: Array | float) -> Array:
     """Where a given value is further from the formula's than 0.1% and than rounding to its own decimals explains."""
     rounding = np.zeros(np.shape(given))
     for decimals in range(6, -1, -1):

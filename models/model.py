@@ -120,7 +120,7 @@ def complete(blueprint: Blueprint, row: Array, warnings: list[str] | None = None
         if feature.spec.formula:
             value = derive(blueprint.schema, feature, row)
             value = np.round(value) if feature.type == "integer" else value
-            wrong = disagrees(row[index], value)
+            wrong = disagrees(float(row[index]), value)
             if wrong and warnings is not None:
                 warnings.append(f"'{feature.name}' did not match its formula, so the formula's {value:.6g} was used.")
             if wrong or np.isnan(row[index]):

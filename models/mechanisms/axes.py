@@ -44,7 +44,7 @@ class Axes:
         for index, (feature, column) in enumerate(zip(data.parents, data.x.T, strict=True)):
             if logs and feature.is_numeric and (knee := log_knee(column)):
                 warped = np.arcsinh(column / knee)
-                axes.append((index, -1, knee, warped.mean(), warped.std()))
+                axes.append((index, -1, np.float64(knee), warped.mean(), warped.std()))
         return cls(*map(np.array, zip(*axes, strict=True)))
 
     @property

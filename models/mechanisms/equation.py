@@ -70,7 +70,7 @@ class Equation:
         # Under heavy tails, an outlying applicant says little about f.
         error = (start - level.mean) / np.sqrt(scale**2 + level.variance)
         level.observe(start, scale**2 / student_weight(error, self.degrees))
-        log_scale = self.log_scale and Anchored(self.log_scale, old)
+        log_scale = Anchored(self.log_scale, old) if self.log_scale else None
         old_std = np.sqrt(level.variance)
         noise = start - level.mean - old_std * normal[1]
 

@@ -51,6 +51,8 @@ class Estimator:
         self.scale_model: Posterior | None = None
         self._smooth: tuple[Hyperparameters, float] | None = None
         self._started = False
+        # Left out in turn: each row's residual, the level's variance there, and the noise's part of the residual.
+        self._residual = self._variance = self._noise = np.zeros(len(y))
 
     def step(self, sweeps: int = _QUICK_SWEEPS) -> None:
         self._fit_level(sweeps)

@@ -71,7 +71,7 @@ def condition(
 
 def _inducing_points(candidates: Array, missed: float) -> tuple[Array, Array]:
     """Pivoted Cholesky: each next point is the one least explained. Also the factor of the points' correlations."""
-    residual, chosen = np.ones(len(candidates)), []
+    residual, chosen = np.ones(len(candidates)), list[int]()
     rows = np.zeros((MAX_INDUCING, len(candidates)))
     while len(chosen) < MAX_INDUCING and residual.max() > missed:
         pivot, rank = int(residual.argmax()), len(chosen)
