@@ -16,7 +16,7 @@ from models.search.problem import overall
 from models.search.projection import nearest
 
 # With no more branches than this all are searched; with more, a beam chooses targets one at a time.
-EXHAUSTIVE = 200
+EXHAUSTIVE = 600
 # Branches that have nothing to slide take one evaluation each, so many more can be afforded.
 _EXHAUSTIVE_DISCRETE = 5000
 # The beam stops once a further target saves less than this share of the cost.
@@ -35,7 +35,9 @@ class Survey:
         """Every branch that was looked at, with its cost on the central path."""
         branches = Branches(self._lattice)
         discrete = branches.count(sliding=False)
-        if discrete <= _EXHAUSTIVE_DISCRETE and branches.count() - discrete <= EXHAUSTIVE:
+        # On rough ground each branch needs more points.
+        sliding = (branches.count() - discrete) * (3 if self._lattice.rough else 1)
+        if discrete <= _EXHAUSTIVE_DISCRETE and sliding <= EXHAUSTIVE:
             pool = self._search(*branches.actions(branches.every()), np.inf)
         else:
             pool = self._beam(branches, branches.grow(branches.root))
