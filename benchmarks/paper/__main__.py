@@ -20,8 +20,8 @@ _TITLES = {
 def main(arguments: Sequence[str] | None = None) -> report.Results:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.paper", description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=TABLES, default=list(TABLES), help="default: all")
-    parser.add_argument("--sets", type=int, default=4, help="training sets for each world (default: 4)")
-    parser.add_argument("--applicants", type=int, default=25, help="denied rows of each set (default: 25)")
+    parser.add_argument("--sets", type=int, default=10, help="training sets for each world (default: 10)")
+    parser.add_argument("--applicants", type=int, default=10, help="denied rows of each set (default: 10)")
     parser.add_argument("--quick", action="store_true", help="one training set and two applicants")
     parser.add_argument("--resume", action="store_true", help="keep the fits and plans of the last run in --out")
     parser.add_argument("--seed", type=int, default=0, help="of the training sets (default: 0)")

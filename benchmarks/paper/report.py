@@ -37,7 +37,16 @@ def table(number: str, results: Results) -> str:
             cells += [f"{valid:.0f} ({their_valid})", lcb, f"{cost:.1f} ± {spread:.1f} ({their_cost})"]
     runs = [run for experiment in TABLES[number] for run in results[experiment]]
     missing = sum(run.cost is None for run in runs)
-    return f"{markdown(header, rows.values())}\n\nRequests without a plan: {missing} of {len(runs):,}."
+    notes = f"Requests without a plan: {missing} of {len(runs):,}. {_near_misses(runs)}"
+    return f"{markdown(header, rows.values())}\n\n{notes}".strip()
+
+
+def _near_misses(runs: Sequence[Run]) -> str:
+    """A point method aims at the threshold itself, so its validity alone does not say how wrong it is."""
+    scores = [run.true_h for run in runs if run.row in POINT_ROWS and not run.valid and run.true_h is not None]
+    if not scores:
+        return ""
+    return f"The {len(scores)} invalid plans of `M_LIN` and `M_KR` reach a median true h of {np.median(scores):.3f}."
 
 
 def target_counts(results: Results) -> str:

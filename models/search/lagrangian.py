@@ -83,7 +83,7 @@ def _saddle_point(problem: Problem, start: Array, acted: Array) -> tuple[Array, 
         # A mechanism may pin an unmoved applicant to their own value, so the slope is taken a hair away.
         nudge = 1e-9 * ranges * np.where(now < space.high, 1, -1) * (free[rows] & (now == space.before))
         margins, slopes = margins_and_slopes(problem, now + nudge, acted[rows])
-        for slot in np.flatnonzero(jumpy):
+        for slot in np.flatnonzero(jumpy).tolist():
             if (own := free[rows, slot]).any():
                 slopes[own, :, slot] = _chords(problem, now[own], acted[rows[own]], slot, window * ranges[slot])
         slopes *= free[rows, None] / space.price
