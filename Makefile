@@ -3,7 +3,7 @@ PORT ?= 8000
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: run test lint setup
+.PHONY: run test lint setup dice
 
 run: $(INSTALLED)
 	$(BIN)/recourse demo --port $(PORT)
@@ -17,6 +17,11 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 
 setup: $(INSTALLED)
+
+# For the speed benchmark. DiCE asks for `xgboost`, whose files would overwrite those of `xgboost-cpu`.
+dice: $(INSTALLED)
+	$(BIN)/pip install -c constraints.txt jsonschema raiutils tqdm
+	$(BIN)/pip install --no-deps dice-ml==0.12
 
 $(INSTALLED): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=...")'

@@ -118,8 +118,8 @@ def complete(blueprint: Blueprint, row: Array, warnings: list[str] | None = None
     """Fills in the formula features of the encoded `row` `[d]`, in place, and corrects those that are wrong."""
     for index, feature in enumerate(blueprint.schema):
         if feature.spec.formula:
-            value = derive(blueprint.schema, feature, row)
-            value = np.round(value) if feature.type == "integer" else value
+            value = float(derive(blueprint.schema, feature, row))
+            value = float(np.round(value)) if feature.type == "integer" else value
             wrong = disagrees(float(row[index]), value)
             if wrong and warnings is not None:
                 warnings.append(f"'{feature.name}' did not match its formula, so the formula's {value:.6g} was used.")

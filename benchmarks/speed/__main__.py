@@ -47,7 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if not 0.01 <= options.share <= 1 or options.seed < 0:
         parser.error("--share must be between 0.01 and 1, and --seed at least 0")
     if _WITH_DICE.keys() & options.cases and not find_spec("dice_ml"):
-        parser.error("these cases need DiCE: pip install -e '.[benchmarks]'")
+        parser.error("these cases need DiCE: run `make dice`")
 
     options.out.mkdir(parents=True, exist_ok=True)
     results, console, started = [], Console(stderr=True), time.monotonic()
