@@ -2,7 +2,7 @@
 
 Knots and widths lie on a grid, so a term that happens to fit would otherwise claim to know where the bend is.
 Every kink and step on an axis gets a small Gaussian weight r besides the sparse weights s, in proportion to how
-much the function bends along that axis. A straight line gets none.
+much the function bends along that axis, and a little even where it looks straight.
 
 Shapes: `K` terms, `L` loose terms.
 """
@@ -18,6 +18,8 @@ from models.mechanisms.terms import Shape
 
 # In units of the function's own bend. A step needs more, as its place and its width are both rounded.
 _SLACK, _STEP_SLACK = 0.6, 2.0
+# In units of a line's own effect: a bend this slight often does not show in the data.
+_LINE_SLACK = 0.15
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,9 @@ class Slack:
             along = gram[line] @ curve
             straight = along @ np.linalg.lstsq(gram[np.ix_(line, line)], along, rcond=None)[0]
             bend = max(curve @ gram @ curve - straight, 0.0) / gram[0, 0]
+            for index in line[1:]:
+                spread = max(gram[index, index] / gram[0, 0] - (gram[0, index] / gram[0, 0]) ** 2, 0.0)
+                bend += (_LINE_SLACK * weights[index]) ** 2 * spread
             share = dictionary.further * (own & local)
             variance += bend * share / share.sum()
         # Weights far below what the rows could reveal change nothing.
