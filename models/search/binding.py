@@ -6,6 +6,7 @@ import numpy as np
 
 from models.answer import Binding
 from models.arrays import Array
+from models.insight.sentences import amount, spoken
 from models.search.lattice import Lattice
 from models.search.levers import Lever
 from models.search.outcome import Outcome
@@ -15,12 +16,12 @@ from models.search.problem import Problem
 _TIGHT = 0.02
 _PROBES = 16
 _STOPS = {
-    "min": "its minimum",
-    "max": "its maximum",
-    "range": "the end of the range seen in past applications",
-    "direction": "the only direction in which it may move",
-    "max_change": "the largest change allowed",
-    "allowed": "the values allowed",
+    "min": "cannot go below {}, the least allowed",
+    "max": "cannot go above {}, the most allowed",
+    "range": "cannot go beyond {}, where the range of past applications ends",
+    "direction": "may move only one way, so it cannot go beyond {}",
+    "max_change": "cannot go beyond {}, the largest change allowed",
+    "allowed": "would score better with a value that is not allowed, so it stops at {}",
 }
 
 
@@ -48,8 +49,8 @@ def _stopped_levers(problem: Problem, closest: Outcome) -> list[Binding]:
         if limit is not None:
             shown = feature.decode(value)
             at_top = limit == "range" and not feature.is_numeric
-            reason = "its last level" if at_top else _STOPS[limit]
-            sentence = f"'{feature.label}' stops at {_text(shown)}: {reason}."
+            stop = "cannot go beyond {}, its last level" if at_top else _STOPS[limit]
+            sentence = f"Your {spoken(feature)} {stop.format(amount(feature, shown))}."
             found.append(Binding(limit=limit, feature=feature.name, value=shown, sentence=sentence))
     return found
 
@@ -93,7 +94,7 @@ def _closed_features(problem: Problem) -> list[Binding]:
         if node not in problem.space.nodes:
             feature, unknown = problem.model.schema[node], math.isnan(problem.applicant[node])
             reason = "its value is unknown" if unknown else "the limits leave it no value to choose"
-            sentence = f"'{feature.label}' cannot be acted on: {reason}."
+            sentence = f"A plan cannot change your {spoken(feature)}, as {reason}."
             found.append(Binding(limit="unknown" if unknown else "actionable", feature=feature.name, sentence=sentence))
     return found
 
@@ -137,7 +138,3 @@ def breaches(problem: Problem, outcome: Outcome, permitted: tuple[Lever, ...]) -
         if margin < 0:
             warnings.append(f"The actions break the limit '{limit.inequality.text}'.")
     return warnings
-
-
-def _text(value: object) -> str:
-    return f"{value:,.10g}" if isinstance(value, int | float) and not isinstance(value, bool) else f"'{value}'"

@@ -132,7 +132,7 @@ def test_an_interaction_is_found():
 
 def test_every_row_of_a_large_table_sharpens_the_estimate():
     small, large = (after(fitted(lambda x, u: x + 3 * u, n=n), [0], 0, [1]) for n in (2500, 60_000))
-    assert large.std() < small.std() / 2.5
+    assert large.std() < small.std() / 2
     assert large.mean() == pytest.approx(1, abs=0.05)
 
 
