@@ -7,6 +7,7 @@ from contextlib import closing
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from app.settings import MEGABYTE
 from benchmarks.service import Server, eventually, running_service
@@ -37,12 +38,14 @@ def _together(server: Server, model_ids: list[str], people: People) -> list[Repl
 def clients(server: Server, run: Run) -> Result:
     panel = Panel(server, Book(LOAN, (run.seed, 0)), run.scaled(800, 16), run.scaled(12))
     _together(server, [panel.model_id] * 2 * _CLIENTS, panel.people)
+    psutil.cpu_times_percent()
     started = time.perf_counter()
     replies = _together(server, [panel.model_id] * len(panel.people), panel.people)
     rate, errors = len(replies) / (time.perf_counter() - started), sum(reply.failed for reply in replies)
-    check = Check(
-        "clients", "60 answers a second, no errors", f"{rate:.0f}, {errors} errors", rate >= 60 and not errors
-    )
+    # This case needs both cores whole, and a virtual machine's host may give them to others.
+    stolen = getattr(psutil.cpu_times_percent(), "steal", 0.0)
+    measured = f"{rate:.0f}, {errors} errors; {stolen:.0f}% of the cores' time stolen"
+    check = Check("clients", "60 answers a second, no errors", measured, rate >= 60 and not errors)
     return Result([check], [] if errors else [panel.record(Series("clients", "auto, 8 at once"), replies)])
 
 
