@@ -18,7 +18,7 @@ from app.api.openapi import request_body
 from app.api.problems import Problem
 from app.api.schemas import View
 from app.api.state import Shared, State
-from app.api.waiting import Prefer, Preference
+from app.api.waiting import Prefer, Preference, is_finished
 from app.batch import ROWS_PER_JOB
 from app.batch.requests import AuditRequest, check_options, search_options
 from app.jobs.queues import Queue
@@ -97,7 +97,7 @@ async def create_audit(
     fingerprint = partial(fingerprint_of, [model, {name: document[name] for name in asked.model_fields_set}])
     audit = await run_in_threadpool(once, state.database, tables.audits, caller, idempotency_key, fingerprint, create)
     audit = await _wait(state, audit, prefer)
-    finished = _is_finished(audit)
+    finished = is_finished(audit)
     headers = {"Location": f"/models/{audit.model_id}/audit/{audit.id}", **prefer.applied(finished)}
     return json_response(audit_view(audit), 201 if finished else 202, headers)
 
@@ -106,14 +106,14 @@ async def create_audit(
 async def get_newest_audit(model: ModelIdOrName, state: Shared, _: Manager, prefer: Prefer) -> Response:
     """With `Prefer: wait=N`, waits for it to end."""
     audit = await _wait(state, await run_in_threadpool(_newest, state, model), prefer)
-    return json_response(audit_view(audit), headers=prefer.applied(_is_finished(audit)))
+    return json_response(audit_view(audit), headers=prefer.applied(is_finished(audit)))
 
 
 @router.get("/{audit_id}", summary="Get an audit", response_model=AuditView)
 async def get_audit(model: ModelIdOrName, audit_id: AuditId, state: Shared, _: Manager, prefer: Prefer) -> Response:
     """With `Prefer: wait=N`, waits for it to end."""
     audit = await _wait(state, await run_in_threadpool(_load, state, model, audit_id), prefer)
-    return json_response(audit_view(audit), headers=prefer.applied(_is_finished(audit)))
+    return json_response(audit_view(audit), headers=prefer.applied(is_finished(audit)))
 
 
 @router.post("/{audit_id}/cancel", summary="Cancel an audit", response_model=AuditView)
@@ -154,10 +154,6 @@ def _load(state: State, model: str, audit_id: str) -> Row:
     raise Problem(404, "The model has no audit with this id. It may have been deleted.")
 
 
-def _is_finished(audit: Row) -> bool:
-    return audit.finished_at is not None
-
-
 async def _wait(state: State, audit: Row, prefer: Preference) -> Row:
     load = partial(_load, state, audit.model_id, audit.id)
-    return await state.waiters.until(audit.id, audit, load, _is_finished, prefer.seconds())
+    return await state.waiters.until(audit.id, audit, load, is_finished, prefer.seconds())

@@ -21,7 +21,7 @@ from app.api.openapi import request_body
 from app.api.problems import Problem
 from app.api.schemas import Paging, page_view
 from app.api.state import Shared, State
-from app.api.waiting import Prefer
+from app.api.waiting import Prefer, is_finished
 from app.batch import ROWS_PER_JOB, intake, spreadsheet
 from app.batch.requests import BatchRequest, check_options
 from app.jobs.queues import Queue
@@ -76,7 +76,7 @@ async def create_batch(
 ) -> Response:
     """Each row is answered and recorded as a single request would be. A bad row gets its own error."""
     batch = await _wait(state, caller, await _accept(request, state, caller, idempotency_key), prefer.seconds())
-    finished = _is_finished(batch)
+    finished = is_finished(batch)
     headers = {"Location": f"{router.prefix}/{batch.id}", **prefer.applied(finished)}
     return json_response(batch_view(batch), 201 if finished else 202, headers)
 
@@ -93,7 +93,7 @@ def list_batches(request: Request, state: Shared, caller: Asker, query: Annotate
 async def get_batch(batch_id: BatchId, state: Shared, caller: Asker, prefer: Prefer) -> Response:
     """With `Prefer: wait=N`, waits for the batch to end."""
     batch = await _wait(state, caller, await run_in_threadpool(_load, state, caller, batch_id), prefer.seconds())
-    return json_response(batch_view(batch), headers=prefer.applied(_is_finished(batch)))
+    return json_response(batch_view(batch), headers=prefer.applied(is_finished(batch)))
 
 
 @router.get(
@@ -209,9 +209,5 @@ def _load(state: State, caller: Caller, batch_id: str) -> Row:
     return batch
 
 
-def _is_finished(batch: Row) -> bool:
-    return batch.finished_at is not None
-
-
 async def _wait(state: State, caller: Caller, batch: Row, seconds: float) -> Row:
-    return await state.waiters.until(batch.id, batch, lambda: _load(state, caller, batch.id), _is_finished, seconds)
+    return await state.waiters.until(batch.id, batch, lambda: _load(state, caller, batch.id), is_finished, seconds)

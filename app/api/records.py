@@ -11,7 +11,7 @@ from app.api.bodies import json_response
 from app.api.lookup import find_record
 from app.api.schemas import AnyRecord, Erased, ErasureQuery, RecordPage, RecordQuery, page_view, record_view
 from app.api.state import Shared, State
-from app.api.waiting import Prefer
+from app.api.waiting import Prefer, is_finished
 from app.logs import log
 from app.storage import jobs, records, tables
 
@@ -53,10 +53,6 @@ def erase_records(state: Shared, caller: Manager, query: ErasureQuery) -> Erased
     erased = records.erase(state.database, tables.records.c.reference == query.reference)
     log("records erased", count=erased, key_id=caller.key_id)
     return Erased(erased=erased)
-
-
-def is_finished(record: Row) -> bool:
-    return record.finished_at is not None
 
 
 async def wait_for_record(state: State, caller: Caller, record: Row, seconds: float) -> Row:

@@ -13,7 +13,7 @@ from app.api.idempotency import IdempotencyKey, fingerprint_of, once
 from app.api.lookup import ready_model
 from app.api.openapi import request_body
 from app.api.problems import Problem
-from app.api.records import is_finished, wait_for_record
+from app.api.records import wait_for_record
 from app.api.schemas import (
     EvaluationRecord,
     EvaluationRequest,
@@ -23,7 +23,7 @@ from app.api.schemas import (
     record_view,
 )
 from app.api.state import Shared, State
-from app.api.waiting import Prefer, Preference
+from app.api.waiting import Prefer, Preference, is_finished
 from app.jobs.queues import Queue
 from app.storage import jobs, records, tables
 from models.query import check_query

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Annotated, TypeVar
 
 from fastapi import Depends, Header, Request
+from sqlalchemy import Row
 from starlette.concurrency import run_in_threadpool
 
 from app.service import Service
@@ -59,6 +60,11 @@ async def _preference(
 
 
 Prefer = Annotated[Preference, Depends(_preference)]
+
+
+def is_finished(row: Row) -> bool:
+    """Of a record, a batch or an audit."""
+    return row.finished_at is not None
 
 
 async def glance(database: Database, read: Callable[[], T]) -> T:

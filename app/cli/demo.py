@@ -58,6 +58,8 @@ def _fit_once(client: "httpx.Client") -> dict[str, Any]:
 
 
 def _describe(applicant: dict[str, Any], answer: dict[str, Any]) -> list[str]:
+    from app.pages.wording import chance
+
     lines = ["", "The applicant: " + ", ".join(f"{name} {value}" for name, value in applicant.items())]
     if "h" in answer:
         lines.append(f"Their score is {answer['h']:.2f}, and approval takes {answer['threshold']:.2f}.")
@@ -67,5 +69,5 @@ def _describe(applicant: dict[str, Any], answer: dict[str, Any]) -> list[str]:
     lines += ["", "The plan:", *(f"  - {action['sentence']}" for action in plan["actions"])]
     if plan["effects"]:
         lines += ["What will follow:", *(f"  - {effect['sentence']}" for effect in plan["effects"])]
-    chance = "over 99%" if plan["success_probability"] > 0.99 else f"{plan['success_probability']:.0%}"
-    return [*lines, f"The chance of approval is then {chance}, at a cost of {plan['cost']:.2f}."]
+    approval = chance(plan["success_probability"])
+    return [*lines, f"The chance of approval is then {approval}, at a cost of {plan['cost']:.2f}."]

@@ -14,7 +14,6 @@ from models.files.read import read_table
 from models.spec import ModelSpec
 
 NUMBERS = ["net income", "debt", "months"]
-TEXTS = ["housing"]
 COLUMNS = ["housing", "debt", "region", "net income", "months"]
 
 
