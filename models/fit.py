@@ -9,11 +9,13 @@ from threadpoolctl import threadpool_limits
 
 from models.blueprint import Blueprint
 from models.classifiers.build import build_classifier
-from models.dataset import MIN_ROWS, Dataset
+from models.dataset import Dataset
 from models.errors import FitError
+from models.insight.diagnose import diagnose
 from models.mechanisms.base import Mechanism, Observations
 from models.mechanisms.choice import discrete_kind, fit_mechanism
 from models.model import RecourseModel
+from models.observations import observations
 from models.spec import METHODS, Family
 
 SAMPLE_ROWS = 5000
@@ -43,8 +45,6 @@ def fit_model(
         "reading": dataset.reading,
     }
     report(0.9, "diagnostics")
-    from models.insight.diagnose import diagnose  # here, as it imports `observations` from this module
-
     model.diagnostics = diagnose(model, dataset)
     model.warnings += model.diagnostics["warnings"]
     report(1.0, "done")
@@ -70,21 +70,6 @@ def modelled(blueprint: Blueprint) -> list[int]:
     """The features that need a mechanism: no action moves any other."""
     below = blueprint.graph.descendants(blueprint.actionable)
     return [node for node in below if not blueprint.schema[node].spec.formula]
-
-
-def observations(dataset: Dataset, node: int) -> Observations:
-    """The rows in which `node` and its own parents are known, whatever else is blank."""
-    schema, parents = dataset.blueprint.schema, list(dataset.blueprint.graph.parents[node])
-    x, y = dataset.rows[:, parents], dataset.rows[:, node]
-    usable = ~np.isnan(y)
-    whole = usable & ~np.isnan(x).any(axis=1)
-    if whole.sum() >= MIN_ROWS:
-        usable = whole
-    else:
-        # Too few rows have every parent, so a typical value stands in for each blank.
-        x = np.where(np.isnan(x), np.nanquantile(x, 0.5, axis=0, method="lower"), x)
-    seed = int(np.random.SeedSequence([dataset.blueprint.spec.seed, node]).generate_state(1)[0])
-    return Observations(schema[node], tuple(schema[parent] for parent in parents), x[usable], y[usable], seed)
 
 
 def _family_groups(dataset: Dataset, node: int) -> list[list[Family]]:

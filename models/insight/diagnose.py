@@ -10,13 +10,13 @@ from threadpoolctl import threadpool_limits
 
 from models.arrays import Array
 from models.dataset import Dataset
-from models.fit import observations
 from models.insight.advice import Report, advice, findings, is_misleading, is_overconfident, of_default
 from models.insight.curves import curves
 from models.insight.graph_check import check_graph
 from models.insight.held_out import assess, held_out_draws
 from models.insight.incentives import perverse_incentives
 from models.model import RecourseModel
+from models.observations import observations
 
 # The held-out rows of all mechanisms together, and the least and most for each.
 _ROW_BUDGET, _FEWEST_ROWS, _MOST_ROWS = 20_000, 400, 1500

@@ -8,8 +8,9 @@ import pytest
 from models.dataset import prepare
 from models.draws import Draws
 from models.files.read import read_table
-from models.fit import fit_model, observations
+from models.fit import fit_model
 from models.model import RecourseModel
+from models.observations import observations
 from models.query import Evaluation, Query
 from models.recourse import evaluate, find_recourse
 from models.spec import METHODS, ModelSpec
