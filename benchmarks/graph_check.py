@@ -8,7 +8,7 @@ import sys
 from typing import TypeAlias
 
 from benchmarks.worlds import WORLDS, World
-from models.insight.graph_check import check_graph
+from models.diagnostics.graph_check import check_graph
 
 Edge: TypeAlias = tuple[str, str]
 

@@ -4,8 +4,8 @@ from typing import Literal, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from models.document import Value
 from models.spec import Method
+from models.spec.document import Value
 
 Status: TypeAlias = Literal["found", "already_approved", "not_found", "timed_out"]
 

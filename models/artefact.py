@@ -1,7 +1,10 @@
 """The stored form of everything fitted: JSON plus plain arrays in one safetensors file, never a pickle."""
 
 import json
-from typing import Any, TypeAlias
+from dataclasses import fields, is_dataclass
+from functools import cache
+from types import NoneType, UnionType
+from typing import Any, Self, TypeAlias, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 import safetensors.numpy
@@ -16,6 +19,58 @@ FORMAT_VERSION = 1
 State: TypeAlias = dict[str, Any]
 
 _DOCUMENT = "document"
+
+
+class Stored:
+    """Gives a dataclass its stored form, from its fields and their annotations.
+
+    The names of the fields are thus part of the format. A new field needs a default, for models stored without it.
+    """
+
+    def state(self) -> State:
+        return _fields_of(self)
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        return restore(cls, state)
+
+
+def restore(cls: type, state: State, **given: Any) -> Any:
+    """The dataclass or named tuple `cls` from its stored fields, and from those `given` that are not stored."""
+    hints = _hints(cls)
+    return cls(**{name: _restored(hints[name], value) for name, value in state.items()}, **given)
+
+
+def state_of(value: Any) -> Any:
+    """`value` with every dataclass and named tuple in it as a dict of its fields."""
+    if isinstance(value, Stored):
+        return value.state()
+    if _has_fields(type(value)):
+        return _fields_of(value)
+    return [state_of(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+_hints = cache(get_type_hints)
+
+
+def _has_fields(cls: Any) -> bool:
+    return is_dataclass(cls) or hasattr(cls, "_fields")
+
+
+def _fields_of(value: Any) -> State:
+    names = [field.name for field in fields(value) if field.init] if is_dataclass(value) else value._fields
+    return {name: state_of(getattr(value, name)) for name in names}
+
+
+def _restored(hint: Any, value: Any) -> Any:
+    origin, arguments = get_origin(hint), [kind for kind in get_args(hint) if kind is not NoneType]
+    if origin in (Union, UnionType) and len(arguments) == 1:
+        return None if value is None else _restored(arguments[0], value)
+    if origin is list or (origin is tuple and arguments[-1] is ...):
+        return origin(_restored(arguments[0], item) for item in value)
+    if origin is None and isinstance(hint, type) and issubclass(hint, Stored):
+        return hint.from_state(value)
+    return restore(hint, value) if origin is None and _has_fields(hint) else value
 
 
 def pack(state: State) -> bytes:

@@ -7,15 +7,15 @@ import numpy as np
 from joblib import Parallel, delayed, parallel_config
 from threadpoolctl import threadpool_limits
 
-from models.blueprint import Blueprint
 from models.classifiers.build import build_classifier
 from models.dataset import Dataset
+from models.dataset.observations import observations
+from models.diagnostics.diagnose import diagnose
 from models.errors import FitError
-from models.insight.diagnose import diagnose
 from models.mechanisms.base import Mechanism, Observations
 from models.mechanisms.choice import discrete_kind, fit_mechanism
 from models.model import RecourseModel
-from models.observations import observations
+from models.schema.blueprint import Blueprint
 from models.spec import METHODS, Family
 
 SAMPLE_ROWS = 5000

@@ -9,19 +9,19 @@ import numpy as np
 
 from models.arrays import Array
 from models.artefact import State, pack, unpack
-from models.blueprint import Blueprint
-from models.causal import CausalModel, Counterfactual, Unknowns
 from models.classifiers.base import Classifier
 from models.classifiers.registry import load_classifier, save_classifier
-from models.derived import derive, disagrees
-from models.draws import Draws
 from models.errors import InputError, listing
-from models.features import Schema
-from models.graph import CausalGraph
 from models.mechanisms.base import Mechanism
 from models.mechanisms.registry import load_mechanism, save_mechanism
+from models.schema.blueprint import Blueprint
+from models.schema.derived import derive, disagrees
+from models.schema.features import Schema
+from models.schema.graph import CausalGraph
+from models.scm.counterfactual import CausalModel, Counterfactual, Unknowns
+from models.scm.draws import Draws
+from models.scm.unknowns import impute
 from models.spec import METHODS, Family, Method
-from models.unknowns import impute
 
 
 @dataclass(eq=False)

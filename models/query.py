@@ -6,12 +6,12 @@ from typing import Annotated, Literal, Self, TypeAlias, TypeVar
 import numpy as np
 from pydantic import Field, model_validator
 
-from models.blueprint import Blueprint
-from models.document import Document, Name, Seed, Value
 from models.errors import InputError, listing
-from models.features import Feature, Schema
-from models.formula import Inequality
+from models.schema.blueprint import Blueprint
+from models.schema.features import Feature, Schema
+from models.schema.formula import Inequality
 from models.spec import MAX_FEATURES, MAX_LEVELS, Direction, Expression, Method, Positive
+from models.spec.document import Document, Name, Seed, Value
 
 MAX_ACTIONS = 100
 MAX_ALTERNATIVES = 10

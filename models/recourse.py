@@ -10,21 +10,27 @@ import numpy as np
 from models.answer import Answer, CurvePoint, Plan
 from models.arrays import Array
 from models.errors import listing
-from models.insight.reasons import reasons
+from models.explain.binding import binding_limits, breaches
+from models.explain.plan import actions_of, plan_of
+from models.explain.reasons import reasons
 from models.model import RecourseModel, complete
 from models.query import Evaluation, Query, Question, by_feature, check_query
-from models.search.binding import binding_limits, breaches
+from models.search.constraints import limits_of
 from models.search.finish import Finish
 from models.search.goal import Goal
-from models.search.levers import levers_of, open_levers, unused_constraints
-from models.search.limits import limits_of
 from models.search.outcome import Outcome, judge
 from models.search.problem import DeadlineError, Optimiser, Problem
-from models.search.report import actions_of, plan_of
 from models.search.space import ActionSpace
+from models.search.variables import levers_of, open_levers, unused_constraints
 
 DEADLINE_SECONDS = 60.0
 CURVE_GAMMAS = (0.0, 0.5, 1.0, 1.5, 2.0, 2.5, 3.0)
+# Imported on demand, since `lagrangian` needs torch.
+_OPTIMISERS = {
+    "auto": "models.search.auto",
+    "lagrangian": "models.search.paper.lagrangian",
+    "grid": "models.search.paper.grid",
+}
 
 
 def find_recourse(model: RecourseModel, query: Query, deadline_seconds: float = DEADLINE_SECONDS) -> Answer:
@@ -116,8 +122,7 @@ def _solve(problem: Problem) -> list[Outcome]:
     """The actions that pass, cheapest first, or else the one that comes closest."""
     if not len(problem.space):
         return [judge(problem, problem.space.before, np.zeros(0, bool))]
-    # Imported on demand, since `lagrangian` needs torch.
-    optimise: Optimiser = import_module(f"models.search.{problem.query.optimizer}").optimise
+    optimise: Optimiser = import_module(_OPTIMISERS[problem.query.optimizer]).optimise
     finish = Finish(problem, optimise(problem))
     return finish.plans() or [finish.closest()]
 

@@ -8,7 +8,7 @@ from typing import Annotated
 from fastapi import Depends, Request
 from fastapi.security import HTTPBearer
 
-from app.api.gate import is_cross_origin
+from app.api.middleware.requests import is_cross_origin
 from app.api.problems import Problem
 from app.api.state import State
 from app.api.waiting import glance

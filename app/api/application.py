@@ -5,10 +5,10 @@ from importlib.metadata import version
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
-from app.api import audits, batches, models, probes, records, recourse
-from app.api.gate import Gate
+from app.api.middleware.requests import Gate
 from app.api.openapi import complete_openapi
 from app.api.problems import handle_errors
+from app.api.routes import audits, batches, models, probes, records, recourse
 from app.api.state import State
 from app.pages import routes as pages
 from app.service import Service

@@ -16,11 +16,11 @@ from starlette.formparsers import MultiPartException, MultiPartParser
 
 from app.api.problems import Problem
 from app.api.state import State
-from app.documents import parse_object, validate
-from app.intake import Part
-from app.offload import offload
 from app.settings import MEGABYTE
+from app.uploads.model import Part
+from app.uploads.offload import offload
 from models.errors import InputError, TooLargeError, listing
+from models.spec.parsing import parse_object, validate
 
 M = TypeVar("M", bound=BaseModel)
 T = TypeVar("T")

@@ -42,7 +42,7 @@ def _reference(model: type[BaseModel]) -> dict[str, str]:
 
 
 def _complete(document: dict[str, Any]) -> None:
-    from app.api.examples import example_bodies
+    from app.api.schemas.examples import example_bodies
 
     described: list[type[BaseModel]] = [*_bodies.values(), ProblemDetails]
     _, definitions = models_json_schema([(model, "validation") for model in described], ref_template=_REFERENCE)

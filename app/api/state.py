@@ -6,12 +6,12 @@ from typing import Annotated
 
 from fastapi import Depends, Request
 
-from app.api.metrics import Metrics
+from app.api.middleware.metrics import Metrics
 from app.api.problems import Problem
 from app.api.waiting import Waiters
 from app.service import Service
 from app.storage import models
-from models.blueprint import Blueprint
+from models.schema.blueprint import Blueprint
 
 _UPLOADS_AT_ONCE = 2
 _BLUEPRINTS_KEPT = 128

@@ -207,7 +207,7 @@ def _print_json(document: dict[str, Any]) -> None:
 
 
 def _object(content: bytes, what: str) -> dict[str, Any]:
-    from app.documents import parse_object
+    from models.spec.parsing import parse_object
 
     return parse_object(content, what)
 

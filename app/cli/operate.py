@@ -7,8 +7,9 @@ import typer
 
 from app.errors import SetupError
 from app.jobs.preload import collect_less_often
-from app.jobs.queues import ONE_THREAD, Queue
+from app.jobs.queues import Queue
 from app.logs import configure_logging
+from models.processes import ONE_THREAD
 
 if TYPE_CHECKING:
     from app.settings import Settings

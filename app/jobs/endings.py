@@ -5,12 +5,12 @@ import logging
 from sqlalchemy import Connection
 
 from app.jobs.runner import Runner
+from app.jobs.tasks.base import Failure, Store
+from app.jobs.tasks.registry import TASKS
 from app.logs import log
 from app.storage import jobs
 from app.storage.database import Database
 from app.storage.jobs import Job
-from app.tasks.base import Failure, Store
-from app.tasks.registry import TASKS
 
 
 def finish(database: Database, job: Job, store: Store) -> str | None:

@@ -11,10 +11,10 @@ _MODULES = {
         "models.recourse",
         "models.search.auto",
         "models.mechanisms.choice",
-        "models.mechanisms.gumbel",
+        "models.mechanisms.discrete.gumbel",
         "models.classifiers.network",
     ),
-    Queue.FIT: ("models.fit", "models.classifiers.training", "models.mechanisms.hyperparameters"),
+    Queue.FIT: ("models.fit", "models.classifiers.training", "models.mechanisms.gp.hyperparameters"),
 }
 # Enough to load the compiled tree code. On a new installation it is compiled, and that goes on behind the first jobs.
 _TREE_SECONDS = 1.0

@@ -4,32 +4,17 @@ import json
 import os
 import signal
 import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
-from app.jobs.queues import ONE_THREAD, Queue
+from app.jobs.queues import Queue
 from app.jobs.runner import Runner
 from app.settings import Settings
 from app.storage.tables import new_id
-
-
-def python_module(module: str, *arguments: str) -> list[str]:
-    """The command that runs one of our modules, whatever packages the working folder holds."""
-    return [sys.executable, "-P", "-m", module, *arguments]
-
-
-def child_environment() -> dict[str, str]:
-    """Children read uploads, and get the settings that they need another way, so none is passed on."""
-    return {name: value for name, value in os.environ.items() if not name.startswith("RECOURSE_")} | ONE_THREAD
-
-
-def lower_priority(pid: int, nice: int) -> None:
-    with suppress(OSError):
-        os.setpriority(os.PRIO_PROCESS, pid, os.getpriority(os.PRIO_PROCESS, 0) + nice)
+from models.processes import start_module
 
 
 @dataclass
@@ -55,12 +40,13 @@ class WorkerProcess:
         reading, writing = os.pipe()
         inlet = runner.inlet(queue)
         try:
-            self._process = subprocess.Popen(
-                python_module("app.jobs.worker", queue),
+            self._process = start_module(
+                "app.jobs.worker",
+                queue,
+                nice=0 if queue is Queue.RECOURSE else settings.background_nice,
                 stdin=subprocess.PIPE,
                 bufsize=0,
                 pass_fds=[writing] if inlet is None else [writing, inlet],
-                env=child_environment(),
                 process_group=0,
             )
         except OSError:
@@ -69,8 +55,6 @@ class WorkerProcess:
         finally:
             os.close(writing)
         self.pid = self._process.pid
-        if queue is not Queue.RECOURSE:
-            lower_priority(self.pid, settings.background_nice)
         needed = settings.model_dump(mode="json", exclude={"admin_key"})
         orders = {"id": self.id, "settings": needed, "reports": writing, "inlet": inlet}
         assert self._process.stdin

@@ -6,9 +6,6 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from app.settings import Settings
 
-# The matrices are small: more threads would only fight the other workers for the cores.
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-
 
 class Queue(StrEnum):
     RECOURSE = "recourse"
@@ -22,3 +19,7 @@ class Queue(StrEnum):
     def starts_early(self, settings: "Settings") -> bool:
         """Whether its workers start with the service, rather than with its first job."""
         return self is Queue.RECOURSE or (self is Queue.FIT and settings.preload_fit)
+
+
+# Of a batch or an audit: enough that a job's overhead does not count, and few enough that every worker gets a share.
+ROWS_PER_JOB = 25

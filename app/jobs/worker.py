@@ -18,14 +18,14 @@ from app.jobs import embedded
 from app.jobs.endings import failing, finish
 from app.jobs.preload import collect_less_often, preload
 from app.jobs.queues import Queue
+from app.jobs.tasks.base import Context, Failure, Store
+from app.jobs.tasks.cache import ModelCache
+from app.jobs.tasks.registry import TASKS
 from app.logs import configure_logging, log, request_id
 from app.settings import Settings
 from app.storage import jobs
 from app.storage.database import UNAVAILABLE, Database
 from app.storage.jobs import Job
-from app.tasks.base import Context, Failure, Store
-from app.tasks.cache import ModelCache
-from app.tasks.registry import TASKS
 from models.errors import RecourseError
 
 T = TypeVar("T")

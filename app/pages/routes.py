@@ -8,10 +8,10 @@ from fastapi.routing import APIRoute
 from sqlalchemy import Connection, Row
 
 from app.api.access import Asker, Caller, Manager
-from app.api.audits import audit_view
 from app.api.lookup import find_model, find_record, is_id, ready_model
 from app.api.problems import Problem
-from app.api.schemas import model_view, record_view
+from app.api.routes.audits import audit_view
+from app.api.schemas.core import model_view, record_view
 from app.api.state import Shared
 from app.example import example_applicant, example_spec
 from app.pages.graph import draw_graph, roles

@@ -9,10 +9,10 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.neural_network import MLPClassifier
 
 from benchmarks.worlds import World
-from models.blueprint import Blueprint
 from models.classifiers.base import Classifier
-from models.classifiers.estimators import convert
-from models.classifiers.survey import Survey
+from models.classifiers.importers.estimators import convert
+from models.classifiers.importers.probing import Survey
+from models.schema.blueprint import Blueprint
 
 _ROWS_PER_CLASS = 3000
 

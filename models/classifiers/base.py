@@ -11,7 +11,7 @@ import numpy as np
 
 from models.arrays import Array, Tensor
 from models.artefact import State
-from models.features import Schema
+from models.schema.features import Schema
 
 # From the moving features' encoded columns, keyed by feature index and each broadcastable to `[B, S]`, to h in
 # their broadcast shape.

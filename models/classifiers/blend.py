@@ -11,7 +11,7 @@ from models.artefact import State
 from models.classifiers.base import Classifier, Scorer
 from models.classifiers.links import Link
 from models.classifiers.registry import load_classifier, save_classifier
-from models.features import Schema
+from models.schema.features import Schema
 
 
 class Blend(Classifier):

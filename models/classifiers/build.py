@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from models.arrays import Array
-from models.blueprint import Blueprint
 from models.classifiers.base import Classifier
-from models.classifiers.references import check_references, listed_references
-from models.classifiers.sandbox import read_in_sandbox
+from models.classifiers.importers.references import check_references, listed_references
+from models.classifiers.importers.sandbox import read_in_sandbox
+from models.classifiers.importers.sniff import EXPORT_LINES, check_file, kind_of
 from models.classifiers.scorecard import build_scorecard
-from models.classifiers.sniff import EXPORT_LINES, check_file, kind_of
 from models.errors import InputError, listing
+from models.schema.blueprint import Blueprint
 
 _SANDBOX_ROWS = 2000
 _REPORTED_ROWS = 20_000

@@ -13,7 +13,7 @@ from models.classifiers import walk
 from models.classifiers.base import Classifier, Scorer
 from models.classifiers.links import Link
 from models.classifiers.trees import LEAF, Trees
-from models.features import Feature, Schema
+from models.schema.features import Feature, Schema
 from models.spec import FeatureSpec
 
 _BLOCK_CELLS = 1 << 18  # rows × moving features laid out at a time

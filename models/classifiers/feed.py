@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from models.arrays import Array
-from models.document import Value
+from models.spec.document import Value
 
 
 @dataclass(frozen=True)

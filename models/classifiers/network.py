@@ -11,7 +11,7 @@ from models.artefact import State
 from models.classifiers.base import Classifier, Scorer
 from models.classifiers.curves import Curve
 from models.classifiers.links import Link, logistic
-from models.features import Schema
+from models.schema.features import Schema
 
 ACTIVATIONS: dict[str, Callable[[Tensor], Tensor]] = {
     "identity": lambda z: z,

@@ -12,7 +12,7 @@ from models.arrays import Array
 from models.artefact import State
 from models.classifiers.base import Classifier
 from models.classifiers.feed import Input, matrix
-from models.features import Schema, text_key
+from models.schema.features import Schema, text_key
 
 _BLOCK = 4096
 

@@ -5,7 +5,7 @@ from importlib import import_module
 from models.artefact import State
 from models.classifiers.base import Classifier
 from models.errors import FormatError
-from models.features import Schema
+from models.schema.features import Schema
 
 # Imported on demand, so that no model pays for another's libraries.
 _CLASSES = {

@@ -8,10 +8,10 @@ import numpy as np
 from models.classifiers.curves import Curve
 from models.classifiers.links import Link
 from models.classifiers.network import Network
-from models.classifiers.spec import Bin, ClassifierSpec, Term
-from models.document import Value
 from models.errors import InputError, listing, suggest
-from models.features import Feature, Schema
+from models.schema.features import Feature, Schema
+from models.spec.classifier import Bin, ClassifierSpec, Term
+from models.spec.document import Value
 
 _POINTS_TO_DOUBLE_ODDS = 20.0
 # Points with decimals do not add up exactly, and a total on the cut-off must be approved.

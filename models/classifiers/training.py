@@ -14,13 +14,13 @@ from sklearn.neural_network import MLPClassifier
 from threadpoolctl import threadpool_limits
 
 from models.arrays import Array
-from models.blueprint import Blueprint
 from models.classifiers.base import Classifier
 from models.classifiers.curves import Curve
-from models.classifiers.estimators import convert, dense_layers
+from models.classifiers.importers.estimators import convert, dense_layers
+from models.classifiers.importers.probing import Survey
 from models.classifiers.network import Network
-from models.classifiers.survey import Survey
-from models.features import Feature
+from models.schema.blueprint import Blueprint
+from models.schema.features import Feature
 
 # Past these sizes more rows cost time and teach little. Cells are rows × columns, after one-hot coding.
 _MOST_ROWS = {"logistic": 200_000, "mlp": 40_000, "forest": 100_000, "boosting": 200_000}

@@ -15,10 +15,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from models.arrays import Array
-from models.document import Value
-from models.features import text_key
 from models.files.numerals import Numerals, is_accounting_zero
-from models.files.options import DecimalMark, TableOptions
+from models.schema.features import text_key
+from models.spec.document import Value
+from models.spec.table import DecimalMark, TableOptions
 
 # Among numbers these mean unknown. Among words they are categories like any other.
 PLACEHOLDERS = frozenset(

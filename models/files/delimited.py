@@ -16,8 +16,8 @@ from models.files.encoding import to_utf8
 from models.files.layout import HEAD_ROWS, assemble, find_header
 from models.files.limits import MAX_COLUMNS, check_shape
 from models.files.numerals import is_number
-from models.files.options import TableOptions
 from models.files.table import Table
+from models.spec.table import TableOptions
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _HEAD_BYTES = 2**20

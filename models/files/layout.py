@@ -12,8 +12,8 @@ from models.arrays import Array
 from models.errors import InputError
 from models.files.column import PLACEHOLDERS, Column, spelling_key, tidy
 from models.files.numerals import is_number
-from models.files.options import DecimalMark, TableOptions
 from models.files.table import Table
+from models.spec.table import DecimalMark, TableOptions
 
 HEAD_ROWS = 200
 _FOOT_ROWS = 10

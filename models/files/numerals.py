@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from models.arrays import Array
-from models.files.options import DecimalMark
+from models.spec.table import DecimalMark
 
 MARKS: tuple[DecimalMark, DecimalMark] = (".", ",")
 

@@ -8,8 +8,8 @@ from pyarrow import parquet
 from models.errors import InputError
 from models.files.column import Column
 from models.files.limits import check_shape, check_unpacked
-from models.files.options import TableOptions
 from models.files.table import Table
+from models.spec.table import TableOptions
 
 
 def read_parquet(content: bytes, options: TableOptions) -> Table:

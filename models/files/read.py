@@ -7,8 +7,8 @@ import zlib
 from models.errors import InputError
 from models.files.delimited import read_delimited
 from models.files.limits import check_unpacked
-from models.files.options import TableOptions
 from models.files.table import Table
+from models.spec.table import TableOptions
 
 _NOT_READ = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",

@@ -8,12 +8,12 @@ from typing import Any, Self
 import numpy as np
 
 from models.arrays import Array
-from models.document import Value
 from models.errors import InputError
 from models.files.column import PLACEHOLDERS, Column, Numbers, as_truths, as_value, spelling_key, tidy
 from models.files.limits import check_shape
 from models.files.numerals import is_number
-from models.files.options import DecimalMark, TableOptions
+from models.spec.document import Value
+from models.spec.table import DecimalMark, TableOptions
 
 # Text in no more than this share of a column of numbers is a slip. More of it, like "3+", makes categories.
 _STRAY_SHARE = 0.02

@@ -12,8 +12,8 @@ from models.errors import InputError, listing
 from models.files import limits
 from models.files.column import Column, spelling_key
 from models.files.layout import HEAD_ROWS, assemble, find_header
-from models.files.options import TableOptions
 from models.files.table import Table
+from models.spec.table import TableOptions
 
 # The address of a cell that holds something; a cell that is merely formatted closes its own tag.
 _CELL = re.compile(rb"""<(?:\w+:)?c\s(?:[^<>]{0,200}?\s)?r\s*=\s*["']([A-Za-z]{1,9})([0-9]{1,12})["'][^<>]*(?<!/)>""")

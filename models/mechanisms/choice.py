@@ -3,10 +3,10 @@
 import numpy as np
 
 from models.arrays import Array
-from models.mechanisms.auto import Auto
+from models.mechanisms.auto.mechanism import Auto
 from models.mechanisms.base import Mechanism, Observations
-from models.mechanisms.censored import Censored
-from models.mechanisms.hurdle import Hurdle, gate_rows
+from models.mechanisms.discrete.censored import Censored
+from models.mechanisms.discrete.hurdle import Hurdle, gate_rows
 from models.mechanisms.registry import mechanism_class
 from models.spec import Family
 

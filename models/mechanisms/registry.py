@@ -6,24 +6,25 @@ from models.artefact import State
 from models.errors import FormatError
 from models.mechanisms.base import Mechanism
 
-# Each kind is also the name of its module.
+# A kind is stored in fitted models, so it never changes. Its module and class may.
 _CLASSES = {
-    "auto": "Auto",
-    "gp": "GP",
-    "cvae": "CVAE",
-    "linear": "Linear",
-    "kernel_ridge": "KernelRidge",
-    "threshold": "Threshold",
-    "gumbel": "GumbelMax",
-    "hurdle": "Hurdle",
-    "censored": "Censored",
+    "auto": ("auto.mechanism", "Auto"),
+    "gp": ("gp.mechanism", "GP"),
+    "cvae": ("cvae.mechanism", "CVAE"),
+    "linear": ("baselines.linear", "Linear"),
+    "kernel_ridge": ("baselines.kernel_ridge", "KernelRidge"),
+    "threshold": ("discrete.ordered_probit", "Threshold"),
+    "gumbel": ("discrete.gumbel", "GumbelMax"),
+    "hurdle": ("discrete.hurdle", "Hurdle"),
+    "censored": ("discrete.censored", "Censored"),
 }
 
 
 def mechanism_class(kind: str) -> type[Mechanism]:
     if kind not in _CLASSES:
         raise FormatError(f"The stored model has a mechanism, '{kind}', that this release does not know. Upgrade.")
-    return getattr(import_module(f"models.mechanisms.{kind}"), _CLASSES[kind])
+    module, name = _CLASSES[kind]
+    return getattr(import_module(f"models.mechanisms.{module}"), name)
 
 
 def save_mechanism(mechanism: Mechanism) -> State:

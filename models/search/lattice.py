@@ -3,8 +3,8 @@
 import numpy as np
 
 from models.arrays import Array
-from models.search.levers import Lever
 from models.search.problem import Problem
+from models.search.variables import Lever
 
 # A lever with no more values than this has each of them tried; one with more slides.
 _FEW = 8

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Array
-from models.causal import Columns
 from models.query import MAX_SAMPLES, Question
+from models.scm.counterfactual import Columns
 from models.search.goal import moments
 from models.search.problem import FRESH, Problem
 

@@ -13,13 +13,13 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from models.arrays import Array, Tensor, namespace
-from models.causal import Columns, Counterfactual
 from models.classifiers.base import Classifier, Scorer
-from models.draws import Draws
 from models.model import RecourseModel
 from models.query import Query
+from models.scm.counterfactual import Columns, Counterfactual
+from models.scm.draws import Draws
+from models.search.constraints import Limit
 from models.search.goal import Goal
-from models.search.limits import Limit
 from models.search.space import ActionSpace
 
 FRESH = 0

@@ -11,8 +11,8 @@ from itertools import combinations
 import numpy as np
 
 from models.arrays import Array, Tensor, namespace
-from models.graph import CausalGraph
-from models.search.levers import Lever
+from models.schema.graph import CausalGraph
+from models.search.variables import Lever
 from models.spec import Norm
 
 

@@ -10,13 +10,13 @@ import httpx
 import psutil
 from sqlalchemy import text
 
-from app import intake
 from app.example import example_applicant, example_spec, example_table
 from app.scopes import Scope
 from app.settings import Settings
 from app.storage import keys, models
 from app.storage.database import Database
 from app.storage.migrate import migrate
+from app.uploads import model as intake
 from benchmarks.service import PATIENCE_SECONDS, RECOURSE, Process, Server, environment, eventually
 from models.dataset import Dataset
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from models.errors import InputError
-from models.formula import Formula, Inequality
+from models.schema.formula import Formula, Inequality
 
 VALUES = {"debt": np.array([6.0]), "income": np.array([24.0]), "other debt": np.array([2.0])}
 

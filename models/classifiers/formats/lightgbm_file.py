@@ -10,15 +10,15 @@ import numpy as np
 from models.arrays import Array
 from models.classifiers.base import Classifier
 from models.classifiers.feed import Input, matrix
-from models.classifiers.formats.opened import Opened
-from models.classifiers.formats.wiring import Wiring, shared_words
+from models.classifiers.importers.opened import Opened
+from models.classifiers.importers.probing import Survey
+from models.classifiers.importers.trace_splits import Transform, trace_ensemble
+from models.classifiers.importers.wiring import Wiring, shared_words
 from models.classifiers.links import Link, log_odds_link
-from models.classifiers.survey import Survey
-from models.classifiers.trace_splits import Transform, trace_ensemble
 from models.classifiers.trees import LEAF, Grove, Ranges, bit_positions, membership
-from models.document import Value
 from models.errors import InputError, listing
-from models.features import text_key
+from models.schema.features import text_key
+from models.spec.document import Value
 
 _OBJECTIVES = ("binary", "cross_entropy", "multiclass")
 _ZERO = float(np.float32(1e-35))  # LightGBM reads anything this small as zero

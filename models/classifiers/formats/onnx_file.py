@@ -12,12 +12,12 @@ from models.arrays import Array
 from models.classifiers.base import Classifier
 from models.classifiers.feed import Input
 from models.classifiers.formats.onnx_heads import attributes, convert_head
-from models.classifiers.formats.opened import Opened
-from models.classifiers.formats.wiring import Wiring, shared_words
+from models.classifiers.importers.opened import Opened
+from models.classifiers.importers.probing import Survey
+from models.classifiers.importers.wiring import Wiring, shared_words
 from models.classifiers.onnx_graph import OnnxGraph, Port, pick, run, session_of
-from models.classifiers.survey import Survey
-from models.document import Value
 from models.errors import InputError, listing
+from models.spec.document import Value
 
 _DOMAINS = ("", "ai.onnx", "ai.onnx.ml")
 _RANDOM = ("RandomNormal", "RandomNormalLike", "RandomUniform", "RandomUniformLike", "Bernoulli", "Multinomial")

@@ -9,10 +9,10 @@ from onnx import helper, numpy_helper
 
 from models.arrays import Array
 from models.classifiers.base import Classifier
+from models.classifiers.importers.probing import Survey, UnconvertibleError
+from models.classifiers.importers.trace_curves import trace_network
+from models.classifiers.importers.trace_splits import Transform, trace_ensemble
 from models.classifiers.links import Link, log_odds_link
-from models.classifiers.survey import Survey, UnconvertibleError
-from models.classifiers.trace_curves import trace_network
-from models.classifiers.trace_splits import Transform, trace_ensemble
 from models.classifiers.trees import LEAF, Grove, Ranges, Trees, damaged
 
 _TREES = ("TreeEnsembleClassifier", "TreeEnsembleRegressor")

@@ -19,13 +19,13 @@ from sklearn.pipeline import Pipeline
 
 from models.arrays import Array
 from models.classifiers.base import Classifier
-from models.classifiers.estimators import convert, unwrapped
 from models.classifiers.feed import Input
-from models.classifiers.formats.opened import Opened
-from models.classifiers.formats.wiring import Wiring, shared_words
-from models.classifiers.survey import Survey, UnconvertibleError
-from models.document import Value
+from models.classifiers.importers.estimators import convert, unwrapped
+from models.classifiers.importers.opened import Opened
+from models.classifiers.importers.probing import Survey, UnconvertibleError
+from models.classifiers.importers.wiring import Wiring, shared_words
 from models.errors import InputError, listing
+from models.spec.document import Value
 
 # Beyond skops's own list, which has scikit-learn's public estimators and NumPy's functions. None of these runs code
 # of the file's choosing; some trust their indices, which is why the file is opened in the sandbox alone.

@@ -11,16 +11,16 @@ import xgboost
 from models.arrays import Array
 from models.classifiers.base import Classifier
 from models.classifiers.feed import matrix
-from models.classifiers.formats.opened import Opened
-from models.classifiers.formats.wiring import Wiring
+from models.classifiers.importers.opened import Opened
+from models.classifiers.importers.probing import Survey
+from models.classifiers.importers.trace_curves import trace_network
+from models.classifiers.importers.trace_splits import Transform, trace_ensemble
+from models.classifiers.importers.wiring import Wiring
 from models.classifiers.links import log_odds_link
-from models.classifiers.survey import Survey
-from models.classifiers.trace_curves import trace_network
-from models.classifiers.trace_splits import Transform, trace_ensemble
 from models.classifiers.trees import LEAF, Grove, membership
-from models.document import Value
 from models.errors import InputError
-from models.features import Feature
+from models.schema.features import Feature
+from models.spec.document import Value
 
 _OBJECTIVES = ("binary:logistic", "reg:logistic", "multi:softprob")
 

@@ -1,4 +1,4 @@
-from models.insight.audit import denied_rows, summarise
+from models.diagnostics.audit import denied_rows, summarise
 from models.query import Query
 from models.recourse import find_recourse
 from tests.app.support import WAIT, problem, quick_model

@@ -8,9 +8,9 @@ import pytest
 from app.storage import blobs, models
 from models.artefact import unpack
 from models.classifiers import registry as classifiers
-from models.classifiers.spec import Kind
 from models.mechanisms import registry as mechanisms
 from models.spec import METHODS
+from models.spec.classifier import Kind
 from tests.app.stored.generate import FIXTURE
 
 

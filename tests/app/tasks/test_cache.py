@@ -1,7 +1,7 @@
 import pytest
 
 from app.errors import ModelGoneError
-from app.tasks.cache import ModelCache
+from app.jobs.tasks.cache import ModelCache
 
 
 def test_the_cache_drops_the_least_recently_used_model_to_stay_within_its_bytes(deploy):

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from models.artefact import pack, unpack
+from models.classifiers.importers.upload import read_upload
 from models.classifiers.registry import load_classifier, save_classifier
-from models.classifiers.upload import read_upload
 from models.dataset import prepare
 from models.files.read import read_table
 from models.spec import ModelSpec

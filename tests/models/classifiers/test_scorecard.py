@@ -4,8 +4,8 @@ from pydantic import ValidationError
 from scipy.special import expit
 
 from models.classifiers.build import build_classifier, check_classifier
-from models.classifiers.spec import ClassifierSpec
 from models.errors import InputError
+from models.spec.classifier import ClassifierSpec
 from tests.models.classifiers.support import Read, dataset_of, loan_book, stored
 
 FRAME, _ = loan_book(blanks=True)

@@ -15,7 +15,7 @@ from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import LinearSVC
 
-from models.classifiers.upload import read_upload
+from models.classifiers.importers.upload import read_upload
 from models.errors import InputError
 from tests.models.classifiers.support import NUMBERS, as_categories, dataset_of, loan_book, read
 

@@ -13,7 +13,7 @@ from sklearn.neural_network import MLPClassifier
 from models.artefact import pack
 from models.classifiers.build import auc, build_classifier
 from models.classifiers.registry import save_classifier
-from models.classifiers.spec import TRAINED
+from models.spec.classifier import TRAINED
 from tests.models.classifiers.support import dataset_of, encode, loan_book, stored
 
 FRAME, GOOD = loan_book(600, blanks=True)
@@ -131,7 +131,7 @@ def test_stored_classifiers_score_without_the_libraries_that_trained_them():
     program = """
 import sys, numpy
 from models.artefact import unpack
-from models.blueprint import Blueprint
+from models.schema.blueprint import Blueprint
 from models.classifiers.registry import load_classifier
 state = unpack(sys.stdin.buffer.read())
 for entry in state["all"]:

@@ -15,9 +15,9 @@ from sklearn.tree import DecisionTreeClassifier
 
 from models.classifiers import build
 from models.classifiers.build import build_classifier, check_classifier
+from models.classifiers.importers.sandbox import read_in_sandbox
+from models.classifiers.importers.upload import read_upload
 from models.classifiers.registry import load_classifier, save_classifier
-from models.classifiers.sandbox import read_in_sandbox
-from models.classifiers.upload import read_upload
 from models.errors import InputError
 from tests.models.classifiers.support import NUMBERS, dataset_of, loan_book, read
 

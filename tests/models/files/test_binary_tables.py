@@ -9,8 +9,8 @@ from pyarrow import parquet
 
 from models.errors import InputError, TooLargeError
 from models.files import limits
-from models.files.options import TableOptions
 from models.files.read import read_table
+from models.spec.table import TableOptions
 
 ROWS = [
     ["age", "rate", "housing", "new"],

@@ -5,8 +5,8 @@ import pytest
 
 from models.errors import InputError, TooLargeError
 from models.files import delimited, limits
-from models.files.options import TableOptions
 from models.files.read import read_table
+from models.spec.table import TableOptions
 
 CLEAN = "age,income,housing\n31,28000.5,café flat\n45,1234.25,none\n52,-300,NA\n29,9100,none\n"
 LINES = CLEAN.splitlines()

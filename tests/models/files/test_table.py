@@ -3,9 +3,9 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from models.errors import InputError
-from models.files.options import TableOptions
 from models.files.read import read_table
 from models.files.table import Table
+from models.spec.table import TableOptions
 
 NAN = np.nan
 

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from models.classifiers import build
-from models.classifiers.upload import read_upload
+from models.classifiers.importers.upload import read_upload
 from models.dataset import prepare
 from models.files.read import read_table
 from models.fit import fit_model

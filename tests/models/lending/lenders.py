@@ -19,7 +19,7 @@ from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
-from models.classifiers.spec import TRAINED
+from models.spec.classifier import TRAINED
 
 
 @dataclass

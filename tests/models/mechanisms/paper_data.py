@@ -1,9 +1,9 @@
 """Training rows for one equation of a known world."""
 
 from models.artefact import pack, unpack
-from models.features import Feature
 from models.mechanisms.base import Observations
 from models.mechanisms.registry import load_mechanism, save_mechanism
+from models.schema.features import Feature
 from models.spec import FeatureSpec
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import torch
 
-from models.draws import Draws
-from models.mechanisms.auto import Auto
+from models.mechanisms.auto.mechanism import Auto
+from models.scm.draws import Draws
 from tests.models.mechanisms.paper_data import observed, stored
 
 

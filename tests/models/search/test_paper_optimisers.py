@@ -11,8 +11,8 @@ from models.errors import InputError
 from models.files.table import Table
 from models.query import Query
 from models.recourse import find_recourse, pose
-from models.search import grid, lagrangian
-from models.search.catalogue import Catalogue, catalogue_size
+from models.search.paper import grid, lagrangian
+from models.search.paper.catalogue import Catalogue, catalogue_size
 from models.spec import ModelSpec
 
 APPLICANT = {"income": 0.0, "savings": 0.0, "housing": "rent"}

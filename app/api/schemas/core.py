@@ -1,0 +1,187 @@
+"""The bodies and parameters of the model and recourse routes."""
+
+from collections.abc import Callable, Sequence
+from datetime import MAXYEAR, MINYEAR, datetime
+from typing import Annotated, Any, Literal, TypeAlias
+
+from fastapi import Query as Parameter
+from fastapi import Request
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from sqlalchemy import Row
+
+from app.storage.tables import ID_PATTERN
+from models.answer import Answer, Plan
+from models.query import Evaluation, Query
+from models.spec import ModelSpec
+from models.spec.document import Document, Name, Value
+
+ModelStatus: TypeAlias = Literal["queued", "training", "ready", "failed"]
+
+
+def _in_range(moment: datetime) -> datetime:
+    # At the ends of the calendar, a time with a zone has no equal in UTC.
+    if not MINYEAR < moment.year < MAXYEAR:
+        return datetime.min if moment.year == MINYEAR else datetime.max
+    return moment
+
+
+Moment: TypeAlias = Annotated[datetime, AfterValidator(_in_range)]
+
+
+class _Addressed(Document):
+    model: Name
+    """An id, or a name for its newest ready version."""
+    reference: Name | None = None
+    """Your own id for the application, by which its records are listed and erased."""
+
+
+class RecourseRequest(Query, _Addressed):
+    """Asks for the cheapest plans that get an applicant approved."""
+
+
+class EvaluationRequest(Evaluation, _Addressed):
+    """Asks what given actions would achieve."""
+
+
+class ModelRequest(ModelSpec):
+    """The spec and the table in one document."""
+
+    rows: list[dict[str, Value | None]]
+    """Past applications, one object each."""
+
+
+class Paging(Document):
+    limit: int = Field(default=50, ge=1, le=1000)
+    """The most items on a page."""
+    after: str | None = Field(default=None, pattern=ID_PATTERN)
+    """The id of the last item of the page before."""
+
+
+class ModelFilter(Paging):
+    name: Name | None = None
+    status: ModelStatus | None = None
+
+
+class RecordFilter(Paging):
+    reference: Name | None = None
+    model: Name | None = None
+    """An id, or a name for all of its versions."""
+    since: Moment | None = None
+    """Made at or after this date or time, which is UTC unless it says otherwise."""
+    until: Moment | None = None
+    """Made before this date or time."""
+
+
+class Erasure(Document):
+    reference: Name
+
+
+ModelQuery = Annotated[ModelFilter, Parameter()]
+RecordQuery = Annotated[RecordFilter, Parameter()]
+ErasureQuery = Annotated[Erasure, Parameter()]
+
+
+class View(BaseModel):
+    """Describes a response."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+
+class ModelView(View):
+    id: str
+    name: str
+    version: int
+    status: ModelStatus
+    progress: float
+    """From 0 to 1."""
+    stage: str | None
+    """What a fit in progress is doing."""
+    error: str | None
+    """Why the fit failed."""
+    warnings: list[str]
+    created_at: datetime
+    finished_at: datetime | None
+    methods: list[str] | None = None
+    """Once ready: what the model answers, its default first."""
+    features: list[dict[str, Any]] | None = None
+    """Once ready: each feature's type, role, range or levels, parents and chosen mechanisms."""
+    edges: list[Annotated[list[str], Field(min_length=2, max_length=2)]] | None = None
+    """Once ready: pairs of cause and effect."""
+    classifier: dict[str, Any] | None = None
+    reading: dict[str, Any] | None = None
+    """Once ready: how the table was read, and what was left out."""
+
+
+class _Record(View):
+    id: str
+    kind: Literal["recourse", "evaluation"]
+    model_id: str
+    model_name: str
+    model_version: int
+    reference: str | None
+    seed: int
+    created_at: datetime
+    finished_at: datetime | None
+    error: str | None
+    """Why the request failed."""
+    request: dict[str, Any]
+    """The request, with its defaults filled in."""
+
+
+class UnansweredRecord(_Record):
+    status: Literal["queued", "running", "failed"]
+
+
+class RecourseRecord(Answer, _Record):
+    """A request for recourse, and its answer."""
+
+
+class EvaluationRecord(Plan, _Record):
+    """Given actions, and what they would achieve."""
+
+    status: Literal["evaluated"]
+
+
+AnyRecord: TypeAlias = RecourseRecord | EvaluationRecord | UnansweredRecord
+
+
+class _Page(View):
+    next: str | None
+    """The path of the next page; null on the last."""
+
+
+class ModelPage(_Page):
+    items: list[ModelView]
+
+
+class RecordPage(_Page):
+    items: list[AnyRecord]
+
+
+class Erased(View):
+    erased: int
+
+
+_MODEL_COLUMNS = [name for name, field in ModelView.model_fields.items() if field.is_required()]
+_RECORD_COLUMNS = ["id", "status", *_Record.model_fields]
+
+
+def model_view(row: Row) -> dict[str, Any]:
+    return {name: getattr(row, name) for name in _MODEL_COLUMNS} | (row.summary or {})
+
+
+def record_view(row: Row) -> dict[str, Any]:
+    view = {name: getattr(row, name) for name in _RECORD_COLUMNS}
+    request = view.pop("request")
+    return {**view, **(row.answer or {}), "request": request}
+
+
+def page_view(
+    request: Request, paging: Paging, rows: Sequence[Row], view: Callable[[Row], dict[str, Any]]
+) -> dict[str, Any]:
+    """`rows` holds one more than the limit if there is another page."""
+    shown, following = rows[: paging.limit], None
+    if len(rows) > len(shown):
+        url = request.url.include_query_params(after=shown[-1].id)
+        following = f"{url.path}?{url.query}"
+    return {"items": [view(row) for row in shown], "next": following}

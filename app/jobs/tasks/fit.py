@@ -1,0 +1,75 @@
+"""Fits a model."""
+
+import time
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from sqlalchemy import Connection
+
+from app.errors import ModelGoneError
+from app.jobs.tasks.base import Context, Failure, Store, Task
+from app.storage import blobs, models
+from app.storage.database import UNAVAILABLE, Database
+from app.storage.jobs import Job
+
+if TYPE_CHECKING:
+    from models.dataset import Dataset
+
+_REPORT_SECONDS = 0.25
+# Starting helper processes costs seconds, which fewer mechanisms on fewer rows than these do not win back.
+_MANY_MECHANISMS, _MANY_ROWS = 8, 20_000
+
+
+class _Progress:
+    def __init__(self, database: Database, model_id: str) -> None:
+        self._database, self._model_id = database, model_id
+        self._stage, self._reported = "", 0.0
+
+    def __call__(self, share: float, stage: str) -> None:
+        if stage == self._stage and time.monotonic() < self._reported + _REPORT_SECONDS:
+            return
+        self._stage, self._reported = stage, time.monotonic()
+        # Progress is not worth failing a fit for, and it is complete only once the model is stored.
+        with suppress(*UNAVAILABLE), self._database.write(durable=False) as connection:
+            models.report_progress(connection, self._model_id, min(float(share), 0.99), stage)
+
+
+def _worth_sharing(dataset: "Dataset") -> bool:
+    from models.fit import modelled
+
+    blueprint = dataset.blueprint
+    networks = "cvae" in (*blueprint.methods, *(feature.spec.mechanism for feature in blueprint.schema))
+    return networks or len(modelled(blueprint)) >= _MANY_MECHANISMS or len(dataset.rows) >= _MANY_ROWS
+
+
+def _run(context: Context, job: Job) -> Store:
+    progress = _Progress(context.database, job.subject)
+    progress(0.0, "starting")
+
+    from models.dataset import Dataset
+    from models.fit import fit_model
+
+    with context.database.read() as connection:
+        stored = blobs.get(connection, job.subject, models.DATASET)
+        classifier_file = blobs.get(connection, job.subject, models.CLASSIFIER)
+    if stored is None:
+        raise ModelGoneError("The model was deleted before its fit began.")
+    dataset = Dataset.from_bytes(stored)
+    del stored
+    n_jobs = context.settings.fit_cores if _worth_sharing(dataset) else 1
+    model = fit_model(dataset, classifier_file, progress=progress, n_jobs=n_jobs)
+    artefact = model.to_bytes()
+
+    def store(connection: Connection) -> str:
+        described = {"warnings": model.warnings, "summary": model.summary, "diagnostics": model.diagnostics}
+        models.complete(connection, job.subject, artefact, blueprint=model.blueprint.to_json(), **described)
+        return "ready"
+
+    return store
+
+
+def _fail(connection: Connection, job: Job, failure: Failure) -> None:
+    models.fail(connection, job.subject, failure.message)
+
+
+FIT = Task(_run, _fail, lambda settings: settings.fit_seconds)

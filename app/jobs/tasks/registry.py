@@ -1,0 +1,16 @@
+"""The kinds of job. Their names are stored in job rows, so a name is never changed."""
+
+from app.jobs.tasks.audit import AUDIT_PART, AUDIT_REPORT
+from app.jobs.tasks.base import Task
+from app.jobs.tasks.batch import BATCH
+from app.jobs.tasks.fit import FIT
+from app.jobs.tasks.recourse import ANSWER
+
+TASKS: dict[str, Task] = {
+    "fit": FIT,
+    "recourse": ANSWER,
+    "evaluation": ANSWER,
+    "batch": BATCH,
+    "audit_part": AUDIT_PART,
+    "audit_report": AUDIT_REPORT,
+}

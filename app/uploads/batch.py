@@ -1,0 +1,175 @@
+"""Turns a batch's body into one request for each row. A fault in one row is that row's alone."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+from pydantic_core import to_json
+
+from app.api.schemas.batch_requests import BatchRequest, TableBatchOptions, check_options, search_options
+from app.api.schemas.core import RecourseRequest
+from app.settings import Settings
+from app.storage.batches import NewRow
+from app.uploads.model import Part
+from models.errors import InputError, TooLargeError, listing, suggest
+from models.files.table import Table
+from models.schema.blueprint import Blueprint
+from models.spec.document import Name, Value
+from models.spec.parsing import parse_object, validate
+
+_REFERENCE = "reference"
+_NAME: TypeAdapter[str] = TypeAdapter(Name)
+_TRUTHS = {"true": True, "false": False}
+
+
+@dataclass(frozen=True)
+class Limits:
+    rows: int
+    row_bytes: int
+    total_bytes: int
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Limits":
+        return cls(settings.max_batch_rows, settings.max_request_bytes, settings.max_upload_bytes)
+
+    def check_rows(self, count: int, where: str) -> None:
+        if count > self.rows:
+            raise TooLargeError(
+                f"{where}: there are {count:,} rows, and the limit is {self.rows:,} (RECOURSE_MAX_BATCH_ROWS). "
+                "Send several batches."
+            )
+
+    def check_bytes(self, count: int) -> None:
+        if count > self.total_bytes:
+            raise TooLargeError(
+                f"body: with the options repeated in each row's record, the batch is past the limit of "
+                f"{self.total_bytes:,} bytes (RECOURSE_MAX_UPLOAD_BYTES). Send several batches."
+            )
+
+
+@dataclass(frozen=True)
+class Submission:
+    model: str
+    options: dict[str, Any]
+    rows: list[NewRow]
+    warnings: list[str] = field(default_factory=list)
+    reading: dict[str, Any] | None = None
+
+
+def from_json(body: bytes, limits: Limits) -> Submission:
+    request = validate(BatchRequest, parse_object(body, "body"))
+    limits.check_rows(len(request.applicants), "applicants")
+    key = request.reference_column or _REFERENCE
+    if request.reference_column and not any(isinstance(entry, dict) and key in entry for entry in request.applicants):
+        raise InputError(f"reference_column: no applicant has the key '{key}'.")
+    options = search_options(request.model_dump(mode="json"))
+    entries = (_own_fields(entry, key) for entry in request.applicants)
+    return Submission(request.model, options, _rows(request.model, options, enumerate(entries, 1), limits))
+
+
+def from_form(parts: dict[str, Part], model: str, blueprint: Blueprint, limits: Limits) -> Submission:
+    from models.files.read import read_table
+
+    given = parse_object(parts["options"].content, "options") if "options" in parts else {}
+    request = validate(TableBatchOptions, given)
+    options = search_options(request.model_dump(mode="json"))
+    check_options(blueprint, options)
+    # What a % sign means belongs to the model's units. The other options describe one file.
+    reading = {"percent": blueprint.spec.table.percent, **request.table.model_dump(exclude_unset=True)}
+    try:
+        data = parts["data"]
+        table = read_table(data.content, data.filename, request.table.model_copy(update=reading), keep_ragged=True)
+        limits.check_rows(table.n_rows, "data")
+        columns, reference = _feature_columns(table, blueprint), _reference_column(table, blueprint, request)
+        numeric = {feature.name for feature in blueprint.schema if feature.is_numeric}
+        cells = table.records([columns[name] for name in columns if name in numeric], blueprint.schema.missing_values)
+    except InputError as error:
+        raise type(error)(str(error).replace(" in the spec", " in the options")) from None
+
+    def own_fields(row: dict[str, Value | None]) -> dict[str, Any]:
+        applicant = {name: _truth(row[column]) if name in numeric else row[column] for name, column in columns.items()}
+        return {"applicant": applicant, _REFERENCE: row[reference] if reference else None}
+
+    numbered = ((table.row_number(index), own_fields(row)) for index, row in enumerate(cells))
+    rows = _rows(model, options, numbered, limits)
+    for index, fault in table.faults.items():
+        rows[index] = rows[index]._replace(error=f"row {rows[index].number}: {fault}")
+    warnings = []
+    if skipped := [entry["row"] for entry in table.reading.get("rows_left_out", [])]:
+        warnings.append(f"Rows that are not applications were left out: {listing(skipped)}. `reading` says why.")
+    if left_out := [name for name in table.names if name != reference and name not in columns.values()]:
+        warnings.append(f"Columns that are not features of the model were left out: {listing(left_out, 40)}.")
+    return Submission(model, options, rows, warnings, table.reading)
+
+
+def _feature_columns(table: Table, blueprint: Blueprint) -> dict[str, str]:
+    found = {name: column for name in blueprint.schema.names if (column := table.find(name))}
+    if absent := [f.name for f in blueprint.schema if f.name not in found and not f.spec.formula]:
+        spare = [name for name in table.names if name not in found.values()]
+        raise InputError(
+            f"data: there is no column for {listing(absent)}. Send every feature, with blank cells where it is "
+            f"unknown.{suggest(absent[0], spare)}"
+        )
+    return found
+
+
+def _reference_column(table: Table, blueprint: Blueprint, request: TableBatchOptions) -> str | None:
+    if (name := request.reference_column) is None:
+        return table.find(_REFERENCE) if blueprint.schema.find(_REFERENCE) is None else None
+    if column := table.find(name):
+        return column
+    raise InputError(f"reference_column: the data has no column '{name}'.{suggest(name, table.names)}")
+
+
+def _truth(cell: Value | None) -> Value | None:
+    """A spreadsheet writes a 0/1 feature as TRUE and FALSE."""
+    return _TRUTHS.get(cell.lower(), cell) if isinstance(cell, str) else cell
+
+
+def _own_fields(entry: Any, reference_key: str) -> dict[str, Any]:
+    """A JSON row as the fields of a single request. No feature's value is an object, which tells the forms apart."""
+    if not isinstance(entry, dict):
+        return {"applicant": entry}
+    fields = dict(entry)
+    reference = fields.pop(reference_key, None)
+    # Ids are often numbers.
+    reference = str(reference) if type(reference) is int else reference
+    return {_REFERENCE: reference, **(fields if isinstance(fields.get("applicant"), dict) else {"applicant": fields})}
+
+
+def _rows(
+    model: str, options: dict[str, Any], entries: Iterable[tuple[int, dict[str, Any]]], limits: Limits
+) -> list[NewRow]:
+    rows, size = [], 0
+    for number, own in entries:
+        document = {"model": model, **options, **own}
+        # Each way of stating caution replaces the other.
+        for given, replaced in (("gamma", "min_success_probability"), ("min_success_probability", "gamma")):
+            if own.get(given) is not None and replaced not in own:
+                del document[replaced]
+        rows.append(_row(number, document, model, options["seed"], limits))
+        limits.check_bytes(size := size + len(rows[-1].request_json))
+    return rows
+
+
+def _row(number: int, document: dict[str, Any], model: str, seed: int, limits: Limits) -> NewRow:
+    try:
+        if document["model"] != model:
+            raise InputError("model: a batch asks one model. Remove it from this row.")
+        request = validate(RecourseRequest, document)
+        if len(stored := request.model_dump_json()) > limits.row_bytes:
+            raise InputError(f"The row is past the limit of {limits.row_bytes:,} bytes (RECOURSE_MAX_REQUEST_BYTES).")
+        return NewRow(number, request.reference, request.seed, stored, None)
+    except InputError as error:
+        # PostgreSQL's text cannot hold a NUL, and the message may quote a key.
+        message, stored = str(error).replace("\0", ""), to_json(document, inf_nan_mode="strings").decode()
+        return NewRow(number, _usable_reference(document), seed, stored, message)
+
+
+def _usable_reference(document: dict[str, Any]) -> str | None:
+    """A bad row is still its applicant's, and must be erased with their other records."""
+    try:
+        return _NAME.validate_python(document.get(_REFERENCE))
+    except ValidationError:
+        return None

@@ -1,0 +1,58 @@
+"""Turns an upload into what a fit needs, or refuses it. Nothing is queued until this has passed."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from app.storage.models import CLASSIFIER, DATASET
+from models.errors import InputError
+from models.files.table import Table
+from models.spec import ModelSpec
+from models.spec.parsing import parse_object, validate
+
+
+@dataclass(frozen=True)
+class Part:
+    """A file or field of a form."""
+
+    content: bytes
+    filename: str | None = None
+
+
+@dataclass(frozen=True)
+class Submission:
+    name: str
+    blueprint: dict[str, Any]
+    warnings: list[str]
+    files: dict[str, bytes]
+
+
+def from_json(body: bytes) -> Submission:
+    document = parse_object(body, "body")
+    rows = document.pop("rows", None)
+    spec = validate(ModelSpec, document)
+    if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
+        raise InputError("rows: give the table as a list of objects, one for each row, or send a multipart form.")
+    return _submission(spec, Table.from_records(rows, spec.table), None)
+
+
+def from_form(parts: dict[str, Part]) -> Submission:
+    from models.files.graphs import read_graph
+    from models.files.read import read_table
+
+    spec = validate(ModelSpec, parse_object(parts["spec"].content, "spec"))
+    table = read_table(parts["data"].content, parts["data"].filename, spec.table)
+    if graph := parts.get("graph"):
+        if spec.graph is not None and (spec.graph.edges or spec.graph.nodes):
+            raise InputError("graph: it is given both as a file and in the spec. Keep one.")
+        spec = spec.model_copy(update={"graph": read_graph(graph.content, graph.filename, table.names)})
+    return _submission(spec, table, parts["classifier"].content if "classifier" in parts else None)
+
+
+def _submission(spec: ModelSpec, table: Table, classifier: bytes | None) -> Submission:
+    from models.classifiers.build import check_classifier
+    from models.dataset import prepare
+
+    dataset = prepare(spec, table)
+    check_classifier(dataset.blueprint, classifier)
+    files = {DATASET: dataset.to_bytes()} | ({} if classifier is None else {CLASSIFIER: classifier})
+    return Submission(spec.name, dataset.blueprint.to_json(), dataset.warnings, files)

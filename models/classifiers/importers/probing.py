@@ -1,0 +1,136 @@
+"""Finds the values of each feature at which a lender's model can be run, by running it."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Self
+
+import numpy as np
+
+from models.arrays import Array
+from models.errors import InputError
+from models.schema.features import MAX_MAGNITUDE, Feature, Schema
+
+_QUANTILES = 257
+_MOST_WHOLE_NUMBERS = 1000  # few enough to try each, in case the model reads them as categories
+_TAILS = 4.0 ** np.arange(-2, 11)  # in ranges beyond either end
+
+Score = Callable[[Array], Array]  # encoded rows `[n, d]` to h `[n]`
+
+
+class UnconvertibleError(Exception):
+    """A model has no exact form as curves, layers or trees. The message says which part."""
+
+
+@dataclass
+class Survey:
+    schema: Schema
+    threshold: float
+    typical: Array  # [d] a row with no unknown value
+    points: list[Array]  # for each feature, ascending values to probe
+    refuses_missing: set[int]
+    # Numeric features at which the model runs only on the values in the data; others count as the nearest of these.
+    listed: set[int] = field(default_factory=set)
+
+    @classmethod
+    def of(cls, schema: Schema, threshold: float, rows: Array, refuses_missing: Collection[int] = ()) -> Self:
+        """For a model that runs on any number."""
+        seen = [_seen(feature, column) for feature, column in zip(schema, rows.T, strict=True)]
+        typical = [_typical(feature, values) for feature, values in zip(schema, seen, strict=True)]
+        points = [_points(feature, values) for feature, values in zip(schema, seen, strict=True)]
+        return cls(schema, threshold, np.array(typical), points, set(refuses_missing))
+
+    @classmethod
+    def by_trial(cls, schema: Schema, threshold: float, rows: Array, score: Score) -> Self:
+        """Keeps what `score` takes: a logarithm refuses debts, and an encoder may refuse what it has not met."""
+        survey = cls.of(schema, threshold, rows)
+        if fault := _fault(score, survey.typical[None]):
+            raise InputError(
+                f"classifier: it cannot score a typical row of the data ({fault}). Check `inputs` and types."
+            )
+        for index, feature in enumerate(schema):
+            if _fault(score, survey.varying(index, np.array([np.nan]))):
+                survey.refuses_missing.add(index)
+            survey._narrow(index, np.unique(_seen(feature, rows[:, index])), score)
+        return survey
+
+    def varying(self, feature: int, values: Array) -> Array:
+        """`[len(values), d]`: the typical row with each of these values."""
+        rows = np.tile(self.typical, (len(values), 1))
+        rows[:, feature] = values
+        return rows
+
+    def stand_in(self, feature: int) -> float:
+        """What the model is given for an unknown value."""
+        return self.typical[feature] if feature in self.refuses_missing else np.nan
+
+    def _narrow(self, index: int, seen: Array, score: Score) -> None:
+        feature, points = self.schema[index], self.points[index]
+        low, high = feature.low, feature.high
+        starts = dict.fromkeys([-np.inf, min(low, 0), min(low, np.nextafter(0, 1)), low])
+        # Trees take the NaN of a negative number's logarithm, but not the infinity on the way to it.
+        for on_invalid, stop, start in (
+            product(("raise", "ignore"), (np.inf, high), starts) if feature.is_numeric else []
+        ):
+            kept = points[(points >= start) & (points <= stop)]
+            with np.errstate(invalid=on_invalid, divide=on_invalid):  # type: ignore[arg-type]
+                if not _fault(score, self.varying(index, kept)):
+                    self.points[index] = kept
+                    return
+        # A level that the spec lists and no row has is still one that a plan may choose.
+        values = seen if feature.is_numeric else points
+        if _fault(score, self.varying(index, values)):
+            for value in values:
+                if fault := _fault(score, self.varying(index, np.array([value]))):
+                    raise InputError(
+                        f"classifier: it cannot score '{feature.name}' = {feature.decode(value)!r} ({fault}). Send the "
+                        "model that was fitted on such data, or list the value in `missing_values`."
+                    )
+        self.points[index] = values
+        if feature.is_numeric:
+            self.listed.add(index)
+
+
+def brief(error: BaseException) -> str:
+    """A library's complaint, cut to its first line."""
+    return (str(error).strip() or type(error).__name__).splitlines()[0][:300]
+
+
+def _fault(score: Score, rows: Array) -> str | None:
+    try:
+        return None if np.isfinite(score(rows)).all() else "its score is not a number"
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # each library has errors of its own
+        return brief(error)
+
+
+def _seen(feature: Feature, column: Array) -> Array:
+    known = column[~np.isnan(column)]
+    return known if len(known) else np.array([feature.low])
+
+
+def _typical(feature: Feature, seen: Array) -> float:
+    if feature.type == "categorical":
+        return float(np.bincount(seen.astype(int)).argmax())
+    return float(np.quantile(seen, 0.5, method="lower"))
+
+
+def _points(feature: Feature, seen: Array) -> Array:
+    if not feature.is_numeric:
+        return np.arange(float(len(feature.levels)))
+    low, high = feature.low, feature.high
+    inner = np.unique(seen)
+    if len(inner) > _MOST_WHOLE_NUMBERS:
+        inner = np.quantile(inner, np.linspace(0, 1, _QUANTILES), method="lower")
+    if feature.type == "integer" and high - low <= _MOST_WHOLE_NUMBERS:
+        inner = np.arange(low - 10, high + 11)
+    reach = max(high - low, abs(high), 1.0) * _TAILS
+    points = np.unique(
+        np.clip(
+            [*inner, low, high, 0.0, *(low / _TAILS[2:-4]), *(low - reach), *(high + reach)],
+            -MAX_MAGNITUDE,
+            MAX_MAGNITUDE,
+        )
+    )
+    return np.unique([*points, *(points[1:] + points[:-1]) / 2])

@@ -1,0 +1,89 @@
+"""Reads an upload in a process of its own, with limits on time and memory.
+
+Model libraries trust their files: a damaged one can crash them or make them loop. Only JSON and plain arrays come back.
+"""
+
+import contextlib
+import os
+import subprocess
+import sys
+from typing import Any
+
+from models.arrays import Array
+from models.artefact import State, pack, unpack
+from models.classifiers.base import Classifier
+from models.classifiers.registry import load_classifier, save_classifier
+from models.errors import FitError, InputError
+from models.processes import call_module, reply_stream
+from models.schema.blueprint import Blueprint
+from models.spec.classifier import LIBRARIES
+
+SECONDS = 180
+MEMORY_BYTES = 4 << 30
+
+# The child gets none of the service's settings, which hold its secrets.
+_INHERITED = ("PATH", "HOME", "LANG", "TMPDIR", "TEMP", "SYSTEMROOT", "LD_LIBRARY_PATH", "NUMBA_CACHE_DIR")
+
+
+def read_in_sandbox(
+    blueprint: Blueprint, file: bytes, rows: Array, seconds: float = SECONDS, memory_bytes: int = MEMORY_BYTES
+) -> tuple[Classifier, dict[str, Any]]:
+    """`upload.read_upload`, in a child process."""
+    environment = {name: os.environ[name] for name in _INHERITED if name in os.environ} | {"LOKY_MAX_CPU_COUNT": "1"}
+    limits = (str(int(seconds) + 1), str(memory_bytes))
+    task = pack({"blueprint": blueprint.to_json(), "file": file, "rows": rows})
+    try:
+        exit_code, reply = call_module(
+            __name__, *limits, request=task, seconds=seconds, environment=environment, stderr=subprocess.DEVNULL
+        )
+    except subprocess.TimeoutExpired:
+        raise InputError(
+            f"classifier: reading the file took more than {seconds:g} s, the limit. It may be damaged; export it "
+            "again, or send a smaller model."
+        ) from None
+    if exit_code or not reply:
+        raise InputError(
+            f"classifier: {LIBRARIES[blueprint.spec.classifier.kind]} crashed on the file. It is damaged, or needs "
+            f"more than {memory_bytes / 2**30:g} GiB of memory, the limit; export it again."
+        )
+    result = unpack(reply)
+    if "error" in result:
+        raise (InputError if result["is_input"] else FitError)(result["error"])
+    return load_classifier(result["classifier"], blueprint.schema), result["report"]
+
+
+def _answer(task: State, memory_bytes: int) -> State:
+    from models.classifiers.importers.upload import read_upload
+
+    blueprint = Blueprint.from_json(task["blueprint"])
+    try:
+        classifier, report = read_upload(blueprint, task["file"], task["rows"])
+    except InputError as error:
+        return {"error": str(error), "is_input": True}
+    except MemoryError:
+        message = f"classifier: reading the file needs more than {memory_bytes / 2**30:g} GiB of memory, the limit."
+        return {"error": f"{message} It may be damaged; export it again, or send a smaller model.", "is_input": True}
+    except ImportError as error:
+        message = f"Reading this classifier needs the package '{error.name}', which the server lacks."
+        return {"error": f"{message} Install it there: pip install 'recourse[formats]'", "is_input": False}
+    return {"classifier": save_classifier(classifier), "report": report}
+
+
+def _main(seconds: int, memory_bytes: int) -> None:
+    if sys.platform != "win32":
+        import resource
+
+        # The limit on processor time also ends a child whose parent was killed.
+        for kind, limit in (
+            (resource.RLIMIT_CPU, seconds),
+            (resource.RLIMIT_DATA, memory_bytes),
+            (resource.RLIMIT_CORE, 0),
+        ):
+            with contextlib.suppress(ValueError):  # a stricter limit is already in force
+                resource.setrlimit(kind, (limit, limit))
+    with reply_stream() as result:
+        result.write(pack(_answer(unpack(sys.stdin.buffer.read()), memory_bytes)))
+
+
+if __name__ == "__main__":
+    _main(*map(int, sys.argv[1:]))

@@ -1,0 +1,62 @@
+"""Tells from its first bytes whether a file can be what the spec says it is, without opening it."""
+
+import codecs
+import re
+
+from models.errors import InputError, TooLargeError
+from models.spec.classifier import LIBRARIES
+
+MAX_FILE_BYTES = 256 << 20
+
+EXPORT_LINES = {
+    "onnx": 'Path("model.onnx").write_bytes(skl2onnx.to_onnx(model, X[:1]).SerializeToString())',
+    "xgboost": 'model.save_model("model.json")',
+    "lightgbm": 'model.booster_.save_model("model.txt")',
+    "skops": 'skops.io.dump(model, "model.skops")',
+}
+# Pickle's protocols 2 to 5, then 0 and 1, then the compressors that joblib wraps it in.
+_PICKLE = re.compile(
+    rb"\x80[\x02-\x05]|c[\w.]+\n\w+\n|\x78[\x01\x5e\x9c\xda]|BZh|\xfd7zXZ|\x5d\x00\x00|\x04\x22\x4d\x18|ZF0x"
+)
+_STARTS = {
+    "xgboost": re.compile(rb"\s*\{"),
+    "lightgbm": re.compile(rb"\s*tree\r?\n"),
+    "skops": re.compile(rb"PK\x03\x04"),
+    "onnx": re.compile(rb"\x08[\x01-\x7f]"),
+}
+
+
+def check_file(kind: str, file: bytes) -> None:
+    export = f"Export it with: {EXPORT_LINES[kind]}"
+    if len(file) > MAX_FILE_BYTES:
+        raise TooLargeError(f"classifier: the file is larger than {MAX_FILE_BYTES >> 20} MiB, the limit.")
+    if not file:
+        raise InputError(f"classifier: the file is empty. {export}")
+    if is_pickle(file):
+        # The module that a pickle imports first tells which export suits it.
+        meant = next((name for name in ("xgboost", "lightgbm") if name.encode() in file[:64]), None)
+        meant = meant or ("skops" if b"sklearn" in file[:64] and kind != "onnx" else kind)
+        raise InputError(
+            "classifier: the file is a pickle, which can run any code and so is never opened. "
+            f"Send kind {meant}, exported with: {EXPORT_LINES[meant]}"
+        )
+    if file.startswith(b"\x1f\x8b"):
+        raise InputError(f"classifier: the file is compressed, or a compressed pickle, which is never opened. {export}")
+    found = kind_of(file)
+    if found is None:
+        raise InputError(f"classifier: the file is not a model saved by {LIBRARIES[kind]}. {export}")
+    if found != kind:
+        raise InputError(
+            f"classifier.kind: it says {kind}, but the file looks like {found}. Change `kind`, or send the right file. "
+            f"{export}"
+        )
+
+
+def is_pickle(file: bytes) -> bool:
+    # torch.save writes a zip archive around a pickle.
+    return bool(_PICKLE.match(file)) or (file.startswith(b"PK") and b"data.pkl" in file[:300])
+
+
+def kind_of(file: bytes) -> str | None:
+    start = file[:256].removeprefix(codecs.BOM_UTF8)
+    return next((kind for kind, pattern in _STARTS.items() if pattern.match(start)), None)

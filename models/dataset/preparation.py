@@ -1,0 +1,196 @@
+"""Checks a spec against its table and encodes the rows. Nothing here is slow, so it runs before a fit is queued."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from models.arrays import Array
+from models.artefact import pack, unpack
+from models.dataset.columns import check_limits, numeric_feature, range_warning, read_feature
+from models.dataset.one_hot import with_one_hot_limits
+from models.errors import InputError, listing, suggest
+from models.files.table import Table
+from models.schema.blueprint import Blueprint
+from models.schema.derived import derive, disagrees
+from models.schema.features import Feature, Schema, text_key
+from models.schema.formula import Inequality
+from models.schema.structure import structure_of
+from models.spec import FeatureSpec, LabelSpec, ModelSpec
+
+MIN_ROWS = 30
+# A formula that misses more of the rows than this is not the column's definition.
+_FORMULA_MISSES = 0.01
+
+
+@dataclass(frozen=True)
+class Dataset:
+    blueprint: Blueprint
+    rows: Array  # [n, d] encoded
+    labels: Array | None  # [n]: 1 favourable, 0 not, NaN unknown
+    warnings: list[str]
+    reading: dict[str, Any]  # how the file was read and what was left out
+    scores: Array | None = None  # [n] the lender's own h, to check its classifier against
+
+    def to_bytes(self) -> bytes:
+        return pack({**vars(self), "blueprint": self.blueprint.to_json()})
+
+    @classmethod
+    def from_bytes(cls, blob: bytes) -> Self:
+        state = unpack(blob)
+        return cls(**{**state, "blueprint": Blueprint.from_json(state["blueprint"])})
+
+
+def prepare(spec: ModelSpec, table: Table) -> Dataset:
+    """Raises `InputError` for anything in the spec or table that would stop a fit."""
+    structure = structure_of(spec)
+    warnings = list(structure.warnings)
+    columns = {name: _column(table, name, feature) for name, feature in structure.features.items()}
+    _refuse_shared_columns(columns, table.find(spec.label.column) if spec.label else None)
+    if table.n_rows < MIN_ROWS:
+        raise InputError(f"data: too few rows. It has {table.n_rows}, and a fit needs at least {MIN_ROWS}.")
+
+    rows = np.empty((table.n_rows, len(columns)))
+    features: list[Feature] = []
+    for index, (name, feature_spec) in enumerate(structure.features.items()):
+        column = columns[name]
+        if column is None or feature_spec.formula:
+            rows[:, index] = _derived(Schema(tuple(features)), name, feature_spec, rows, table, spec, warnings)
+            feature = numeric_feature(name, feature_spec, rows[:, index])
+        else:
+            feature, rows[:, index] = read_feature(name, feature_spec, table, column, spec.missing_values)
+        check_limits(feature)
+        features.append(feature)
+        warnings += _column_warnings(feature, rows[:, index])
+
+    blueprint = Blueprint(spec, Schema(tuple(features), tuple(spec.missing_values)), structure.graph)
+    _check_inequalities(blueprint)
+    blueprint = with_one_hot_limits(blueprint, rows, warnings)
+    unknown = np.isnan(rows).sum(axis=0)
+    for index in blueprint.graph.descendants(blueprint.actionable):
+        if table.n_rows - unknown[index] < MIN_ROWS:
+            raise InputError(
+                f"column '{features[index].name}': too few rows. Only {table.n_rows - unknown[index]} have a value, "
+                f"and its mechanism needs at least {MIN_ROWS}."
+            )
+    labels = _labels(spec, table, warnings)
+
+    reference = spec.classifier.reference_column
+    scores = _reference_scores(reference, table, spec) if reference else None
+
+    used = {*columns.values(), *(table.find(name) for name in (spec.label and spec.label.column, reference) if name)}
+    if skipped := [entry["row"] for entry in table.reading.get("rows_left_out", [])]:
+        warnings.append(f"Rows that are not applications were left out: {listing(skipped)}. `reading` says why.")
+    left_out = [name for name in table.names if name not in used]
+    if left_out:
+        warnings.append(f"Columns that are not nodes of the graph were left out: {listing(left_out, 40)}.")
+    reading = {
+        **table.reading,
+        "rows": table.n_rows,
+        "columns_left_out": left_out,
+        "unknown_values": {f.name: int(count) for f, count in zip(features, unknown, strict=True) if count},
+    }
+    return Dataset(blueprint, rows, labels, warnings, reading, scores)
+
+
+def _reference_scores(name: str, table: Table, spec: ModelSpec) -> Array:
+    column = table.find(name)
+    if column is None:
+        raise InputError(f"classifier.reference_column: the data has no column '{name}'.{suggest(name, table.names)}")
+    return table.numbers(column, spec.missing_values)
+
+
+def _column(table: Table, name: str, feature: FeatureSpec) -> str | None:
+    column = table.find(name)
+    if column is None and not feature.formula:
+        hint = suggest(name, table.names) or f" The columns are {listing(table.names)}."
+        raise InputError(f"graph: the node '{name}' has no column in the data, and every node must be observed.{hint}")
+    return column
+
+
+def _refuse_shared_columns(columns: dict[str, str | None], label: str | None) -> None:
+    """Columns are found however they are spelt, so two names can mean one."""
+    owners = {label: "the label"}
+    for name, column in columns.items():
+        if column is not None and (owner := owners.setdefault(column, f"'{name}'")) != f"'{name}'":
+            raise InputError(f"graph: '{name}' and {owner} both name the column '{column}'. Spell them alike.")
+
+
+def _derived(
+    above: Schema, name: str, feature: FeatureSpec, rows: Array, table: Table, spec: ModelSpec, warnings: list[str]
+) -> Array:
+    """A formula's values `[n]`, checked against its column if it has one."""
+    where = f"features.{name}.formula"
+    if feature.type in ("ordinal", "categorical"):
+        raise InputError(f"{where}: a formula gives numbers, so '{name}' cannot be {feature.type}.")
+    values = derive(above, Feature(name, "continuous", feature), rows.T)
+    if undefined := int(np.isnan(values).sum()):
+        warnings.append(
+            f"The formula of '{name}' has no value in {undefined} rows (an unknown input or a division by zero)."
+        )
+    column = table.find(name)
+    if column is None:
+        return values
+    given = table.numbers(column, spec.missing_values)
+    wrong = disagrees(given, values)
+    if wrong.any():
+        row = int(wrong.argmax())
+        finding = (
+            f"'{feature.formula}' does not match column '{column}' in {wrong.sum()} of {len(wrong)} rows; in row "
+            f"{table.row_number(row)} it gives {values[row]:.6g}, not {given[row]:.6g}."
+        )
+        if wrong.mean() > _FORMULA_MISSES:
+            raise InputError(f"{where}: {finding} Mend the formula or the data.")
+        warnings.append(f"The formula {finding} The formula's values were used.")
+    return np.where(np.isnan(given) | wrong, values, given)
+
+
+def _column_warnings(feature: Feature, values: Array) -> list[str]:
+    if np.nanmin(values) == np.nanmax(values):
+        return [f"'{feature.name}' has the same value in every row, so nothing can be learnt about its effects."]
+    warning = range_warning(feature, values)
+    return [warning] if warning else []
+
+
+def _check_inequalities(blueprint: Blueprint) -> None:
+    for position, text in enumerate(blueprint.spec.limits):
+        where = f"limits[{position}]"
+        for name in Inequality(text, where).names:
+            feature = blueprint.schema[blueprint.schema.index(name, where)]
+            if not feature.is_numeric:
+                raise InputError(f"{where}: '{name}' is {feature.type}, and a limit compares only numeric features.")
+
+
+def _labels(spec: ModelSpec, table: Table, warnings: list[str]) -> Array | None:
+    if spec.label is None:
+        if spec.classifier.needs_label:
+            raise InputError(
+                f"label: a {spec.classifier.kind} classifier is trained here from past outcomes. "
+                'Give `"label": {"column": ..., "favourable": ...}`, or send your own classifier.'
+            )
+        return None
+    column = table.find(spec.label.column)
+    if column is None:
+        hint = suggest(spec.label.column, table.names)
+        raise InputError(f"label.column: the data has no column '{spec.label.column}'.{hint}")
+    levels, codes = table.categories(column, spec.missing_values)
+    if len(levels) < 2:
+        finding = f"column '{column}' has only one class ({listing(levels) or 'every value is unknown'})."
+        if spec.classifier.needs_label:
+            raise InputError(f"label: {finding} Training needs both favourable and unfavourable rows.")
+        warnings.append(f"The label {finding} It was not used.")
+        return None
+    if len(levels) > 2:
+        warnings.append(f"The label has {len(levels)} values; all but {spec.label.favourable!r} count as unfavourable.")
+    return np.where(codes < 0, np.nan, codes == _favourable_code(spec.label, levels))
+
+
+def _favourable_code(label: LabelSpec, levels: list[Any]) -> int:
+    keys = [text_key(level) for level in levels]
+    wanted = text_key(label.favourable)
+    for key in (wanted, {"true": "1", "false": "0", "1": "true", "0": "false"}.get(wanted)):
+        if key in keys:
+            return keys.index(key)
+    raise InputError(
+        f"label.favourable: {label.favourable!r} never occurs in '{label.column}', which holds {listing(levels)}."
+    )

@@ -1,1 +1,0 @@
-"""What people need in order to trust a model and its plans: reasons, sentences, diagnostics and audits."""

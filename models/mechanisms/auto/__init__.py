@@ -1,0 +1,1 @@
+"""The default mechanism: a Bayesian average of location-scale equations."""

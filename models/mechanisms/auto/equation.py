@@ -1,0 +1,147 @@
+"""One structural equation of the `auto` mechanism: T(X) = f(parents) + exp(g(parents)) × U.
+
+T is the identity or a logarithm, f and g are uncertain, and U has any distribution.
+
+Shapes: `q` axes, `n` rows, `B` candidate actions, `S` samples, `F` factual rows (1 or `S`).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self, TypeAlias
+
+import numpy as np
+
+from models.arrays import Array, Tensor, namespace
+from models.artefact import State
+from models.mechanisms.auto.residuals import student_log_density, student_weight
+from models.mechanisms.gp.lowrank import leave_one_out
+from models.mechanisms.regression.posterior import Anchored, Posterior
+from models.scm.draws import Draws
+
+# No amount of data makes the form of an equation exact, so no effect is known better than this share of itself.
+_LEAST_DOUBT = 0.01
+_MAX_LOG_RATIO = 6.0
+# The inverse of a logarithm explodes, so T(x) goes no further than this beyond the training rows and the applicant.
+_REACH = 1.2
+# Where noise proved to be more than rescaled by the parents, its rescaling is doubted by this share of itself.
+_MISFIT_DOUBT = 0.5
+
+# From the axes `[q, B, S]` to the feature's samples.
+Sampler: TypeAlias = Callable[[Tensor], Tensor]
+
+
+def warp(values: Array, knee: float) -> Array:
+    return np.arcsinh(values / knee) if knee else values
+
+
+def log_slope(values: Array, knee: float) -> Array:
+    """log T′, which turns a density of T(X) into one of X."""
+    return -np.log(np.hypot(values, knee)) if knee else np.zeros(np.shape(values))
+
+
+@dataclass(frozen=True)
+class Equation:
+    knee: float  # T(x) = asinh(x / knee), or x where this is 0
+    extent: Array  # [2] the least and greatest T(x) in training
+    level: Posterior  # f
+    log_scale: Posterior | None  # g − log `scale`; None where the noise is the same for all
+    scale: float
+    degrees: float  # of the Student's t by which rows are weighed
+    noise: Array  # evenly spaced quantiles of U
+    misfit: float = 0.0  # the variance of U that still depends on the parents
+
+    def scale_at(self, z: Array) -> Array:
+        """exp g at the points `[q, n]`."""
+        if self.log_scale is None:
+            return np.full(z.shape[1], self.scale)
+        return self.scale * np.exp(np.clip(self.log_scale.mean(z), -2 * _MAX_LOG_RATIO, 2 * _MAX_LOG_RATIO))
+
+    def log_density(self, z: Array, value: Array) -> Array:
+        """Of `value` `[n]` at `z` `[q, n]`."""
+        mean, variance = self.level.moments(z)
+        spread = np.sqrt(variance + self.scale_at(z) ** 2)
+        error = (warp(value, self.knee) - mean) / spread
+        return student_log_density(error, self.degrees) - np.log(spread) + log_slope(value, self.knee)
+
+    def counterfactual(self, old: Array, value: Array, normal: Array) -> Sampler:
+        """For an applicant with `value` `[F]` at `old` `[q, 1, F]`, on standard `normal` draws `[3, 1, S]`."""
+        start, scale = warp(value, self.knee)[None], self.scale_at(old[:, 0])[None]
+        level = Anchored(self.level, old)
+        # Under heavy tails, an outlying applicant says little about f.
+        error = (start - level.mean) / np.sqrt(scale**2 + level.variance)
+        level.observe(start, scale**2 / student_weight(error, self.degrees))
+        log_scale = Anchored(self.log_scale, old) if self.log_scale else None
+        old_std = np.sqrt(level.variance)
+        noise = start - level.mean - old_std * normal[1]
+
+        extent = min(self.extent[0], start.min()), max(self.extent[1], start.max())
+        is_central = noise.size == 1 and not normal.any()
+
+        def central(new: Array) -> Array:
+            warped = start + level.mean_change(new)
+            if log_scale is not None:
+                warped += np.expm1(np.clip(log_scale.mean_change(new), -_MAX_LOG_RATIO, _MAX_LOG_RATIO)) * noise
+            return self._unwarp(warped, extent)
+
+        def sample(new: Tensor) -> Tensor:
+            xp = namespace(new)
+            if is_central and xp is np:
+                return central(new)
+            change, variance, covariance = level.change(new)
+            variance = variance + (_LEAST_DOUBT * change) ** 2
+            if self.misfit:
+                distance = ((new - xp.asarray(old)) ** 2).sum(0)
+                variance = variance + xp.asarray(2 * self.misfit * scale**2) * distance / (1 + distance)
+            if log_scale is None:
+                return self._unwarp(xp.asarray(start) + change + xp.sqrt(variance) * xp.asarray(normal[0]), extent)
+            # x + Δf + (ρ − 1) × (x − f(old)), where ρ rescales the applicant's noise and Δf covaries with f(old).
+            along = covariance / xp.asarray(old_std)
+            apart = xp.sqrt(xp.clip(variance - along**2, 1e-300, None))
+            change = change + along * xp.asarray(normal[1]) + apart * xp.asarray(normal[0])
+            log_ratio, doubt, _ = log_scale.change(new)
+            if self.misfit:
+                doubt = doubt + (_MISFIT_DOUBT * log_ratio) ** 2
+            log_ratio = xp.clip(log_ratio + xp.sqrt(doubt) * xp.asarray(normal[2]), -_MAX_LOG_RATIO, _MAX_LOG_RATIO)
+            return self._unwarp(xp.asarray(start) + change + xp.expm1(log_ratio) * xp.asarray(noise), extent)
+
+        return sample
+
+    def interventional(self, normal: Array, uniform: Array) -> Sampler:
+        """With noise drawn anew, from `normal` `[3, 1, S]` and `uniform` `[1, S]` draws."""
+        noise = self.scale * self._quantile(uniform)
+
+        def sample(new: Tensor) -> Tensor:
+            xp = namespace(new)
+            mean, variance = self.level.moments(new)
+            ratio = 1.0
+            if self.log_scale:
+                ratio = xp.exp(xp.clip(self.log_scale.moments(new)[0], -2 * _MAX_LOG_RATIO, 2 * _MAX_LOG_RATIO))
+            return self._unwarp(mean + xp.sqrt(variance + 1e-300) * xp.asarray(normal[0]) + ratio * xp.asarray(noise))
+
+        return sample
+
+    def held_out(self, z: Array, value: Array, share: Array, draws: Draws) -> Array:
+        """`[n, S]` leave-one-out draws at the training rows `z` `[q, n]`, which belong to it by `share` `[n]`."""
+        warped, scale = warp(value, self.knee), self.scale_at(z)
+        mean, variance = self.level.moments(z)
+        precision = (share + 1e-12) * student_weight((warped - mean) / scale, self.degrees)
+        mean, variance = leave_one_out(mean, variance, warped, scale**2 / precision)
+        level = mean[:, None] + np.sqrt(variance)[:, None] * draws.normal(1).T
+        return self._unwarp(level + scale[:, None] * self._quantile(draws.uniform(1).T))
+
+    def _quantile(self, uniform: Array) -> Array:
+        return np.interp(uniform, (np.arange(len(self.noise)) + 0.5) / len(self.noise), self.noise)
+
+    def _unwarp(self, warped: Tensor, extent: tuple[float, float] | None = None) -> Tensor:
+        if not self.knee:
+            return warped
+        xp, (low, high) = namespace(warped), extent or self.extent
+        return self.knee * xp.sinh(xp.clip(warped, min(float(low) - _REACH, 0.0), float(high) + _REACH))
+
+    def state(self) -> State:
+        return {**vars(self), "level": self.level.state(), "log_scale": self.log_scale and self.log_scale.state()}
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        log_scale = state["log_scale"] and Posterior.from_state(state["log_scale"])
+        return cls(**{**state, "level": Posterior.from_state(state["level"]), "log_scale": log_scale})

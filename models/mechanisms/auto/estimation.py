@@ -1,0 +1,188 @@
+"""Estimates one equation by turns: its level given the noise's scale and tails, then those given the level.
+
+Shapes: `q` axes, `n` rows.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from models.arrays import Array
+from models.mechanisms.auto.equation import Equation, log_slope, warp
+from models.mechanisms.auto.residuals import (
+    GAUSSIAN,
+    fit_student,
+    flexible_log_density,
+    misfit,
+    student_log_density,
+    student_weight,
+)
+from models.mechanisms.gp.lowrank import Hyperparameters, choose_hyperparameters, condition, leave_one_out
+from models.mechanisms.regression.averaging import Average, Averager
+from models.mechanisms.regression.axes import Axes
+from models.mechanisms.regression.compress import blend, compress
+from models.mechanisms.regression.dictionary import mean_dictionary, scale_dictionary
+from models.mechanisms.regression.posterior import Posterior
+
+_QUICK_SWEEPS = 4
+_FULL_SWEEPS = 40
+_SCALE_PRIOR_STD = 0.6
+# Parts of a model that are less probable than this are left out, for speed.
+_NEGLIGIBLE = 0.15
+# In log score: what the smooth kernel must gain to get an equal share with the simple terms.
+_KERNEL_HANDICAP = 2.0
+_NOISE_QUANTILES = 200
+
+
+class Estimator:
+    """The state of the estimate for `y` `[n]` at `z` `[q, n]`. Rows count by `share` `[n]`, which callers may set."""
+
+    def __init__(self, axes: Axes, z: Array, y: Array, knee: float, seed: int) -> None:
+        self._axes, self.knee, self._seed = axes, knee, seed
+        self._levels = Averager(mean_dictionary(axes, z), seed)
+        self._scales = Averager(scale_dictionary(axes, z), seed + 1)
+        self._z, self._y, self._warped = z, y, warp(y, knee)
+        self._spread = float(self._warped.std()) or 1.0
+        self.share = np.ones(len(y))
+        self._log_scale = self._held_log_scale = np.zeros(len(y))
+        self._robust, self.degrees, self._scale = np.ones(len(y)), GAUSSIAN, self._spread
+        self.scale_model: Posterior | None = None
+        self._smooth: tuple[Hyperparameters, float] | None = None
+        self._started = False
+        # Left out in turn: each row's residual, the level's variance there, and the noise's part of the residual.
+        self._residual = self._variance = self._noise = np.zeros(len(y))
+
+    def step(self, sweeps: int = _QUICK_SWEEPS) -> None:
+        self._fit_level(sweeps)
+        self._fit_scale(sweeps)
+        self._fit_tails()
+
+    @property
+    def error(self) -> Array:
+        """`[n]` standardised leave-one-out residuals."""
+        return self._residual / self._held_spread
+
+    def log_score(self, flexible: bool = True) -> Array:
+        """`[n]` leave-one-out log densities of `y`, in its own units."""
+        if flexible:
+            density = flexible_log_density(self.error, self.share, self.degrees)
+        else:
+            density = student_log_density(self.error, self.degrees)
+        return density - np.log(self._held_spread) + log_slope(self._y, self.knee)
+
+    def try_kernel(self) -> None:
+        """Gives a Gaussian process a share of the level, by how well it predicts held-out rows."""
+        centre, precision = np.average(self._warped, weights=self.share), self._precision / self._precision.mean()
+        rows = self.share > 0.5
+        standard = (self._warped - centre) / self._spread
+        prior = choose_hyperparameters(
+            self._z[:, rows], standard[rows], precision[rows], self._axes.preferred, self._seed
+        )
+        simple = self.share @ self.log_score(flexible=False)
+        before = self._residual, self._variance, self._noise
+        self._hold_out(self._kernel_posterior(prior))
+        share = float(expit(self.share @ self.log_score(flexible=False) - simple - _KERNEL_HANDICAP))
+        self._residual, self._variance, self._noise = before
+        if share > _NEGLIGIBLE:
+            # The simple terms always keep a voice, since held-out rows say nothing about extrapolation.
+            self._smooth = prior, min(share, 1 - _NEGLIGIBLE)
+            self.step()
+
+    def move_to(self, z: Array, y: Array, share: Array, equation: Equation) -> None:
+        """Carries the estimate `equation` over to other rows."""
+        self._z, self._y, self._warped, self.share = z, y, warp(y, self.knee), share
+        self._log_scale = self._held_log_scale = np.log(equation.scale_at(z) / equation.scale)
+        error = (self._warped - equation.level.mean(z)) / equation.scale_at(z)
+        self._robust = student_weight(error, self.degrees)
+
+    def equation(self) -> Equation:
+        self._fit_level(_FULL_SWEEPS, final=True)
+        self._fit_scale(_FULL_SWEEPS, final=True)
+        self._fit_tails()
+        own = np.flatnonzero(np.random.default_rng(self._seed).random(len(self._y)) < self.share)[:20_000]
+        error = self.error[own] if len(own) else self.error
+        noise = np.quantile(error, (np.arange(_NOISE_QUANTILES) + 0.5) / _NOISE_QUANTILES)
+        dependence = misfit(error[:5000], self._z[:, own[:5000]][self._axes.preferred], self._seed) if len(own) else 0.0
+        extent = np.array([self._warped.min(), self._warped.max()])
+        return Equation(self.knee, extent, self._level, self.scale_model, self._scale, self.degrees, noise, dependence)
+
+    def describe(self, parents: list[str]) -> dict[str, Any]:
+        terms, inclusion = self._average.posterior.terms, self._average.inclusion
+        likely: dict[str, float] = {}
+        for index in range(1, len(terms)):
+            name = parents[self._axes.parent[terms.axis[index]]]
+            other = parents[self._axes.parent[terms.other[index]]]
+            name = f"log {name}" if self._axes.knee[terms.axis[index]] else name
+            product = f"{name} squared" if terms.other[index] == terms.axis[index] else f"{name} × {other}"
+            label = (name, f"kink in {name}", f"step in {name}", "", product)[terms.shape[index]]
+            likely[label] = likely.get(label, 0.0) + float(inclusion[index])
+        return {
+            "transform": "log" if self.knee else "none",
+            "terms": [label for label, chance in likely.items() if chance > 0.4],
+            "rbf_share": round(self._smooth[1], 2) if self._smooth else 0.0,
+            "noise_scale": "depends on the parents" if self.scale_model else "constant",
+            "noise_tails": "normal" if self.degrees == GAUSSIAN else f"Student's t ({self.degrees:g})",
+        }
+
+    @property
+    def _precision(self) -> Array:
+        return (self.share + 1e-9) * self._robust * np.exp(-2 * self._log_scale)
+
+    @property
+    def _held_spread(self) -> Array:
+        return np.sqrt(self._scale**2 * np.exp(2 * self._held_log_scale) + self._variance)
+
+    def _fit_level(self, sweeps: int, final: bool = False) -> None:
+        # A row of Student's t carries this much of the information that its weight suggests.
+        information = (self.degrees + 1) / (self.degrees + 3)
+        weight, count = information * self._precision, information * self.share.sum()
+        self._average: Average = self._levels.fit(self._z, self._warped, weight, count, self._spread, sweeps)
+        self._level = self._average.posterior
+        if final:
+            self._level = compress(self._level, self._z, self._seed)
+        if self._smooth:
+            self._level = blend(self._level, self._kernel_posterior(self._smooth[0]), self._smooth[1])
+        self._hold_out(self._level)
+
+    def _kernel_posterior(self, prior: Hyperparameters) -> Posterior:
+        centre, unit = float(np.average(self._warped, weights=self.share)), self._precision.mean()
+        precision = self._precision / unit * (self.degrees + 1) / (self.degrees + 3)
+        standard = (self._warped - centre) / self._spread
+        prior = replace(prior, noise=max(self._average.noise_variance / unit / self._spread**2, 1e-6))
+        return condition(self._z, standard, precision, prior, self._seed, 0.02).rescaled(centre, self._spread)
+
+    def _hold_out(self, level: Posterior) -> None:
+        noise = self._average.noise_variance / self._precision
+        mean, self._variance = leave_one_out(*level.moments(self._z), self._warped, noise)
+        self._residual = self._warped - mean
+        # Far out, a held-out residual is mostly doubt about the level, which must not pass for noise.
+        self._noise = self._residual * np.sqrt(noise / (noise + self._variance))
+
+    def _fit_scale(self, sweeps: int, final: bool = False) -> None:
+        """One scoring step on log(e² + c), which is nearly efficient for normal noise and safe for heavy tails."""
+        squared = (self._noise * np.exp(-self._log_scale)) ** 2
+        typical = np.exp(np.average(np.log(squared + (1e-6 * self._spread) ** 2), weights=self.share))
+        # At first the scale may be wrong by orders of magnitude, which only a small c can see.
+        cushion = typical * (2.0 if self._started else 0.05)
+        self._started = True
+        score = 0.5 * np.log(squared + cushion)
+        slope = max(float(np.average(squared / (squared + cushion), weights=self.share)), 0.05)
+        working = self._log_scale + (score - np.average(score, weights=self.share)) / slope
+        working -= np.average(working, weights=self.share)
+        average = self._scales.fit(self._z, working, self.share + 1e-9, self.share.sum(), _SCALE_PRIOR_STD, sweeps)
+        if 1 - average.plain < 2 * _NEGLIGIBLE:
+            self.scale_model = None
+            self._log_scale = self._held_log_scale = np.zeros(len(working))
+            return
+        self.scale_model = compress(average.posterior, self._z, self._seed) if final else average.posterior
+        mean, variance = self.scale_model.moments(self._z)
+        held, _ = leave_one_out(mean, variance, working, average.noise_variance / (self.share + 1e-9))
+        self._log_scale, self._held_log_scale = np.clip(mean, -8, 8), np.clip(held, -8, 8)
+
+    def _fit_tails(self) -> None:
+        relative = self._noise * np.exp(-self._held_log_scale)
+        self.degrees, scale = fit_student(relative, self.share + 1e-9)
+        self._scale = max(scale, 1e-6 * self._spread)
+        self._robust = student_weight(self.error, self.degrees)

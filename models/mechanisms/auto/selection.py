@@ -1,0 +1,111 @@
+"""Chooses and weighs the `auto` mechanism's equations by how well they predict held-out rows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from models.arrays import Array
+from models.mechanisms.auto.equation import Equation
+from models.mechanisms.auto.estimation import Estimator
+from models.mechanisms.auto.residuals import GAUSSIAN
+from models.mechanisms.base import Observations
+from models.mechanisms.regression.axes import Axes, log_knee
+
+_SELECTION_ROWS = 2500
+_STEPS = 3
+_SEGMENT_STEPS = 8
+_SEGMENT_ROWS = 100
+_LEAST_SEGMENT = 0.1
+# In log score: what two segments must gain over one, since they can mimic any odd shape of noise.
+_SEGMENT_HANDICAP = 8.0
+_NEGLIGIBLE = 0.15
+
+
+@dataclass(frozen=True)
+class Selection:
+    equations: list[Equation]
+    weights: Array  # [equations]
+    log_score: float  # per row, held out
+    description: dict[str, Any]
+
+
+def select(data: Observations, axes: Axes) -> Selection:
+    part = data.subsample(_SELECTION_ROWS)
+    z = axes.of_rows(part.x)
+    estimators = [Estimator(axes, z, part.y, knee, data.seed) for knee in sorted({0.0, log_knee(data.y)})]
+    for estimator in estimators:
+        for _ in range(_STEPS):
+            estimator.step()
+    scores = np.array([estimator.log_score() for estimator in estimators])
+    weights = _pseudo_bma(scores, data.seed)
+    estimators = [e for e, weight in zip(estimators, weights, strict=True) if weight > _NEGLIGIBLE]
+    weights = weights[weights > _NEGLIGIBLE] / weights[weights > _NEGLIGIBLE].sum()
+    for estimator in estimators:
+        estimator.try_kernel()
+    best = estimators[int(weights.argmax())]
+    log_score = best.log_score()
+
+    segments = _two_segments(part, axes, z, best, log_score)
+    if segments:
+        estimators, weights, log_score = segments
+        for estimator in estimators:
+            estimator.try_kernel()
+    equations = [estimator.equation() for estimator in estimators]
+
+    if len(part.y) < len(data.y):
+        z = axes.of_rows(data.x)
+        shares = membership(equations, weights, z, data.y) if segments else np.ones((len(equations), len(data.y)))
+        for estimator, equation, share in zip(estimators, equations, shares, strict=True):
+            estimator.move_to(z, data.y, share, equation)
+        equations = [estimator.equation() for estimator in estimators]
+
+    parents = [parent.name for parent in data.parents]
+    described = [
+        {"weight": round(float(weight), 2), **estimator.describe(parents), "widened": equation.misfit > 0}
+        for estimator, equation, weight in zip(estimators, equations, weights, strict=True)
+    ]
+    description = {"segments": 2 if segments else 1, "equations": described}
+    return Selection(equations, weights, float(log_score.mean()), description)
+
+
+def membership(equations: list[Equation], weights: Array, z: Array, value: Array) -> Array:
+    """`[equations, n]`: the probability that each row follows each equation."""
+    densities = np.array([equation.log_density(z, value) for equation in equations]) + np.log(weights)[:, None]
+    odds = np.exp(densities - densities.max(axis=0))
+    return odds / odds.sum(axis=0)
+
+
+def _pseudo_bma(scores: Array, seed: int) -> Array:
+    """Weights from log scores `[candidates, n]`, softened by a Bayesian bootstrap of the rows (Yao et al., 2018)."""
+    resampled = np.random.default_rng(seed).exponential(size=(scores.shape[1], 200))
+    return softmax((scores - scores.mean(axis=0)) @ resampled, axis=0).mean(axis=1)
+
+
+def _two_segments(
+    data: Observations, axes: Axes, z: Array, single: Estimator, single_score: Array
+) -> tuple[list[Estimator], Array, Array] | None:
+    """Two kinds of people, each with its own equation, fitted by EM; None where one equation does as well."""
+    ordinary = single.scale_model is None and single.degrees == GAUSSIAN and np.mean(single.error**4) > 2.2
+    # A segment would shrink onto a value that many rows share.
+    heaped = np.unique(data.y, return_counts=True)[1].max() > 0.05 * len(data.y)
+    if ordinary or heaped or len(data.y) < _SEGMENT_ROWS:
+        return None
+    upper = np.where(single.error > np.median(single.error), 1.0, 0.0)
+    shares = np.array([upper, 1 - upper])
+    estimators = [Estimator(axes, z, data.y, single.knee, data.seed + 2 * side) for side in (1, 2)]
+    for step in range(_SEGMENT_STEPS):
+        weights = shares.mean(axis=1)
+        if weights.min() < _LEAST_SEGMENT:
+            return None
+        for estimator, share in zip(estimators, shares, strict=True):
+            estimator.share = share
+            estimator.step()
+        joint = np.array([estimator.log_score() for estimator in estimators]) + np.log(weights)[:, None]
+        shares, score = softmax(joint, axis=0), logsumexp(joint, axis=0)
+        gain = score - single_score
+        if step >= 2 and gain.sum() < 0:
+            return None
+    convincing = gain.sum() > _SEGMENT_HANDICAP + 2 * np.sqrt(len(gain)) * gain.std()
+    return (estimators, weights, score) if convincing else None

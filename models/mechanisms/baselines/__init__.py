@@ -1,0 +1,1 @@
+"""The paper's point baselines: linear and kernel ridge regression."""

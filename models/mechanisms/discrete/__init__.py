@@ -1,0 +1,1 @@
+"""Mechanisms for categories, ordinals, counts and amounts that are often zero."""

@@ -1,0 +1,1 @@
+"""The paper's GP-SCM: additive noise around a Gaussian process."""

@@ -1,0 +1,76 @@
+"""The paper's GP-SCM mechanism: X = f(parents) + U, with a Gaussian process f and Gaussian noise U."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from models.arrays import Array, Tensor, namespace
+from models.artefact import State
+from models.mechanisms.base import Mechanism, Observations, Response
+from models.mechanisms.gp.lowrank import choose_hyperparameters, condition, leave_one_out
+from models.mechanisms.regression.axes import Axes
+from models.mechanisms.regression.posterior import Anchored, Posterior
+from models.scm.draws import Draws
+from models.spec import Noise
+
+
+@dataclass(frozen=True)
+class GP(Mechanism):
+    kind = "gp"
+
+    axes: Axes
+    posterior: Posterior
+    noise_variance: float
+
+    @classmethod
+    def fit(cls, data: Observations) -> Self:
+        axes = Axes.fit(data, logs=False)
+        z, centre, spread = axes.of_rows(data.x), float(data.y.mean()), float(data.y.std()) or 1.0
+        y, precision = (data.y - centre) / spread, np.ones(len(data.y))
+        prior = choose_hyperparameters(z, y, precision, axes.preferred, data.seed)
+        posterior = condition(z, y, precision, prior, data.seed)
+        return cls(axes, posterior.rescaled(centre, spread), prior.noise * spread**2)
+
+    def bind(self, parents: Array, value: Array, draws: Draws, noise: Noise) -> Response:
+        normal = draws.normal(1).T
+
+        def interventional(columns: Sequence[Tensor]) -> Tensor:
+            xp = namespace(*columns)
+            mean, variance = self.posterior.moments(self.axes(columns))
+            return mean + xp.sqrt(variance + self.noise_variance) * xp.asarray(normal)
+
+        if noise == "redrawn":
+            return interventional
+        anchored = Anchored(self.posterior, self.axes.of_rows(parents)[:, None])
+        anchored.observe(value[None], self.noise_variance)
+
+        def counterfactual(columns: Sequence[Tensor]) -> Tensor:
+            xp = namespace(*columns)
+            change, variance, covariance = anchored.change(self.axes(columns))
+            # The paper's proposition adds var f(new) and var U = var f(old) as if the two were independent.
+            variance = xp.clip(variance + 2 * covariance + 2 * xp.asarray(anchored.variance), 1e-300, None)
+            return xp.asarray(value[None]) + change + xp.sqrt(variance) * xp.asarray(normal)
+
+        return counterfactual
+
+    def held_out(self, data: Observations, samples: int) -> Array:
+        mean, variance = self.posterior.moments(self.axes.of_rows(data.x))
+        mean, variance = leave_one_out(mean, variance, data.y, self.noise_variance)
+        return mean[:, None] + np.sqrt(variance + self.noise_variance)[:, None] * Draws(samples, data.seed).normal(1).T
+
+    def describe(self) -> dict[str, Any]:
+        kernel = self.posterior.kernel
+        return {
+            "kernel": "linear + ARD RBF",
+            "inducing_points": len(kernel.points) if kernel else 0,
+            "noise_std": float(np.sqrt(self.noise_variance)),
+        }
+
+    def state(self) -> State:
+        return {"axes": self.axes.state(), "posterior": self.posterior.state(), "noise_variance": self.noise_variance}
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        return cls(Axes(**state["axes"]), Posterior.from_state(state["posterior"]), state["noise_variance"])

@@ -1,0 +1,1 @@
+"""Bayesian regression on basis functions of the parents, which the other mechanisms share."""

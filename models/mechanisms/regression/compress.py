@@ -1,0 +1,68 @@
+"""Shrinks and blends posteriors, so that an average over many models is as quick to query as one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from models.arrays import Array
+from models.mechanisms.regression.posterior import Posterior
+
+_PROBES = 1200
+# The error allowed, in posterior standard deviations.
+_TOLERANCE = 0.1
+
+
+def compress(posterior: Posterior, z: Array, seed: int) -> Posterior:
+    """The same belief on fewer terms, on and around the rows `z` `[q, n]`. `posterior` has no kernel."""
+    phi = posterior.terms(_probes(z, seed))
+    values, vectors = np.linalg.eigh(posterior.covariance)
+    # The mean and the directions of doubt, as functions on the probes.
+    functions = np.column_stack([posterior.weights, vectors * np.sqrt(np.maximum(values, 0))])
+    std = np.sqrt(((functions[:, 1:].T @ phi) ** 2).sum(0))
+    phi /= np.maximum(std, 1e-12 * (np.abs(posterior.weights @ phi).max() or 1.0))
+    rest, unexplained = phi.copy(), functions.T @ phi
+    floor, kept, term = 1e-12 * (phi**2).sum(1), [], 0
+    while True:
+        kept.append(term)
+        unit = rest[term] / np.linalg.norm(rest[term])
+        rest -= np.outer(rest @ unit, unit)
+        unexplained -= np.outer(unexplained @ unit, unit)
+        norms = (rest**2).sum(1)
+        if (unexplained**2).sum() < _TOLERANCE**2 * phi.shape[1] or not (norms > floor).any():
+            break
+        gain = ((unexplained @ rest.T) ** 2).sum(0) / np.maximum(norms, 1e-300)
+        term = int(np.where(norms > floor, gain, -1).argmax())
+    chosen = np.sort(kept)
+    mapping = np.linalg.lstsq(phi[chosen].T, phi.T, rcond=None)[0]
+    covariance = mapping @ posterior.covariance @ mapping.T
+    return Posterior(posterior.terms.take(chosen), mapping @ posterior.weights, covariance)
+
+
+def blend(simple: Posterior, smooth: Posterior, share: float) -> Posterior:
+    """The Gaussian with the moments of the mixture that gives `smooth` this share. Only `smooth` has a kernel."""
+    first, second = len(simple.weights), len(smooth.weights)
+    weights = np.concatenate([(1 - share) * simple.weights, share * smooth.weights])
+    gap = np.concatenate([simple.weights, -smooth.weights])
+    covariance = share * (1 - share) * np.outer(gap, gap)
+    covariance[:first, :first] += (1 - share) * simple.covariance
+    covariance[first:, first:] += share * smooth.covariance
+    fields = {name: np.append(values, getattr(smooth.terms, name)) for name, values in simple.terms.state().items()}
+    by_shape = np.argsort(fields["shape"], kind="stable")
+    order = np.append(by_shape, np.arange(len(by_shape), first + second))
+    kernel = smooth.kernel and replace(smooth.kernel, variance=share * smooth.kernel.variance)
+    terms = type(simple.terms)(**fields).take(by_shape)
+    return Posterior(terms, weights[order], covariance[np.ix_(order, order)], kernel)
+
+
+def _probes(z: Array, seed: int) -> Array:
+    """Training rows, rows with some axes taken from other rows, and rows pushed past the data, as actions do."""
+    rng = np.random.default_rng(seed)
+    shape, third = (len(z), _PROBES), _PROBES // 3
+    probes = z[:, rng.integers(z.shape[1], size=_PROBES)]
+    low, high = z.min(1, keepdims=True), z.max(1, keepdims=True)
+    shuffled = np.take_along_axis(z, rng.integers(z.shape[1], size=shape), axis=1)
+    stretched = low + (high - low) * rng.uniform(-0.3, 1.3, shape)
+    changed = rng.random(shape) < max(0.4, 1 / len(z))
+    probes[:, third : 2 * third] = np.where(changed, shuffled, probes)[:, third : 2 * third]
+    probes[:, 2 * third :] = np.where(changed, stretched, probes)[:, 2 * third :]
+    return probes

@@ -1,0 +1,153 @@
+"""Features as the data showed them, and the coding of users' values as numbers.
+
+An encoded row is a float64 vector `[d]` in the order of `Schema.features`: numbers in the user's own units,
+ordinals and categories as the index of their level, and NaN for an unknown value.
+"""
+
+import math
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from models.arrays import Array
+from models.errors import InputError, listing, suggest
+from models.spec import FeatureSpec, FeatureType
+from models.spec.document import Value
+
+MAX_MAGNITUDE = 1e18
+# Word processors and spreadsheets swap these as people type.
+_PUNCTUATION = str.maketrans("‐–—−‘’“”", "----''\"\"")
+
+
+def text_key(value: object) -> str:
+    """Equal for spellings of one name or category: letter case, spaces, dashes, quotes, and `3` against `3.0`."""
+    text = " ".join(unicodedata.normalize("NFKC", str(value)).translate(_PUNCTUATION).split()).casefold()
+    try:
+        number = float(text)
+    except ValueError:
+        return text
+    return f"{number + 0.0:.15g}" if math.isfinite(number) and "_" not in text else text
+
+
+@dataclass(frozen=True)
+class Feature:
+    name: str
+    type: FeatureType
+    spec: FeatureSpec
+    levels: tuple[Value, ...] = ()  # of an ordinal or categorical, as the user writes them
+    low: float = 0.0  # the encoded training range; all the levels, where there are levels
+    high: float = 0.0
+    floor: float | None = None  # the domain: no downstream value falls outside it
+    ceiling: float | None = None
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.type in ("continuous", "integer")
+
+    @property
+    def label(self) -> str:
+        """The name that people see."""
+        return self.spec.display_name or self.name
+
+    @property
+    def scale(self) -> float:
+        """The encoded change that costs 1. A switch of category always counts 1."""
+        return self.spec.scale or (self.high - self.low) or 1.0
+
+    @cached_property
+    def _codes(self) -> dict[str, int]:
+        return {text_key(level): code for code, level in enumerate(self.levels)}
+
+    def code(self, value: object) -> int | None:
+        """The index of a level, however it is spelled."""
+        return self._codes.get(text_key(value))
+
+    def encode(self, value: Value, where: str) -> float:
+        """`where` names the field in an error."""
+        if not self.is_numeric:
+            code = self.code(value)
+            if code is None and isinstance(value, bool):
+                code = self.code(int(value))
+            if code is None:
+                raise InputError(
+                    f"{where}: {value!r} is not a category of '{self.name}'. Use one of {listing(self.levels)}."
+                )
+            return float(code)
+        try:
+            number = float(value)
+        except (ValueError, OverflowError):
+            raise InputError(f"{where}: {value!r} is not a number, and '{self.name}' is numeric.") from None
+        if not abs(number) <= MAX_MAGNITUDE:
+            raise InputError(f"{where}: give a finite number no larger than {MAX_MAGNITUDE:g}, or null if unknown.")
+        return number
+
+    def decode(self, number: float) -> Value | None:
+        if math.isnan(number):
+            return None
+        if not self.is_numeric:
+            return self.levels[round(number)]
+        return int(number) if self.type == "integer" and float(number).is_integer() else float(number)
+
+
+@dataclass(frozen=True)
+class Schema:
+    """The model's features, causes before their effects."""
+
+    features: tuple[Feature, ...]
+    missing_values: tuple[Value, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.features)
+
+    def __iter__(self) -> Iterator[Feature]:
+        return iter(self.features)
+
+    def __getitem__(self, index: int) -> Feature:
+        return self.features[index]
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(feature.name for feature in self.features)
+
+    @cached_property
+    def _indices(self) -> dict[str, int]:
+        return {text_key(name): index for index, name in enumerate(self.names)}
+
+    @cached_property
+    def _missing(self) -> frozenset[str]:
+        return frozenset({"", *map(text_key, self.missing_values)})
+
+    def find(self, name: str) -> int | None:
+        return self._indices.get(text_key(name))
+
+    def index(self, name: str, where: str) -> int:
+        """`where` names the field in an error."""
+        index = self.find(name)
+        if index is None:
+            raise InputError(f"{where}: '{name}' is not a feature of the model.{suggest(name, self.names)}")
+        return index
+
+    def encode(self, applicant: Mapping[str, Value | None]) -> tuple[Array, list[str]]:
+        """The encoded row `[d]`, and the keys that are not features. A formula may be absent; it is then NaN."""
+        row, seen, extra = np.full(len(self), np.nan), set(), []
+        for key, value in applicant.items():
+            index = self.find(key)
+            if index is None:
+                extra.append(key)
+                continue
+            if index in seen:
+                raise InputError(f"applicant: '{self.names[index]}' is given twice. Keep one.")
+            seen.add(index)
+            if value is not None and text_key(value) not in self._missing:
+                row[index] = self[index].encode(value, f"applicant.{key}")
+        absent = [f.name for index, f in enumerate(self) if index not in seen and not f.spec.formula]
+        if absent:
+            hint = next((f" Is '{key}' a misspelling?" for key in extra[:50] if suggest(key, absent)), "")
+            raise InputError(f"applicant lacks {listing(absent)}. Send every feature, with null if unknown.{hint}")
+        return row, extra
+
+    def decode(self, row: Sequence[float] | Array) -> dict[str, Value | None]:
+        return {feature.name: feature.decode(number) for feature, number in zip(self, row, strict=True)}

@@ -1,0 +1,100 @@
+"""Checks a spec's graph and roles, and orders its features."""
+
+from dataclasses import dataclass
+
+import networkx as nx
+
+from models.errors import InputError, listing, suggest
+from models.schema.features import text_key
+from models.schema.formula import Formula
+from models.schema.graph import CausalGraph
+from models.spec import MAX_FEATURES, FeatureSpec, GraphSpec, ModelSpec
+
+
+@dataclass(frozen=True)
+class Structure:
+    features: dict[str, FeatureSpec]  # causes before their effects
+    graph: CausalGraph
+    warnings: list[str]
+
+
+def structure_of(spec: ModelSpec) -> Structure:
+    if spec.graph is None or not (spec.graph.edges or spec.graph.nodes):
+        raise InputError("graph: there is none. Give `graph.edges` in the spec, or send a `graph` file.")
+    dag, warnings = _digraph(spec.graph), []
+    label = text_key(spec.label.column) if spec.label else None
+    for node in [node for node in dag if text_key(node) == label]:
+        dag.remove_node(node)
+        warnings.append(f"The graph's node '{node}' is the label, not a feature, so it was dropped with its edges.")
+    if len(dag) > MAX_FEATURES:
+        raise InputError(f"graph: it has {len(dag)} nodes, and the limit is {MAX_FEATURES}.")
+    if not nx.is_directed_acyclic_graph(dag):
+        cycle = [cause for cause, _ in nx.find_cycle(dag)]
+        raise InputError(f"graph: it has a cycle, {' -> '.join([*cycle, cycle[0]])}. Remove one of these edges.")
+
+    position = {node: index for index, node in enumerate(dag)}
+    order = list(nx.lexicographical_topological_sort(dag, key=position.get))
+    features = _feature_specs(spec, order, label)
+    _check_roles(dag, features)
+    index = {node: i for i, node in enumerate(order)}
+    parents = tuple(tuple(sorted(index[parent] for parent in dag.predecessors(node))) for node in order)
+    return Structure(features, CausalGraph(parents), warnings)
+
+
+def _digraph(graph: GraphSpec) -> nx.DiGraph:
+    spellings: dict[str, str] = {}
+
+    def node(name: str) -> str:
+        return spellings.setdefault(text_key(name), name.strip())
+
+    dag = nx.DiGraph()
+    dag.add_edges_from((node(cause), node(effect)) for cause, effect in graph.edges)
+    dag.add_nodes_from(map(node, graph.nodes))
+    return dag
+
+
+def _feature_specs(spec: ModelSpec, order: list[str], label: str | None) -> dict[str, FeatureSpec]:
+    nodes = {text_key(node): node for node in order}
+    given: dict[str, FeatureSpec] = {}
+    for name, feature in spec.features.items():
+        node = nodes.get(text_key(name))
+        if text_key(name) == label:
+            raise InputError(f"features.{name}: this is the label, which is not a feature. Remove it from `features`.")
+        if node is None:
+            hint = suggest(name, order) or " Add it to `graph.nodes`, or give it an edge."
+            raise InputError(f"features.{name}: '{name}' is not a node of the graph.{hint}")
+        if node in given:
+            raise InputError(f"features.{name}: '{node}' is described twice. Keep one.")
+        given[node] = feature
+    return {node: given.get(node) or FeatureSpec() for node in order}
+
+
+def _check_roles(dag: nx.DiGraph, features: dict[str, FeatureSpec]) -> None:
+    actionable = [name for name, feature in features.items() if feature.actionable]
+    if not actionable:
+        raise InputError('features: none is actionable, so no plan can exist. Mark at least one `"actionable": true`.')
+    for name, feature in features.items():
+        causes = nx.ancestors(dag, name) if feature.protected else set()
+        if cause := next((node for node in actionable if node in causes), None):
+            path = " -> ".join(nx.shortest_path(dag, cause, name))
+            raise InputError(
+                f"features.{name}: it is protected but descends from the actionable '{cause}' ({path}), so a plan "
+                f"would change it. Remove an edge of that path, or make '{cause}' not actionable."
+            )
+        if feature.formula:
+            _check_formula_parents(name, feature.formula, list(dag.predecessors(name)), list(features))
+
+
+def _check_formula_parents(name: str, text: str, parents: list[str], nodes: list[str]) -> None:
+    where = f"features.{name}.formula"
+    used = Formula(text, where).names
+    if not used:
+        raise InputError(f"{where}: '{text}' uses no feature.")
+    for cause in used:
+        if text_key(cause) not in map(text_key, nodes):
+            raise InputError(f"{where}: '{cause}' is not a feature.{suggest(cause, nodes)}")
+        if text_key(cause) not in map(text_key, parents):
+            raise InputError(
+                f"{where}: '{cause}' is not among the parents of '{name}' ({listing(parents) or 'it has none'}). "
+                f"Add the edge {cause} -> {name}."
+            )

@@ -1,0 +1,1 @@
+"""The structural causal model (SCM), and samples of counterfactuals under it."""

@@ -1,0 +1,1 @@
+"""The paper's own optimisers: the Lagrangian method and the grid."""

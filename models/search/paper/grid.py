@@ -1,0 +1,63 @@
+"""The paper's brute force: discretise each feature, and take the cheapest action that meets the goal.
+
+Shapes: `N` actions on the grid, `B` of them.
+"""
+
+import numpy as np
+
+from models.arrays import Array
+from models.errors import InputError
+from models.search.paper.catalogue import Catalogue, catalogue_size
+from models.search.problem import Candidates, Problem
+from models.search.variables import Lever
+
+MAX_GRID = 500_000
+SAMPLES = 100
+_SCREENING_SAMPLES = 6
+_BATCH = 512
+
+
+def optimise(problem: Problem) -> Candidates:
+    space, query = problem.space, problem.query
+    options = [grid_values(lever, query.bins) for lever in space.levers]
+    if (size := catalogue_size(options, space.max_actions)) > MAX_GRID:
+        raise InputError(
+            f"optimizer: with {query.bins} bins and up to {space.max_actions} actions the grid has {size:,} points, "
+            f"and the limit is {MAX_GRID:,}. Lower `bins` or `max_actions`, or use the optimizer 'auto'."
+        )
+    grid = Catalogue(problem, options)
+    cost = np.empty(len(grid))
+    for start in range(0, len(grid), _BATCH):
+        cost[start : start + _BATCH] = space.cost(grid[start : start + _BATCH][0])
+
+    margin = np.full(len(grid), np.nan)
+    solved = np.zeros(grid.n_sets, bool)
+    # Cheapest first, so a target set is done at its first success, and the whole search too if one plan is enough.
+    waiting = np.argsort(cost, kind="stable")
+    while len(waiting) and not (query.alternatives == 1 and solved.any()):
+        rows, waiting = waiting[:_BATCH], waiting[_BATCH:]
+        margin[rows] = _margins(problem, *grid[rows])
+        if len(successes := rows[margin[rows] >= 0]):
+            solved[grid.target_set[successes]] = True
+            waiting = waiting[~solved[grid.target_set[waiting]]]
+    return Candidates(*grid[grid.best_of_each_set(np.flatnonzero(~np.isnan(margin)), margin >= 0, cost, margin)])
+
+
+def grid_values(lever: Lever, bins: int) -> Array:
+    """Every level, or `bins` evenly spaced values on the lever's steps and the present one, which holds it still."""
+    if lever.choices is not None:
+        return lever.choices
+    values = np.linspace(lever.low, lever.high, bins)
+    if lever.step:
+        values = lever.origin + lever.step * np.round((values - lever.origin) / lever.step)
+    values = np.clip(values, lever.low, lever.high)
+    return np.unique(np.append(values, lever.before) if lever.offers(lever.before) else values)
+
+
+def _margins(problem: Problem, values: Array, acted: Array) -> Array:
+    """`[B]`. An action that a handful of samples all deny is not worth the full number."""
+    h = problem.sampler(_SCREENING_SAMPLES)(values, acted)
+    margin = problem.goal.margin(h)
+    hopeful = h.max(axis=1) >= problem.goal.threshold
+    margin[hopeful] = problem.margin(problem.sampler(SAMPLES), values[hopeful], acted[hopeful])
+    return margin

@@ -1,0 +1,185 @@
+"""The paper's gradient method: min over the values, max over λ, of cost + λ × (the shortfall from the goal).
+
+All target sets descend together, and levels, which have no gradient, are enumerated with them. Torch differentiates
+the mean and the standard deviation of h through the reparametrised samples.
+
+Three things let one step size suit every model, and move no saddle point: the cost is squared; each constraint is
+divided by the length of its gradient, which makes it a distance in units of cost; and the Lagrangian is augmented.
+
+A discrete or often-zero descendant moves in jumps, which have no gradient. For the levers above one, a chord on the
+same draws stands in for it, over a window that narrows as the descent goes on.
+
+Shapes: `A` levers, `B` candidate actions, `S` Monte Carlo samples, `C` constraints (the goal, then each limit).
+"""
+
+import math
+
+import numpy as np
+import torch
+
+from models.arrays import Array
+from models.errors import InputError
+from models.mechanisms.discrete.censored import Censored
+from models.mechanisms.discrete.hurdle import Hurdle
+from models.search.goal import Goal
+from models.search.paper.catalogue import Catalogue, catalogue_size
+from models.search.problem import Candidates, Problem
+
+MAX_STARTS = 5000
+SAMPLES = 100
+_BATCH = 128
+_STEPS = 60
+_RATE, _LAST_RATE = 0.5, 0.1
+_STRIDE = 0.2  # the longest step, as a share of the targets' training ranges
+_TOLERANCE = 1e-3  # relative to the cost
+_HOPELESS = 1.3  # a target set stops once it is heading for this multiple of the best cost
+_LIMIT_CONFIDENCE = 0.975
+_WINDOW, _LAST_WINDOW = 0.5, 0.01  # half of a chord, as a share of the lever's training range
+
+
+def optimise(problem: Problem) -> Candidates:
+    space = problem.space
+    if not problem.model.classifier.differentiable:
+        raise InputError(
+            f"optimizer: 'lagrangian' follows the classifier's gradient, and this "
+            f"{problem.model.blueprint.spec.classifier.kind} classifier has none to follow (trees and bins are flat "
+            "between their splits). Use the optimizer 'auto' or 'grid'."
+        )
+    options = [
+        np.clip([lever.before], lever.low, lever.high) if lever.choices is None else lever.choices
+        for lever in space.levers
+    ]
+    if (size := catalogue_size(options, space.max_actions)) > MAX_STARTS:
+        raise InputError(
+            f"optimizer: 'lagrangian' would descend from {size:,} combinations of targets and levels, and the limit "
+            f"is {MAX_STARTS:,}. Lower `max_actions`, or use the optimizer 'auto'."
+        )
+    starts = Catalogue(problem, options)
+    values, acted = starts[:]
+    works, margin = np.zeros(len(starts), bool), np.zeros(len(starts))
+    for start in range(0, len(starts), _BATCH):
+        part = slice(start, start + _BATCH)
+        values[part], works[part], margin[part] = _saddle_point(problem, values[part], acted[part])
+    cost = space.cost(values)
+    best = starts.best_of_each_set(np.arange(len(starts)), works, cost, margin)
+    # The finish would estimate each cost along a straight line, which misleads across a jump.
+    costs = np.where(works, cost, np.inf)[best] if works.any() and _above_jumps(problem).any() else None
+    return Candidates(values[best], acted[best], costs)
+
+
+def _saddle_point(problem: Problem, start: Array, acted: Array) -> tuple[Array, Array, Array]:
+    """Each row's best values `[B, A]`, whether they work `[B]`, and their margin `[B]`."""
+    space = problem.space
+    free = acted & space.numeric
+    ranges = np.array([lever.feature.high - lever.feature.low or lever.feature.scale for lever in space.levers])
+    stride = _STRIDE * np.linalg.norm(free * ranges * space.price, axis=1)
+    values, multipliers = start.copy(), np.zeros((len(start), 1 + len(problem.limits)))
+    best, best_cost, best_margin = start.copy(), np.full(len(start), np.inf), np.full(len(start), -np.inf)
+    rows = np.arange(len(start))
+    jumpy = _above_jumps(problem)
+    rough = (free & jumpy).any(axis=1)
+    for rate, window in np.geomspace((_RATE, _WINDOW), (_LAST_RATE, _LAST_WINDOW), _STEPS):
+        now, reach = values[rows], stride[rows, None]
+        # A mechanism may pin an unmoved applicant to their own value, so the slope is taken a hair away.
+        nudge = 1e-9 * ranges * np.where(now < space.high, 1, -1) * (free[rows] & (now == space.before))
+        margins, slopes = margins_and_slopes(problem, now + nudge, acted[rows])
+        for slot in np.flatnonzero(jumpy).tolist():
+            if (own := free[rows, slot]).any():
+                slopes[own, :, slot] = _chords(problem, now[own], acted[rows[own]], slot, window * ranges[slot])
+        slopes *= free[rows, None] / space.price
+        # A lever at its bound cannot help further, so it does not count towards the gradient's length.
+        blocked = np.where(slopes > 0, (now >= space.high)[:, None], (now <= space.low)[:, None])
+        length = np.maximum(np.linalg.norm(slopes * ~blocked, axis=2), 1e-3 * np.linalg.norm(slopes, axis=2) + 1e-100)
+        distance = -margins / length  # [B, C] to the constraint's boundary; positive where it is broken
+
+        # Descent nears the boundary from either side, so a near miss counts, at the price of closing it.
+        cost, margin, short = space.cost(now), margins.min(axis=1), np.maximum(distance.max(axis=1), 0)
+        repaired = np.where(short <= 10 * _TOLERANCE * cost, cost + 2 * short, np.inf)
+        better = (repaired < best_cost[rows]) | (np.isinf(best_cost[rows]) & (margin > best_margin[rows]))
+        kept = rows[better]
+        best[kept], best_cost[kept], best_margin[kept] = now[better], repaired[better], margin[better]
+
+        distance = np.clip(distance, -2 * reach, 2 * reach)
+        force = np.maximum(multipliers[rows] + distance, 0)
+        efforts = space.efforts(now) * free[rows]
+        pull = efforts if space.norm == "l2" else cost[:, None] * np.sign(efforts)  # the gradient of cost² / 2
+        step = rate * (np.einsum("bc,bca->ba", force / length, slopes) - pull)
+        step = np.clip(step, (space.low - now) * space.price, (space.high - now) * space.price) * free[rows]
+        moved = np.linalg.norm(step, axis=1)
+        step *= np.minimum(1, reach / (moved[:, None] + 1e-100))
+        values[rows] = np.where(free[rows], np.clip(now + step / space.price, space.low, space.high), now)
+        multipliers[rows] += rate * (force - multipliers[rows])
+
+        stuck = ~(slopes * ~blocked).any(axis=(1, 2)) & (margin < 0)
+        tight = np.abs(np.where(force > 0, distance, 0)).max(axis=1) <= _TOLERANCE * cost
+        going = (moved > _TOLERANCE * rate * cost) | ~(tight | stuck)
+        if problem.query.alternatives == 1:
+            going &= cost + distance.max(axis=1) <= _HOPELESS * best_cost.min()
+        rows = rows[going | rough[rows]]
+        if not len(rows):
+            break
+    return best, np.isfinite(best_cost), best_margin
+
+
+def _above_jumps(problem: Problem) -> Array:
+    """`[A]`: the levers with a descendant that is discrete, or may stick at zero."""
+    mechanisms = problem.model.causal(problem.query.method).mechanisms
+    jumps = {n for n, (m, _) in mechanisms.items() if not m.differentiable or isinstance(m, Hurdle | Censored)}
+    return np.array([not jumps.isdisjoint(problem.model.graph.descendants([n])) for n in problem.space.nodes])
+
+
+def _chords(problem: Problem, values: Array, acted: Array, slot: int, window: float) -> Array:
+    """`[B, C]`: each margin's mean slope in one lever, over `window` either way."""
+    space = problem.space
+    ends = np.stack([values, values])
+    ends[..., slot] = np.clip(values[:, slot] + [[-window], [window]], space.low[slot], space.high[slot])
+    below, above = (torch.stack(_margins(problem, torch.as_tensor(end), acted), 1).numpy() for end in ends)
+    return (above - below) / np.maximum(ends[1, :, slot] - ends[0, :, slot], 1e-100)[:, None]
+
+
+def margins_and_slopes(problem: Problem, values: Array, acted: Array) -> tuple[Array, Array]:
+    """Each constraint's margin `[B, C]`, at least 0 where it is met, and its gradient in the values `[B, C, A]`."""
+    theta = torch.tensor(values, requires_grad=True)
+    margins = _margins(problem, theta, acted)
+    found, slopes = np.empty((len(values), len(margins))), np.zeros((len(values), len(margins), values.shape[1]))
+    for index, margin in enumerate(margins):
+        found[:, index] = margin.detach().numpy()
+        if margin.requires_grad:
+            # Rows are independent, so the gradient of their sum holds each row's own.
+            (slope,) = torch.autograd.grad(margin.sum(), theta, retain_graph=True)
+            slopes[:, index] = slope.nan_to_num(0.0, 0.0, 0.0).numpy()
+    return found, slopes
+
+
+def _margins(problem: Problem, values: torch.Tensor, acted: Array) -> list[torch.Tensor]:
+    """`C` margins, each `[B]`."""
+    sampler = problem.sampler(SAMPLES, smooth=True)
+    columns = sampler.columns(values, acted)
+    margins = [_goal_margin(problem.goal, torch.as_tensor(sampler.score(columns)))]
+    for limit in problem.limits:
+        slack = torch.atleast_2d(torch.as_tensor(limit.slack(columns)))
+        margins.append(_reached_by(slack.nan_to_num(-1e3), _LIMIT_CONFIDENCE).expand(len(values)))
+    return margins
+
+
+def _goal_margin(goal: Goal, h: torch.Tensor) -> torch.Tensor:
+    """`Goal.margin` in torch: `[B, S]` to `[B]`."""
+
+    def above(score: torch.Tensor) -> torch.Tensor:
+        return torch.logit(score.clamp(1e-200, 1 - 1e-15)) - math.log(goal.threshold / (1 - goal.threshold))
+
+    mean = h.mean(1)
+    margin, gap = above(mean), mean - goal.threshold
+    if h.shape[1] == 1:
+        return margin
+    # The floor gives the square root a gradient where nothing is uncertain.
+    std = h.var(1, correction=0).clamp(min=1e-24).sqrt()
+    apart = gap.abs() > 1e-6
+    secant = torch.where(apart, margin / torch.where(apart, gap, 1.0), 1 / (goal.threshold * (1 - goal.threshold)))
+    margin = margin - goal.gamma * (std - 1e-12) * secant
+    return margin if goal.probability is None else torch.minimum(margin, above(_reached_by(h, goal.probability)))
+
+
+def _reached_by(samples: torch.Tensor, share: float) -> torch.Tensor:
+    """`[B, S]` to the value `[B]` that `share` of the samples reach."""
+    return samples.topk(max(1, math.ceil(share * samples.shape[1] - 1e-9)), dim=1).values[:, -1]

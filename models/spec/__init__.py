@@ -1,0 +1,43 @@
+"""The spec: what a lender says about its features, graph, label, table and classifier."""
+
+from models.spec.classifier import ClassifierSpec
+from models.spec.model import (
+    MAX_EDGES,
+    MAX_FEATURES,
+    MAX_LEVELS,
+    METHODS,
+    Direction,
+    Expression,
+    Family,
+    FeatureSpec,
+    FeatureType,
+    GraphSpec,
+    LabelSpec,
+    Method,
+    ModelSpec,
+    Noise,
+    Norm,
+    Positive,
+)
+from models.spec.table import TableOptions
+
+__all__ = [
+    "MAX_EDGES",
+    "MAX_FEATURES",
+    "MAX_LEVELS",
+    "METHODS",
+    "ClassifierSpec",
+    "Direction",
+    "Expression",
+    "Family",
+    "FeatureSpec",
+    "FeatureType",
+    "GraphSpec",
+    "LabelSpec",
+    "Method",
+    "ModelSpec",
+    "Noise",
+    "Norm",
+    "Positive",
+    "TableOptions",
+]

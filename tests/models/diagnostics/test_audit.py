@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from models.diagnostics.audit import denied_rows, summarise
+from models.query import Query
+from models.recourse import find_recourse
+from tests.models.small_books import model_of
+
+
+@pytest.fixture(scope="module")
+def audited():
+    """Approval takes an income of 0 for men and of 0.5 for women, and nobody can add more than 1.5."""
+    rng = np.random.default_rng(0)
+    columns = {
+        "income": rng.normal(size=600),
+        "sex": rng.choice(["f", "m"], 600),
+        "age": np.where(np.arange(600) % 10, rng.integers(20, 70, 600), np.nan),
+    }
+    columns["income"] -= 0.6 * (columns["sex"] == "f")
+    features = {
+        "income": {"actionable": True, "max_change": 1.5},
+        "sex": {"protected": True},
+        "age": {"protected": True},
+    }
+    model = model_of(columns, features=features, terms={"income": 1.0, "sex": {"f": -0.5, "m": 0.0}})
+    people = denied_rows(model, 150, seed=0)
+    return model, people, [find_recourse(model, Query(applicant=person)) for person in people]
+
+
+def shortfall(person):
+    return 0.5 * (person["sex"] == "f") - person["income"]
+
+
+def test_denied_rows_are_denied_and_the_same_for_a_seed(audited):
+    model, people, _ = audited
+    assert len(people) == 150
+    assert min(map(shortfall, people)) > 0
+    assert people == denied_rows(model, 150, seed=0) != denied_rows(model, 150, seed=1)
+
+
+def test_shares_and_costs_match_the_known_answer(audited):
+    model, people, _ = audited
+    report = summarise(*audited)
+    assert [entry.index for entry in report.no_plan] == [i for i, p in enumerate(people) if shortfall(p) > 1.5]
+    assert all(entry.binding and entry.best_lcb < 0.5 for entry in report.no_plan)
+    for group in report.by_feature[0].groups:
+        gaps = np.array([shortfall(person) for person in people if person["sex"] == group.group])
+        costs = gaps[gaps <= 1.5] / model.schema[0].scale
+        wilson = stats.binomtest(len(costs), len(gaps)).proportion_ci(method="wilson")
+        assert (group.denied, group.with_plan) == (len(gaps), len(costs))
+        assert (group.share.low, group.share.high) == pytest.approx(tuple(wilson), abs=1e-6)
+        student = stats.ttest_1samp(costs, 0).confidence_interval()
+        assert (group.mean_cost.low, group.mean_cost.high) == pytest.approx(tuple(student), abs=0.002)
+    assert any("share with a plan differs by 'sex'" in finding for finding in report.findings)
+    assert not any("'age'" in finding for finding in report.findings)
+
+
+def test_a_number_is_banded_and_everyone_is_in_one_band(audited):
+    groups = summarise(*audited).by_feature[1].groups
+    assert [" to " in group.group for group in groups] == [True] * 4 + [False]
+    assert sum(group.denied for group in groups) == 150
+
+
+def test_failures_are_counted_apart_and_an_empty_audit_is_a_report(audited):
+    model, people, answers = audited
+    report = summarise(model, people[:3], [None, answers[1].model_copy(update={"status": "timed_out"}), answers[2]])
+    assert (report.denied, report.unanswered, report.by_feature[0].p_value_share) == (1, 2, None)
+    assert summarise(model, [], []).overall.share is None
