@@ -1,0 +1,130 @@
+"""The Python interface: `fit` or `load` a model, then ask it for recourse."""
+
+import json
+import math
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from models.answer import Answer, Plan
+from models.classifiers.importers.objects import classifier_file
+from models.dataset import prepare
+from models.errors import InputError
+from models.files.read import read_table
+from models.files.table import Table
+from models.fit import Progress, fit_model
+from models.model import RecourseModel
+from models.query import Evaluation, Query
+from models.recourse import evaluate, find_recourse
+from models.spec import ModelSpec, TableOptions
+from models.spec.parsing import parse_object, validate
+
+FilePath: TypeAlias = str | PathLike[str]
+
+
+class Model(RecourseModel):
+    """A fitted model. `warnings`, `summary` and `diagnostics` say what the fit found."""
+
+    def recourse(self, applicant: Any, **options: Any) -> Answer:
+        """The cheapest plans that get `applicant` approved.
+
+        Args:
+            applicant: a mapping from feature to value, or a row of a data frame. None and NaN mean unknown.
+            **options: the fields of `POST /recourse`, such as `min_success_probability` or `constraints`.
+
+        Raises:
+            InputError: the applicant or an option does not suit the model.
+        """
+        return find_recourse(self, validate(Query, {"applicant": _values(applicant), **options}))
+
+    def evaluate(self, applicant: Any, actions: Mapping[str, Any], **options: Any) -> Plan:
+        """What `actions`, the new value of each feature acted on, would achieve. The rest is as in `recourse`."""
+        asked = {"applicant": _values(applicant), "actions": _values(actions), **options}
+        return evaluate(self, validate(Evaluation, asked))
+
+    def save(self, path: FilePath) -> None:
+        """Writes one file, with no pickle in it, for `load`. It holds a sample of the training rows."""
+        Path(path).write_bytes(self.to_bytes())
+
+
+def fit(
+    frame_or_path: Any,
+    spec: ModelSpec | Mapping[str, Any] | FilePath,
+    classifier: Any = None,
+    *,
+    n_jobs: int = 1,
+    progress: Progress | None = None,
+) -> Model:
+    """Learns the causal mechanisms from past applications.
+
+    Args:
+        frame_or_path: a data frame, a mapping of columns, or the path of a CSV, xlsx or Parquet file.
+        spec: the graph, features and classifier, as a dict, a `ModelSpec` or the path of a JSON file.
+        classifier: the lender's model, as a path, a file's bytes or the fitted object. Without it, the spec's
+            classifier is trained on the label.
+        n_jobs: the processes that fit mechanisms; -1 for one on each core.
+        progress: told the share of the work that is done, and its stage.
+
+    Raises:
+        InputError: the table, spec or classifier is at fault; the message says how.
+        FitError: a mechanism could not be fitted.
+
+    Example:
+        >>> model = fit("loans.csv", "spec.json", classifier=pipeline)
+        >>> [action.sentence for action in model.recourse(applicant).plans[0].actions]
+    """
+    document = spec_document(spec)
+    file = None
+    if classifier is not None:
+        file, document["classifier"] = classifier_file(classifier, document.get("classifier") or {})
+    checked = validate(ModelSpec, document)
+    dataset = prepare(checked, table_of(frame_or_path, checked.table))
+    return Model.from_bytes(fit_model(dataset, file, progress=progress, n_jobs=n_jobs).to_bytes())
+
+
+# `import models.fit` finds this function under that name, and `models.fit.fit_model` must still work.
+fit.fit_model = fit_model  # type: ignore[attr-defined]
+
+
+def load(path: FilePath) -> Model:
+    """Opens a model that `Model.save` wrote, with this release or an earlier one."""
+    return Model.from_bytes(Path(path).read_bytes())
+
+
+def spec_document(spec: ModelSpec | Mapping[str, Any] | FilePath) -> dict[str, Any]:
+    if isinstance(spec, ModelSpec):
+        return spec.model_dump(mode="json", exclude_unset=True)
+    if isinstance(spec, Mapping):
+        return json.loads(json.dumps(dict(spec), default=_plain))
+    return parse_object(Path(spec).read_bytes(), "spec")
+
+
+def table_of(source: Any, options: TableOptions) -> Table:
+    if isinstance(source, Table):
+        return source
+    if isinstance(source, str | PathLike | bytes):
+        return read_table(source if isinstance(source, bytes) else Path(source).read_bytes(), options=options)
+    return Table.from_columns(source)
+
+
+def _values(row: Any) -> dict[str, Any]:
+    if getattr(row, "ndim", 1) == 2:
+        if len(row) != 1:
+            raise InputError(f"applicant: the data frame has {len(row)} rows. Pass one, such as `frame.iloc[0]`.")
+        row = row.to_dict("records")[0]
+    return {str(name): _plain(value) for name, value in row.items()}
+
+
+def _plain(value: Any) -> Any:
+    """A NumPy or pandas cell as JSON holds it."""
+    value = value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+    if (
+        value is None
+        or type(value).__name__ in ("NAType", "NaTType")
+        or (isinstance(value, float) and math.isnan(value))
+    ):
+        return None
+    return value if isinstance(value, bool | int | float | str | list) else str(value)
