@@ -50,9 +50,9 @@ def as_value(number: float) -> Value:
 class Numbers:
     """A column read as numbers."""
 
-    values: Array  # [n], NaN where a cell is unknown or stray
-    stray: Array  # [n] cells that are neither numbers nor unknown
-    doubt: tuple[int, str] | None  # a cell that makes the whole column doubtful, and why
+    values: Array  # [n], NaN where a cell is unknown or non_numeric
+    non_numeric: Array  # [n] cells that are neither numbers nor unknown
+    ambiguity: tuple[int, str] | None  # a row that leaves the column's unit or decimal mark open, and why
     notes: dict[str, Any]
 
 
@@ -79,7 +79,7 @@ class Column:
         """`rows` is a mask `[n]` or a slice."""
         cells = self._cells[rows] if isinstance(rows, slice) else self._cells.filter(pa.array(rows))
         if isinstance(cells, pa.Array) and isinstance(rows, slice):
-            cells = pa.concat_arrays([cells])  # a copy that does not carry the whole column's bytes
+            cells = pa.concat_arrays([cells])  # a slice would keep the whole column's buffer alive
         return Column(cells, None if self._typed is None else self._typed[rows])
 
     def blanked(self, rows: Sequence[int]) -> "Column":
@@ -117,18 +117,18 @@ class Column:
     ) -> Numbers:
         """`file_mark` is asked only if the column leaves its own decimal mark open."""
         notes: dict[str, Any] = {}
-        doubt = None
+        ambiguity = None
         if self.is_text:
             text = self._written()
-            values, doubt = _parse(Numerals(text), options, file_mark, notes)
-            stray = _strays(text, values, set(map(spelling_key, missing)), notes)
+            values, ambiguity = _parse(Numerals(text), options, file_mark, notes)
+            non_numeric = _non_numeric(text, values, set(map(spelling_key, missing)), notes)
             if self._typed is not None:
                 values = np.where(np.isnan(self._typed), values, self._typed)
         else:
             values = np.array(self._cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
-            stray = np.zeros(len(self), bool)
+            non_numeric = np.zeros(len(self), bool)
         values[np.isin(values, _numeric_codes(missing))] = np.nan
-        return Numbers(values, stray, doubt, notes)
+        return Numbers(values, non_numeric, ambiguity, notes)
 
     def words(self, missing: Sequence[Value], numeric: bool = False) -> tuple[list[str], Array, dict[str, Any]]:
         """The distinct words in their commonest spellings, each cell's index `[n]` (-1 if unknown), and notes."""
@@ -162,46 +162,46 @@ def as_truths(words: Collection[str]) -> list[bool] | None:
 def _parse(
     numerals: Numerals, options: TableOptions, file_mark: Callable[[], DecimalMark | None], notes: dict[str, Any]
 ) -> tuple[Array, tuple[int, str] | None]:
-    doubt = None
+    ambiguity = None
     mark = options.decimal or numerals.evident_mark()
     if mark is None and numerals.ambiguous.any():
         mark = numerals.money_mark() or file_mark()
         if mark is None:
             reason = 'may be a fraction or thousands. Set `table.decimal` in the spec to the decimal mark, "." or ","'
-            doubt = int(numerals.ambiguous.argmax()), reason
+            ambiguity = int(numerals.ambiguous.argmax()), reason
     values = numerals.values(mark or ".")
     if mark == "," or numerals.ambiguous.any():
         notes["decimal"] = mark
     signs = numerals.signs
     if len(signs) > 1:
         rarest, *_, commonest = sorted(signs, key=lambda sign: signs[sign].sum())
-        doubt = int(signs[rarest].argmax()), f"is in {rarest}, and other rows are in {commonest}. Use one unit"
+        ambiguity = int(signs[rarest].argmax()), f"is in {rarest}, and other rows are in {commonest}. Use one unit"
     elif "%" in signs and (bare := ~signs["%"] & (np.abs(values) > 0)).any():
-        doubt = int(bare.argmax()), "has no % sign, and other rows have one. Write them all alike"
+        ambiguity = int(bare.argmax()), "has no % sign, and other rows have one. Write them all alike"
     if signs:
         notes["sign"] = next(iter(signs))
     if "%" in signs:
         notes["percent"] = options.percent
         if options.percent == "fraction":
             values = np.round(values / 100, 14)
-    return values, doubt
+    return values, ambiguity
 
 
-def _strays(text: pa.Array, values: Array, missing: set[str], notes: dict[str, Any]) -> Array:
+def _non_numeric(text: pa.Array, values: Array, missing: set[str], notes: dict[str, Any]) -> Array:
     """`[n]` the cells that hold some other text. Infinities and accounting zeros are written into `values`."""
-    stray = np.isnan(values)
-    if stray.any():
-        encoded = text.filter(pa.array(stray)).dictionary_encode()
+    non_numeric = np.isnan(values)
+    if non_numeric.any():
+        encoded = text.filter(pa.array(non_numeric)).dictionary_encode()
         index, words = encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
         keys = [spelling_key(word) for word in words]
         zeros = {key for word, key in zip(words, keys, strict=True) if is_accounting_zero(word)}
         meant = dict.fromkeys(_INFINITIES - missing, np.inf) | dict.fromkeys(zeros - missing, 0.0)
-        values[stray] = np.array([meant.get(key, np.nan) for key in keys])[index]
+        values[non_numeric] = np.array([meant.get(key, np.nan) for key in keys])[index]
         harmless = {"", *PLACEHOLDERS, *meant, *missing}
-        stray[stray.copy()] = np.array([key not in harmless for key in keys])[index]
+        non_numeric[non_numeric.copy()] = np.array([key not in harmless for key in keys])[index]
         if placeholders := sorted(word for word, key in zip(words, keys, strict=True) if key in PLACEHOLDERS):
             notes["read_as_unknown"] = placeholders[:20]
-    return stray
+    return non_numeric
 
 
 def _numeric_codes(missing: Sequence[Value]) -> list[float]:

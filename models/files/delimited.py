@@ -1,4 +1,4 @@
-"""CSV and its kin. Every cell is read as text; pyarrow reads the regular parts, and the csv module the rest."""
+"""CSV and other delimited text. Cells are read as text: regular blocks by pyarrow, the rest by the csv module."""
 
 import csv
 import io
@@ -67,7 +67,7 @@ def _rows(content: bytes, separator: str, above: int = 0) -> Iterator[list[str]]
         for number, row in enumerate(reader, above + 1):
             if len(row) > MAX_COLUMNS:
                 check_shape(1, len(row))
-            # An open quote swallows the rows after it, which would otherwise vanish into one cell.
+            # After an unclosed quote the csv module reads the following rows as one cell.
             if reader.line_num > line + 1 and _holds_rows(row, separator):
                 raise InputError(_open_quote(number))
             line = reader.line_num
@@ -86,10 +86,10 @@ def _open_quote(row: int) -> str:
 
 
 def _detect_separator(head: bytes) -> str:
-    return max(_SEPARATORS, key=lambda separator: (_merit(head, separator), separator == ","))
+    return max(_SEPARATORS, key=lambda separator: (_separator_score(head, separator), separator == ","))
 
 
-def _merit(head: bytes, separator: str) -> float:
+def _separator_score(head: bytes, separator: str) -> float:
     """The right separator gives rows of one width, a header of that width, and cells free of other separators."""
     if separator.encode() not in head:
         return 0.0

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise, product
 
 from models.errors import InputError
-from models.files.drawing import Drawing
+from models.files.raw_graph import RawGraph
 
 _TOKEN = re.compile(
     r"""(?P<skip>\s+|//[^\n]*|\#[^\n]*|/\*.*?\*/)
@@ -28,13 +28,13 @@ class _Token:
     start: int
 
 
-def parse_dot(text: str) -> Drawing:
+def parse_dot(text: str) -> RawGraph:
     return _Parser(text).parse()
 
 
 class _Parser:
     def __init__(self, text: str) -> None:
-        self._text, self._drawing, self._at = text, Drawing(), 0
+        self._text, self._graph, self._at = text, RawGraph(), 0
         self._tokens: list[_Token] = []
         position = 0
         while position < len(text):
@@ -46,7 +46,7 @@ class _Parser:
             position = match.end()
         self._tokens.append(_Token("end", "", len(text.rstrip())))
 
-    def parse(self) -> Drawing:
+    def parse(self) -> RawGraph:
         self._accept("strict")
         if any(self._accept(kind) for kind in _KINDS):
             if not self._accept("{"):
@@ -58,7 +58,7 @@ class _Parser:
             self._statements({}, {}, 0)  # bare lines such as `age -> income`
         if self._next.kind != "end":
             raise self._error(self._next, "the end of the file")
-        return self._drawing
+        return self._graph
 
     @property
     def _next(self) -> _Token:
@@ -118,18 +118,18 @@ class _Parser:
         groups, arrows = [self._group(node_style, edge_style, depth)], []
         attributes = self._attributes()
         for node in groups[0] if attributes else ():
-            self._drawing.add_node(node, attributes)
+            self._graph.add_node(node, attributes)
         while self._next.kind == "arrow":
             arrows.append(self._next.text)
             self._at += 1
             groups.append(self._group(node_style, edge_style, depth))
         style = {**edge_style, **self._attributes()}
-        # An invisible edge only steers the layout.
+        # An invisible edge only affects the layout.
         if "invis" not in style.get("style", ""):
             for arrow, (left, right) in zip(arrows, pairwise(groups), strict=True):
                 drawn = _DIRECTIONS.get(style.get("dir", "").lower(), arrow) if arrow == "->" else arrow
                 for tail, head in product(left, right):
-                    self._drawing.add_edge(tail, drawn, head)
+                    self._graph.add_edge(tail, drawn, head)
         return [node for group in groups for node in group]
 
     def _group(self, node_style: dict[str, str], edge_style: dict[str, str], depth: int) -> list[str]:
@@ -140,7 +140,7 @@ class _Parser:
         node = self._name()
         while self._accept(":"):  # a port
             self._name()
-        self._drawing.add_node(node, None if node in self._drawing.nodes else node_style)
+        self._graph.add_node(node, None if node in self._graph.nodes else node_style)
         return [node]
 
     def _error(self, token: _Token, wanted: str) -> InputError:

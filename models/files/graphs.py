@@ -10,10 +10,10 @@ import networkx as nx
 
 from models.errors import InputError, TooLargeError
 from models.files.dot import parse_dot
-from models.files.drawing import Drawing
 from models.files.encoding import to_utf8
 from models.files.limits import MAX_GRAPH_BYTES
 from models.files.numerals import is_number
+from models.files.raw_graph import RawGraph
 from models.spec import GraphSpec
 
 _FORMATS = "Send DOT, dagitty, GML, node-link JSON, or a CSV of cause and effect."
@@ -50,22 +50,22 @@ def read_graph(content: bytes, filename: str | None = None, columns: Collection[
     return (parse_dot(text) if has_arrows else _parse_edge_list(text)).to_spec(columns, prefer_labels=False)
 
 
-def _parse_gml(text: str) -> Drawing:
+def _parse_gml(text: str) -> RawGraph:
     try:
         graph = nx.parse_gml(text.encode("ascii", "xmlcharrefreplace").decode(), label=None)
     except (nx.NetworkXError, RecursionError, ValueError, TypeError, AttributeError, IndexError) as error:
         raise InputError(f"graph: the GML cannot be read: {str(error)[:200]}.") from None
     if graph.number_of_edges() and not graph.is_directed():
         raise InputError(_UNDIRECTED.format(format="GML", flag="directed 1"))
-    drawing = Drawing()
+    raw = RawGraph()
     for node, attributes in graph.nodes(data=True):
-        drawing.add_node(str(node), attributes)
+        raw.add_node(str(node), attributes)
     for cause, effect in graph.edges():
-        drawing.add_edge(str(cause), "->", str(effect))
-    return drawing
+        raw.add_edge(str(cause), "->", str(effect))
+    return raw
 
 
-def _parse_json(text: str) -> Drawing:
+def _parse_json(text: str) -> RawGraph:
     """Node-link JSON, or the spec's own `graph`, whose edges are pairs."""
     try:
         document = json.loads(text)
@@ -78,11 +78,11 @@ def _parse_json(text: str) -> Drawing:
     is_node_link = any(isinstance(edge, dict) for edge in edges)
     if edges and document.get("directed", not is_node_link) not in (True, 1):
         raise InputError(_UNDIRECTED.format(format="node-link JSON", flag='"directed": true'))
-    drawing, ids = Drawing(), []
+    raw, ids = RawGraph(), []
     for place, node in enumerate(nodes):
         attributes = node if isinstance(node, dict) else {"id": node}
         ids.append(_json_id(attributes.get("id", attributes.get("name", place)), f"nodes[{place}]"))
-        drawing.add_node(ids[-1], attributes)
+        raw.add_node(ids[-1], attributes)
     for place, edge in enumerate(edges):
         ends = [edge.get("source"), edge.get("target")] if isinstance(edge, dict) else edge
         if not isinstance(ends, list) or len(ends) != 2:
@@ -90,8 +90,8 @@ def _parse_json(text: str) -> Drawing:
         # D3 refers to a node by its place in the list.
         by_place = [ids[e] if type(e) is int and str(e) not in ids and 0 <= e < len(ids) else e for e in ends]
         cause, effect = (_json_id(end, f"edges[{place}]") for end in by_place)
-        drawing.add_edge(cause, _json_arrow(edge) if isinstance(edge, dict) else "->", effect)
-    return drawing
+        raw.add_edge(cause, _json_arrow(edge) if isinstance(edge, dict) else "->", effect)
+    return raw
 
 
 def _json_id(value: Any, where: str) -> str:
@@ -104,7 +104,7 @@ def _json_arrow(edge: dict[str, Any]) -> str:
     return "--" if edge.get("directed") is False else _ARROWS.get(str(edge.get("type", "")).lower(), "->")
 
 
-def _parse_edge_list(text: str) -> Drawing:
+def _parse_edge_list(text: str) -> RawGraph:
     """Rows of cause and effect. A row with one name is a node with no edge."""
     lines = ["" if line.startswith(("#", "sep=")) else line.strip(" ") for line in text.split("\n")]
     separator = max(",;\t|", key=text.count) if re.search("[,;\t|]", "".join(lines)) else " "
@@ -122,7 +122,7 @@ def _parse_edge_list(text: str) -> Drawing:
         if causes and effects:
             places, has_header, rows = (causes[0], effects[0]), True, rows[index + 1 :]
             break
-    drawing = Drawing()
+    raw = RawGraph()
     for number, row in rows:
         arrows = [_ARROWS[cell.lower()] for cell in row if cell and cell.lower() in _ARROWS]
         if not has_header:
@@ -134,7 +134,7 @@ def _parse_edge_list(text: str) -> Drawing:
                 )
         ends = [row[place] for place in places if place < len(row) and row[place]]
         if len(ends) == 2:
-            drawing.add_edge(ends[0], arrows[0] if arrows else "->", ends[1])
+            raw.add_edge(ends[0], arrows[0] if arrows else "->", ends[1])
         elif ends:
-            drawing.add_node(ends[0])
-    return drawing
+            raw.add_node(ends[0])
+    return raw

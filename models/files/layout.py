@@ -41,7 +41,8 @@ def find_header(head: Sequence[Sequence[str]], options: TableOptions) -> int:
     data = {index for index in figures if len(filled[index]) >= 0.75 * usual}
     start = next((i for i, after in pairwise(wide) if {i, after} <= data), min(figures, default=0))
     candidates = [index for index in wide if index < start and index not in figures]
-    # Group names repeat or leave gaps, and so do units. Details of an export stand apart, above a blank row.
+    # The header has the most distinct cells, as rows of group names or units repeat or leave gaps. On a tie, a row
+    # above a blank one is taken for the export's preamble.
     gap = max((index for index in range(candidates[-1] if candidates else 0) if index not in filled), default=-1)
     return max(candidates, key=lambda index: (len(set(filled[index])), index > gap, -index), default=wide[0])
 
@@ -97,7 +98,7 @@ def assemble(
     faults = {int(places[row]): reason for row, reason in (ragged or {}).items() if keep[row]}
     kept = [column if keep.all() else column.take(keep) for column in columns]
     if faults:
-        # Their cells may stand in the wrong columns, and must not sway how the others are read.
+        # Their cells may stand in the wrong columns, and must not affect the detection of types and decimal marks.
         kept = [column.blanked(list(faults)) for column in kept]
     used = [place for place, column in enumerate(kept) if names[place] or not column.equals("").all()]
     reading = {
@@ -121,7 +122,7 @@ def _rows_equal(columns: Sequence[Column], cells: Sequence[str]) -> Array:
 
 
 def _is_units(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
-    """Words over columns of numbers, and nothing that the rows below hold too; or a rule of dashes."""
+    """Whether `row` is a line of dashes, or has words over numeric columns and no cell that recurs below."""
     if not "".join(row).strip("-–—=_+:"):
         return True
     words = [place for place in _numeric_columns(below) if spelling_key(row[place]) not in {"", *PLACEHOLDERS}]

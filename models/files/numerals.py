@@ -1,7 +1,7 @@
 """Numbers as people write them: `1,234.5`, `1.234,5`, `€ 1 234`, `(12)`, `12%`.
 
 A column of a million cells has only a few patterns, which are its cells with every digit turned to 9. The patterns are
-judged one by one in Python, and the digits are then converted in bulk.
+classified one by one in Python, and the digits are then converted in bulk.
 """
 
 import re
@@ -23,7 +23,7 @@ _CODES = (
 )
 _SIGN = rf"(?:[A-Z]{{0,2}}\$|[£¥€₹₽₩₺₪₫₴₦₱฿円元%]|{_CODES}|DM|Rs\.?|[Kk]r\.?|Fr\.|zł|Kč|Ft)"
 _PLAIN = re.compile(r"[+-]?(?:9+[.,]?9*|[.,]9+)(?:[eE][+-]?9+)?")
-_DRESSED = re.compile(
+_FORMATTED = re.compile(
     rf"(?P<before>[-+( ]*(?P<prefix>{_SIGN})?[-+( ]*)(?P<digits>9(?:[9.,' ]*9)?|[.,]9+)"
     rf"(?P<after>[-) ]*(?P<suffix>{_SIGN})?[-) ]*)"
 )
@@ -40,30 +40,30 @@ _LONGEST = 64
 class Pattern:
     marks: tuple[DecimalMark, ...] = ()  # the decimal marks under which it is a number
     ambiguous: bool = False  # a number under both, but not the same one
-    plain: bool = False  # needs no undressing
+    plain: bool = False  # has no currency sign, brackets or grouping to strip
     negative: bool = False
     sign: str = ""  # a currency or %
 
 
 @lru_cache(maxsize=4096)
-def _judge(pattern: str) -> Pattern:
+def _classify(pattern: str) -> Pattern:
     text = pattern.translate(_TYPOGRAPHY)
-    dressed = _DRESSED.fullmatch(text)
-    marks = tuple(mark for mark in MARKS if dressed and _DIGITS[mark].fullmatch(dressed["digits"]))
-    ambiguous = bool(dressed and len(marks) == 2 and re.search("[.,]", dressed["digits"]))
+    formatted = _FORMATTED.fullmatch(text)
+    marks = tuple(mark for mark in MARKS if formatted and _DIGITS[mark].fullmatch(formatted["digits"]))
+    ambiguous = bool(formatted and len(marks) == 2 and re.search("[.,]", formatted["digits"]))
     if _PLAIN.fullmatch(pattern):
         marks = marks or tuple(mark for mark in MARKS if mark in text) or MARKS
         return Pattern(marks, ambiguous, plain=True, negative=text.startswith("-"))
-    if not dressed or (dressed["prefix"] and dressed["suffix"]):
+    if not formatted or (formatted["prefix"] and formatted["suffix"]):
         return Pattern()
-    signs = "".join(re.findall(r"[-+()]", dressed["before"] + "#" + dressed["after"]))
+    signs = "".join(re.findall(r"[-+()]", formatted["before"] + "#" + formatted["after"]))
     if signs not in ("", "+", "-", "()"):
         return Pattern()
-    return Pattern(marks, ambiguous, False, signs in ("-", "()"), dressed["prefix"] or dressed["suffix"] or "")
+    return Pattern(marks, ambiguous, False, signs in ("-", "()"), formatted["prefix"] or formatted["suffix"] or "")
 
 
 def pattern_of(cell: str) -> Pattern:
-    return _judge(re.sub("[0-9]", "9", cell.strip())) if len(cell) <= _LONGEST else Pattern()
+    return _classify(re.sub("[0-9]", "9", cell.strip())) if len(cell) <= _LONGEST else Pattern()
 
 
 def is_accounting_zero(cell: str) -> bool:
@@ -85,10 +85,10 @@ class Numerals:
         self._text = text
         buffers = [None, text.buffers()[1], pa.py_buffer(_bytes_of(text).translate(_NINES))]
         encoded = pa.Array.from_buffers(text.type, len(text), buffers, offset=text.offset).dictionary_encode()
-        self._patterns = [_judge(p) if len(p) <= _LONGEST else Pattern() for p in encoded.dictionary.to_pylist()]
+        self._patterns = [_classify(p) if len(p) <= _LONGEST else Pattern() for p in encoded.dictionary.to_pylist()]
         self._index = encoded.indices.to_numpy()
-        self.fits = {mark: self._spread([mark in p.marks for p in self._patterns]) for mark in MARKS}  # each [n]
-        self.ambiguous = self._spread([p.ambiguous for p in self._patterns])  # [n]
+        self.fits = {mark: self._by_cell([mark in p.marks for p in self._patterns]) for mark in MARKS}  # each [n]
+        self.ambiguous = self._by_cell([p.ambiguous for p in self._patterns])  # [n]
         self._certain = dict.fromkeys(MARKS, False)
         if self.ambiguous.any():
             for mark, other in (MARKS, MARKS[::-1]):
@@ -98,14 +98,14 @@ class Numerals:
                 self.ambiguous &= ~fraction
                 self._certain[mark] = bool(fraction.any())
 
-    def _spread(self, flags: list[bool]) -> Array:
+    def _by_cell(self, flags: list[bool]) -> Array:
         return np.array(flags, bool)[self._index]
 
     @property
     def signs(self) -> dict[str, Array]:
         """Where `[n]` each currency or per cent sign stands."""
         found = sorted({p.sign for p in self._patterns if p.marks and p.sign})
-        return {sign: self._spread([bool(p.marks) and p.sign == sign for p in self._patterns]) for sign in found}
+        return {sign: self._by_cell([bool(p.marks) and p.sign == sign for p in self._patterns]) for sign in found}
 
     def evident_mark(self) -> DecimalMark | None:
         """The decimal mark that the column's own cells show, if they show one."""
@@ -120,7 +120,7 @@ class Numerals:
         return mark if only[mark].sum() >= max(2 * as_fractions.any(), 0.03 * as_fractions.sum()) else None
 
     def money_mark(self) -> DecimalMark | None:
-        """Money has no thousandths, so in `$1,234` the comma groups thousands."""
+        """Amounts of money have at most two decimals, so in `$1,234` the comma groups thousands."""
         for sign, rows in self.signs.items():
             if sign != "%" and (both := rows & self.ambiguous).any():
                 return "." if re.search("[0-9],", self._text[int(both.argmax())].as_py()) else ","
@@ -129,18 +129,18 @@ class Numerals:
     def values(self, mark: DecimalMark) -> Array:
         """`[n]`, NaN where a cell is not a number under `mark`."""
         values = np.full(len(self._text), np.nan)
-        plain = self._spread([p.plain for p in self._patterns]) & self.fits[mark]
+        plain = self._by_cell([p.plain for p in self._patterns]) & self.fits[mark]
         if self.ambiguous.any():
             plain &= ~self.ambiguous | _mask(pc.match_substring(self._text, mark))
-        for rows, dressed in ((plain, False), (self.fits[mark] & ~plain, True)):
+        for rows, formatted in ((plain, False), (self.fits[mark] & ~plain, True)):
             if rows.any():
                 digits = self._text if rows.all() else self._text.filter(pa.array(rows))
-                if dressed:
+                if formatted:
                     digits = pc.replace_substring_regex(digits, rf"[a-z]\.|[^0-9{mark}]", "")
                 if mark == ",":
                     digits = pc.replace_substring(digits, ",", ".")
                 values[rows] = digits.cast(pa.float64()).to_numpy()
-        return np.where(self._spread([p.negative for p in self._patterns]), -np.abs(values), values)
+        return np.where(self._by_cell([p.negative for p in self._patterns]), -np.abs(values), values)
 
 
 def _bytes_of(text: pa.Array) -> bytes:

@@ -1,4 +1,4 @@
-"""A table of `n` rows whose columns become numbers or categories only when asked, so that nothing is guessed early."""
+"""A table of `n` rows whose columns become numbers or categories only when asked, since the spec decides which."""
 
 import re
 from collections import Counter
@@ -15,8 +15,8 @@ from models.files.numerals import is_number
 from models.spec.document import Value
 from models.spec.table import DecimalMark, TableOptions
 
-# Text in no more than this share of a column of numbers is a slip. More of it, like "3+", makes categories.
-_STRAY_SHARE = 0.02
+# Text in no more than this share of a column of numbers is taken for typos. More, like "3+", means categories.
+_TYPO_SHARE = 0.02
 # Numbers with more distinct values than this are amounts, however much text stands among them.
 _MOST_CODES = 20
 
@@ -91,21 +91,21 @@ class Table:
         return index + 1 if self._row_numbers is None else int(self._row_numbers[index])
 
     def is_numeric(self, column: str, missing: Sequence[Value] = ()) -> bool:
-        """Also true where a few cells hold text, so that `numbers` names them."""
+        """Also true where a few cells hold text, so that `numbers` reports those cells."""
         read = self._read(column, missing)
-        numbers, strays = read.values[~np.isnan(read.values)], int(read.stray.sum())
-        if not strays or len(numbers) <= strays:
-            return len(numbers) > strays
-        return strays <= max(1, _STRAY_SHARE * len(numbers)) or len(np.unique(numbers)) > _MOST_CODES
+        numbers, n_text = read.values[~np.isnan(read.values)], int(read.non_numeric.sum())
+        if not n_text or len(numbers) <= n_text:
+            return len(numbers) > n_text
+        return n_text <= max(1, _TYPO_SHARE * len(numbers)) or len(np.unique(numbers)) > _MOST_CODES
 
     def numbers(self, column: str, missing: Sequence[Value] = ()) -> Array:
         """`[n]`, NaN where unknown."""
-        read = self._certain(column, missing)
-        if read.stray.any():
+        read = self._unambiguous(column, missing)
+        if read.non_numeric.any():
             words, codes, _ = self._columns[column].words(missing, numeric=True)
             if truths := as_truths(words):
                 return np.array([*truths, np.nan], float)[codes]
-            row, others = int(read.stray.argmax()), int(read.stray.sum()) - 1
+            row, others = int(read.non_numeric.argmax()), int(read.non_numeric.sum()) - 1
             if is_number(self._columns[column].cell(row)):
                 mend = "has another decimal mark than the column. Mend it, or set `table.decimal` in the spec"
             else:
@@ -127,7 +127,7 @@ class Table:
         """
         cells, read = self._columns[column], self._read(column, missing)
         known = ~np.isnan(read.values)
-        coded = known.any() and not (read.stray.any() or read.doubt or np.isinf(read.values).any())
+        coded = known.any() and not (read.non_numeric.any() or read.ambiguity or np.isinf(read.values).any())
         if coded and PLACEHOLDERS.isdisjoint(map(spelling_key, levels)):
             distinct, first, index = np.unique(read.values[known], return_index=True, return_inverse=True)
             codes = np.full(self.n_rows, -1)
@@ -154,8 +154,8 @@ class Table:
         for name, column in self._columns.items():
             cells: list[Value | None] = [text or None for text in map(tidy, column.text().to_pylist())]
             if self.is_numeric(name, missing) if wanted is None else name in wanted:
-                read = self._certain(name, missing)
-                for row in np.flatnonzero(~read.stray & ~np.isinf(read.values)).tolist():
+                read = self._unambiguous(name, missing)
+                for row in np.flatnonzero(~read.non_numeric & ~np.isinf(read.values)).tolist():
                     cells[row] = None if np.isnan(read.values[row]) else as_value(float(read.values[row]))
             elif missing:
                 unknown = set(map(spelling_key, missing))
@@ -170,10 +170,10 @@ class Table:
             last = self._last = key, self._columns[column].numbers(missing, self._options, self._file_mark)
         return last[1]
 
-    def _certain(self, column: str, missing: Sequence[Value]) -> Numbers:
+    def _unambiguous(self, column: str, missing: Sequence[Value]) -> Numbers:
         read = self._read(column, missing)
-        if read.doubt:
-            raise self._fault(read.doubt[0], column, read.doubt[1])
+        if read.ambiguity:
+            raise self._fault(read.ambiguity[0], column, read.ambiguity[1])
         self._notes[column] = read.notes
         return read
 

@@ -18,7 +18,7 @@ from models.spec.table import TableOptions
 # The address of a cell that holds something; a cell that is merely formatted closes its own tag.
 _CELL = re.compile(rb"""<(?:\w+:)?c\s(?:[^<>]{0,200}?\s)?r\s*=\s*["']([A-Za-z]{1,9})([0-9]{1,12})["'][^<>]*(?<!/)>""")
 # A sheet with this many times the rows of any other is the data, and the others are its notes.
-_DOMINANT = 5
+_DATA_SHEET_RATIO = 5
 
 
 def read_workbook(content: bytes, options: TableOptions) -> Table:
@@ -75,7 +75,9 @@ def _choose_sheet(book: CalamineWorkbook, wanted: str | None) -> CalamineSheet:
             largest = opened
     if largest is None or not largest.height:
         raise InputError("data: the workbook is empty. Send a table with a header row and data.")
-    rivals = [name for name, height in heights.items() if height * _DOMINANT > largest.height]
-    if len(rivals) > 1:
-        raise InputError(f"data: the sheets {listing(rivals)} each hold a table. Name one in the spec's `table.sheet`.")
+    large = [name for name, height in heights.items() if height * _DATA_SHEET_RATIO > largest.height]
+    if len(large) > 1:
+        raise InputError(
+            f"data: the sheets {listing(large)} each hold a table. Name one in the spec's `table.sheet`."
+        )
     return largest

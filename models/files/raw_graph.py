@@ -1,4 +1,4 @@
-"""A graph as a file draws it, and the checks that make it a causal graph."""
+"""The nodes and edges read from a graph file, and their conversion to the spec's `graph`."""
 
 import re
 from collections.abc import Collection, Mapping
@@ -20,7 +20,7 @@ _UNDIRECTED = "is undirected, and a plan depends on which is the cause. Give it 
 
 
 @dataclass
-class Drawing:
+class RawGraph:
     nodes: dict[str, dict[str, Any]] = field(default_factory=dict)  # attributes by id
     edges: dict[tuple[str, str], None] = field(default_factory=dict)  # in order, once each
 
