@@ -6,9 +6,9 @@ import numpy as np
 
 from models.arrays import Array
 from models.classifiers.base import Classifier
+from models.classifiers.importers.file_kind import EXPORT_LINES, check_file, kind_of
 from models.classifiers.importers.references import check_references, listed_references
 from models.classifiers.importers.sandbox import read_in_sandbox
-from models.classifiers.importers.sniff import EXPORT_LINES, check_file, kind_of
 from models.classifiers.scorecard import build_scorecard
 from models.errors import InputError, listing
 from models.schema.blueprint import Blueprint

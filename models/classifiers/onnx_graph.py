@@ -1,7 +1,7 @@
 """An ONNX graph, run as it is by onnxruntime. ONNX is a versioned standard, so later runtimes still open it."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, Self
 
@@ -9,16 +9,16 @@ import numpy as np
 import onnxruntime
 
 from models.arrays import Array
-from models.artefact import State
+from models.artefact import State, restore, state_of
 from models.classifiers.base import Classifier
-from models.classifiers.feed import Input, matrix
+from models.classifiers.columns import Input, matrix
 from models.schema.features import Schema, text_key
 
 _BLOCK = 4096
 
 
 @dataclass(frozen=True)
-class Port:
+class InputTensor:
     """One input tensor of a graph."""
 
     name: str
@@ -54,7 +54,7 @@ def session_of(graph: bytes) -> Any:
     return onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
 
 
-def run(session: Any, ports: Sequence[Port], rows: Array, output: str | None = None) -> Any:
+def run(session: Any, ports: Sequence[InputTensor], rows: Array, output: str | None = None) -> Any:
     """The named output, or the first."""
     return session.run([output] if output else None, {port.name: port.tensor(rows) for port in ports})[0]
 
@@ -72,7 +72,7 @@ class OnnxGraph(Classifier):
     schema: Schema
     threshold: float
     graph: bytes  # with one output, the probabilities
-    ports: list[Port]
+    ports: list[InputTensor]
     favourable: int
     typical: Array  # [d] stands in for an unknown value that the graph cannot take
     refuses_missing: list[int]
@@ -103,12 +103,8 @@ class OnnxGraph(Classifier):
         return feature not in self.refuses_missing
 
     def state(self) -> State:
-        fields = ("threshold", "graph", "favourable", "typical", "refuses_missing", "listed")
-        return {**{name: getattr(self, name) for name in fields}, "ports": [asdict(port) for port in self.ports]}
+        return {field.name: state_of(getattr(self, field.name)) for field in fields(self) if field.name != "schema"}
 
     @classmethod
     def from_state(cls, state: State, schema: Schema) -> Self:
-        ports = [
-            Port(**{**port, "columns": [Input(**column) for column in port["columns"]]}) for port in state["ports"]
-        ]
-        return cls(schema, **{**state, "ports": ports})
+        return restore(cls, state, schema=schema)

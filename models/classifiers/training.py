@@ -17,7 +17,7 @@ from models.arrays import Array
 from models.classifiers.base import Classifier
 from models.classifiers.curves import Curve
 from models.classifiers.importers.estimators import convert, dense_layers
-from models.classifiers.importers.probing import Survey
+from models.classifiers.importers.probing import InputDomain
 from models.classifiers.network import Network
 from models.schema.blueprint import Blueprint
 from models.schema.features import Feature
@@ -127,5 +127,5 @@ def _plain(blueprint: Blueprint, estimator: Any, curves: Sequence[Curve], rows: 
     if isinstance(estimator, LogisticRegression | MLPClassifier):
         return Network(schema, threshold, curves, *dense_layers(estimator, favourable=1))
     refusing = {curve.feature for curve in curves if not curve.accepts_missing}
-    survey = Survey.of(schema, threshold, rows, refusing)
-    return convert(estimator, lambda rows: _design(curves, rows), survey, favourable=1)
+    domain = InputDomain.of(schema, threshold, rows, refusing)
+    return convert(estimator, lambda rows: _design(curves, rows), domain, favourable=1)

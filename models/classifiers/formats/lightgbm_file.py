@@ -9,11 +9,11 @@ import numpy as np
 
 from models.arrays import Array
 from models.classifiers.base import Classifier
-from models.classifiers.feed import Input, matrix
-from models.classifiers.importers.opened import Opened
-from models.classifiers.importers.probing import Survey
-from models.classifiers.importers.trace_splits import Transform, trace_ensemble
-from models.classifiers.importers.wiring import Wiring, shared_words
+from models.classifiers.columns import Input, matrix
+from models.classifiers.importers.loaded import LoadedModel
+from models.classifiers.importers.matching import Matcher, shared_words
+from models.classifiers.importers.probing import InputDomain
+from models.classifiers.importers.to_trees import Transform, to_ensemble
 from models.classifiers.links import Link, log_odds_link
 from models.classifiers.trees import LEAF, Grove, Ranges, bit_positions, membership
 from models.errors import InputError, listing
@@ -29,36 +29,36 @@ _NOTHING_IS_MISSING, _ZERO_IS_MISSING = 0, 1
 Section = dict[str, str]
 
 
-def open_file(file: bytes, wiring: Wiring) -> Opened:
+def open_file(file: bytes, matcher: Matcher) -> LoadedModel:
     text = file.decode("utf-8-sig").replace("\r\n", "\n").lstrip()
     # A file cut after its trees still loads, without the lists that say what its category codes mean.
     if "\nend of parameters" not in text:
         raise InputError(
             "classifier: the LightGBM file is cut short. Export it again with `save_model`, and send all of it."
         )
-    return open_booster(lightgbm.Booster(model_str=text), wiring)
+    return open_booster(lightgbm.Booster(model_str=text), matcher)
 
 
-def open_booster(booster: lightgbm.Booster, wiring: Wiring, classes: Sequence[Value] | None = None) -> Opened:
+def open_booster(booster: lightgbm.Booster, matcher: Matcher, classes: Sequence[Value] | None = None) -> LoadedModel:
     header, *trees = _sections(booster)
     if (objective := header.get("objective", "custom").split()[0]) not in _OBJECTIVES:
         raise InputError(
             f"classifier: the LightGBM model's objective is {objective}, which gives no probability. "
             "Send one fitted with binary, cross_entropy or multiclass."
         )
-    favourable = wiring.favourable(classes or list(range(max(2, int(header["num_class"])))))
+    favourable = matcher.favourable(classes or list(range(max(2, int(header["num_class"])))))
     count = booster.num_feature()
     tested = {int(column) for tree in trees for column in tree["split_feature"].split()}
-    inputs = wiring.connect(booster.feature_name(), count, set(range(count)) - tested)
+    inputs = matcher.connect(booster.feature_name(), count, set(range(count)) - tested)
     # For each column: "[least:most]", "none", or the category codes that the model met, joined by colons.
     met = header["feature_infos"].split()
     is_category = [not info.startswith("[") and info != "none" for info in met]
-    lists = _category_lists(booster.pandas_categorical or [], inputs, is_category, wiring)
-    inputs = [wiring.as_numbers(column, lists.get(position)) for position, column in enumerate(inputs)]
+    lists = _category_lists(booster.pandas_categorical or [], inputs, is_category, matcher)
+    inputs = [matcher.as_numbers(column, lists.get(position)) for position, column in enumerate(inputs)]
     for column, info in compress(zip(inputs, met, strict=True), is_category):
         sent, known = {text_key(code) for code in column.sent if code is not None}, set(info.split(":")) - {"-1"}
         if 2 * len(sent & known) < min(len(sent), len(known)):
-            wiring.warnings.append(
+            matcher.warnings.append(
                 f"The classifier knows '{column.name}' by the codes {listing(sorted(map(int, known)))}, which are "
                 "mostly not the data's. Check `classifier.inputs` and `classifier.codes`, and that the file is whole."
             )
@@ -67,11 +67,11 @@ def open_booster(booster: lightgbm.Booster, wiring: Wiring, classes: Sequence[Va
         h = np.asarray(booster.predict(matrix(inputs, rows), num_threads=1))
         return h[:, favourable] if h.ndim == 2 else h if favourable else 1 - h
 
-    return Opened(score, [lambda survey: convert(booster, lambda rows: matrix(inputs, rows), survey, favourable)])
+    return LoadedModel(score, [lambda domain: convert(booster, lambda rows: matrix(inputs, rows), domain, favourable)])
 
 
 def convert(
-    booster: lightgbm.Booster, supply: Transform, survey: Survey, favourable: int, raw: bool = False
+    booster: lightgbm.Booster, to_input: Transform, domain: InputDomain, favourable: int, raw: bool = False
 ) -> Classifier:
     header, *trees = _sections(booster)
     outputs, grove = int(header["num_tree_per_iteration"]), Grove()
@@ -82,10 +82,10 @@ def convert(
     link = Link("identity") if raw else log_odds_link(outputs, favourable, divisor / steepness)
 
     def transform(rows: Array) -> Array:
-        values = supply(rows)
+        values = to_input(rows)
         return np.where(np.abs(values) <= _ZERO, 0.0, values)
 
-    return trace_ensemble(grove.trees(), np.zeros(outputs), link, transform, survey)
+    return to_ensemble(grove.trees(), np.zeros(outputs), link, transform, domain)
 
 
 def _sections(booster: lightgbm.Booster) -> list[Section]:
@@ -126,12 +126,12 @@ def _add_tree(grove: Grove, tree: Section, output: int) -> None:
 
 
 def _category_lists(
-    lists: Sequence[Sequence[Value]], inputs: Sequence[Input], is_category: Sequence[bool], wiring: Wiring
+    lists: Sequence[Sequence[Value]], inputs: Sequence[Input], is_category: Sequence[bool], matcher: Matcher
 ) -> dict[int, Sequence[Value]]:
     """The file lists the categories of each pandas category column in order, but not which columns those were."""
 
     def likeness(position: int, words: Sequence[Value]) -> float:
-        column, feature = inputs[position], wiring.schema[inputs[position].feature]
+        column, feature = inputs[position], matcher.schema[inputs[position].feature]
         if column.keys is None and not any(isinstance(word, str) for word in words):
             whole = list(map(float, range(int(feature.low), int(min(feature.high, feature.low + 1000)) + 1)))
             column = Input(column.name, column.feature, whole, list(whole))

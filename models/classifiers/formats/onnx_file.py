@@ -10,12 +10,12 @@ from onnx import AttributeProto, TensorProto, helper, numpy_helper
 
 from models.arrays import Array
 from models.classifiers.base import Classifier
-from models.classifiers.feed import Input
+from models.classifiers.columns import Input
 from models.classifiers.formats.onnx_heads import attributes, convert_head
-from models.classifiers.importers.opened import Opened
-from models.classifiers.importers.probing import Survey
-from models.classifiers.importers.wiring import Wiring, shared_words
-from models.classifiers.onnx_graph import OnnxGraph, Port, pick, run, session_of
+from models.classifiers.importers.loaded import LoadedModel
+from models.classifiers.importers.matching import Matcher, shared_words
+from models.classifiers.importers.probing import InputDomain
+from models.classifiers.onnx_graph import InputTensor, OnnxGraph, pick, run, session_of
 from models.errors import InputError, listing
 from models.spec.document import Value
 
@@ -24,13 +24,13 @@ _RANDOM = ("RandomNormal", "RandomNormalLike", "RandomUniform", "RandomUniformLi
 _FLOATS = (TensorProto.FLOAT, TensorProto.DOUBLE, TensorProto.FLOAT16)
 
 
-def open_file(file: bytes, wiring: Wiring) -> Opened:
+def open_file(file: bytes, matcher: Matcher) -> LoadedModel:
     model = onnx.load_model_from_string(file)
     _refuse_unsafe(model)
     session = session_of(file)
     output, tensor = probabilities_of(model)
     classes = _classes(model) or list(range(max(2, *_dimensions(output)[1:2], 0)))
-    favourable, ports = wiring.favourable(classes), _ports(model, wiring)
+    favourable, ports = matcher.favourable(classes), _ports(model, matcher)
     # A graph exported for one row at a time is asked that way, and its stored copy is opened up to batches.
     one_by_one = any(_dimensions(entry)[:1] == [1] for entry in inputs_of(model))
 
@@ -48,19 +48,19 @@ def open_file(file: bytes, wiring: Wiring) -> Opened:
             )
         return pick(table, favourable)
 
-    def plain(survey: Survey) -> Classifier:
+    def plain(domain: InputDomain) -> Classifier:
         def transform_to(name: str) -> Any:
             front = session_of(ending_at(model, name))
             return lambda rows: run(front, ports, rows).reshape(len(rows), -1)
 
-        return convert_head(model, transform_to, survey, favourable)
+        return convert_head(model, transform_to, domain, favourable)
 
-    return Opened(score, [plain, lambda survey: as_graph(ending_at(model, tensor), ports, favourable, survey)])
+    return LoadedModel(score, [plain, lambda domain: as_graph(ending_at(model, tensor), ports, favourable, domain)])
 
 
-def as_graph(graph: bytes, ports: list[Port], favourable: int, survey: Survey) -> OnnxGraph:
-    refusing, listed = sorted(survey.refuses_missing), [(i, survey.points[i]) for i in sorted(survey.listed)]
-    return OnnxGraph(survey.schema, survey.threshold, graph, ports, favourable, survey.typical, refusing, listed)
+def as_graph(graph: bytes, ports: list[InputTensor], favourable: int, domain: InputDomain) -> OnnxGraph:
+    refusing, listed = sorted(domain.refuses_missing), [(i, domain.points[i]) for i in sorted(domain.listed)]
+    return OnnxGraph(domain.schema, domain.threshold, graph, ports, favourable, domain.typical, refusing, listed)
 
 
 def _refuse_unsafe(model: onnx.ModelProto) -> None:
@@ -131,21 +131,21 @@ def _classes(model: onnx.ModelProto) -> list[Value]:
     return []
 
 
-def _ports(model: onnx.ModelProto, wiring: Wiring) -> list[Port]:
+def _ports(model: onnx.ModelProto, matcher: Matcher) -> list[InputTensor]:
     entries = inputs_of(model)
     for entry in entries:
         if not entry.type.HasField("tensor_type") or len(_dimensions(entry)) > 2:
             raise InputError(
                 f"classifier: the ONNX input '{entry.name}' is not a column or a matrix. Export it as one."
             )
-    open_width = len(wiring.spec.inputs or [0]) if len(entries) == 1 else 1
+    open_width = len(matcher.spec.inputs or [0]) if len(entries) == 1 else 1
     widths = [1 if len(sizes := _dimensions(entry)) == 1 else sum(sizes[1:]) or open_width for entry in entries]
     read = {name for node in model.graph.node for name in node.input}
     if set(widths) == {1}:
         unused = [position for position, entry in enumerate(entries) if entry.name not in read]
-        columns = wiring.connect([entry.name for entry in entries], len(entries), unused)
+        columns = matcher.connect([entry.name for entry in entries], len(entries), unused)
     else:
-        columns = wiring.connect(None, sum(widths))
+        columns = matcher.connect(None, sum(widths))
     vocabularies = [
         [word.decode() for word in words]
         for node in model.graph.node
@@ -156,18 +156,18 @@ def _ports(model: onnx.ModelProto, wiring: Wiring) -> list[Port]:
     ports = []
     for entry, width, end in zip(entries, widths, np.cumsum(widths), strict=True):
         dtype = helper.tensor_dtype_to_np_dtype(entry.type.tensor_type.elem_type).name
-        own = [_typed(column, dtype, vocabularies, wiring) for column in columns[end - width : end]]
-        ports.append(Port(entry.name, dtype, own, len(_dimensions(entry)) == 1))
+        own = [_typed(column, dtype, vocabularies, matcher) for column in columns[end - width : end]]
+        ports.append(InputTensor(entry.name, dtype, own, len(_dimensions(entry)) == 1))
     return ports
 
 
-def _typed(column: Input, dtype: str, vocabularies: Sequence[Sequence[Value]], wiring: Wiring) -> Input:
+def _typed(column: Input, dtype: str, vocabularies: Sequence[Sequence[Value]], matcher: Matcher) -> Input:
     if column.keys == [] and column.other is None:
         return replace(column, other=0, unknown=0)
     if dtype != "object":
-        return wiring.as_numbers(column)
+        return matcher.as_numbers(column)
     nearest = max(vocabularies, key=lambda words: shared_words(column, words), default=[])
-    return wiring.respelled(column, nearest) if shared_words(column, nearest) else column
+    return matcher.respelled(column, nearest) if shared_words(column, nearest) else column
 
 
 def ending_at(model: onnx.ModelProto, tensor: str) -> bytes:

@@ -9,9 +9,9 @@ from onnx import helper, numpy_helper
 
 from models.arrays import Array
 from models.classifiers.base import Classifier
-from models.classifiers.importers.probing import Survey, UnconvertibleError
-from models.classifiers.importers.trace_curves import trace_network
-from models.classifiers.importers.trace_splits import Transform, trace_ensemble
+from models.classifiers.importers.probing import InputDomain, UnconvertibleError
+from models.classifiers.importers.to_curves import to_network
+from models.classifiers.importers.to_trees import Transform, to_ensemble
 from models.classifiers.links import Link, log_odds_link
 from models.classifiers.trees import LEAF, Grove, Ranges, Trees, damaged
 
@@ -29,7 +29,7 @@ def attributes(node: onnx.NodeProto) -> dict[str, Any]:
 
 
 def convert_head(
-    model: onnx.ModelProto, transform_to: Callable[[str], Transform], survey: Survey, favourable: int
+    model: onnx.ModelProto, transform_to: Callable[[str], Transform], domain: InputDomain, favourable: int
 ) -> Classifier:
     """Takes the head's output for the graph's, which the caller checks. `transform_to` computes a named tensor."""
     # Read in every case, so that damaged trees are refused even if the graph is then run as it is.
@@ -46,11 +46,11 @@ def convert_head(
         weights = np.array(fields["coefficients"]).reshape(len(bias), -1)
         if is_logistic and len(bias) == 2:
             weights, bias = weights[1:], bias[1:]
-        return trace_network([(weights, bias)], log_odds_link(len(bias), favourable), "identity", transform, survey)
+        return to_network([(weights, bias)], log_odds_link(len(bias), favourable), "identity", transform, domain)
     trees, base, link = forests[head.output[0]]
     if link.shape == "probability" and any(node.op_type == "Sigmoid" for node in model.graph.node):
         link = log_odds_link(1, favourable)
-    return trace_ensemble(trees, base, link, transform, survey)
+    return to_ensemble(trees, base, link, transform, domain)
 
 
 def _trees(fields: dict[str, Any], favourable: int) -> tuple[Trees, Array, Link]:

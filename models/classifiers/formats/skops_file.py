@@ -19,11 +19,11 @@ from sklearn.pipeline import Pipeline
 
 from models.arrays import Array
 from models.classifiers.base import Classifier
-from models.classifiers.feed import Input
+from models.classifiers.columns import Input
 from models.classifiers.importers.estimators import convert, unwrapped
-from models.classifiers.importers.opened import Opened
-from models.classifiers.importers.probing import Survey, UnconvertibleError
-from models.classifiers.importers.wiring import Wiring, shared_words
+from models.classifiers.importers.loaded import LoadedModel
+from models.classifiers.importers.matching import Matcher, shared_words
+from models.classifiers.importers.probing import InputDomain, UnconvertibleError
 from models.errors import InputError, listing
 from models.spec.document import Value
 
@@ -68,8 +68,8 @@ TRUSTED = frozenset(
 )
 
 
-def open_file(file: bytes, wiring: Wiring) -> Opened:
-    model = _load(file, wiring)
+def open_file(file: bytes, matcher: Matcher) -> LoadedModel:
+    model = _load(file, matcher)
     if not hasattr(model, "predict_proba") or not hasattr(model, "classes_"):
         raise InputError(
             f"classifier: the skops file holds a {type(model).__name__} that gives no probabilities. Send a fitted "
@@ -80,32 +80,32 @@ def open_file(file: bytes, wiring: Wiring) -> Opened:
     if type(model).__name__ == "XGBClassifier" and np.isnan(model.missing):
         from models.classifiers.formats import xgboost_file
 
-        return xgboost_file.open_booster(xgboost_file.booster_of(model), wiring)
+        return xgboost_file.open_booster(xgboost_file.booster_of(model), matcher)
     if type(model).__name__ == "LGBMClassifier":
         from models.classifiers.formats import lightgbm_file
 
-        return lightgbm_file.open_booster(model.booster_, wiring, classes)
+        return lightgbm_file.open_booster(model.booster_, matcher, classes)
 
-    favourable = wiring.favourable(classes)
+    favourable = matcher.favourable(classes)
     first = _first_step(model)
     names = first.feature_names_in_.tolist() if hasattr(first, "feature_names_in_") else None
-    inputs = _inputs(model, wiring.connect(names, first.n_features_in_, _dropped(first)), wiring)
+    inputs = _inputs(model, matcher.connect(names, first.n_features_in_, _dropped(first)), matcher)
 
-    def supply(rows: Array) -> Any:
+    def to_input(rows: Array) -> Any:
         frame = pd.DataFrame({i: pd.Series(v := c.values(rows), dtype=v.dtype) for i, c in enumerate(inputs)})
         return frame.to_numpy() if names is None else frame.set_axis(names, axis=1)
 
-    return Opened(
-        lambda rows: model.predict_proba(supply(rows))[:, favourable],
+    return LoadedModel(
+        lambda rows: model.predict_proba(to_input(rows))[:, favourable],
         [
-            lambda survey: convert(model, supply, survey, favourable),
-            lambda survey: _through_onnx(model, inputs, "float64", survey, favourable),
-            lambda survey: _through_onnx(model, inputs, "float32", survey, favourable),
+            lambda domain: convert(model, to_input, domain, favourable),
+            lambda domain: _through_onnx(model, inputs, "float64", domain, favourable),
+            lambda domain: _through_onnx(model, inputs, "float32", domain, favourable),
         ],
     )
 
 
-def _load(file: bytes, wiring: Wiring) -> Any:
+def _load(file: bytes, matcher: Matcher) -> Any:
     named = skops.io.get_untrusted_types(data=file)
     if untrusted := sorted(set(named) - TRUSTED):
         raise InputError(
@@ -117,8 +117,8 @@ def _load(file: bytes, wiring: Wiring) -> Any:
         warnings.simplefilter("always")
         model = skops.io.loads(file, trusted=named)
     older = [entry.message for entry in caught if isinstance(entry.message, InconsistentVersionWarning)]
-    if older and wiring.spec.reference_scores is None:
-        wiring.warnings.append(
+    if older and matcher.spec.reference_scores is None:
+        matcher.warnings.append(
             f"The pipeline was saved by scikit-learn {older[0].original_sklearn_version} and read by "
             f"{sklearn.__version__}, which may score it differently. Send `reference_scores` to prove that it does not."
         )
@@ -150,7 +150,7 @@ def _parts(node: Any) -> Iterator[BaseEstimator]:
         yield from _parts(child)
 
 
-def _inputs(model: Any, inputs: Sequence[Input], wiring: Wiring) -> list[Input]:
+def _inputs(model: Any, inputs: Sequence[Input], matcher: Matcher) -> list[Input]:
     """Text goes to the pipeline as its encoders spell it; where none knows a column's words, it takes numbers."""
     vocabularies: list[tuple[str | None, list[Value]]] = []
     for part in _parts(model):
@@ -159,25 +159,25 @@ def _inputs(model: Any, inputs: Sequence[Input], wiring: Wiring) -> list[Input]:
             vocabularies.append((name, [word for word in words.tolist() if not pd.isna(word)]))
 
     def typed(column: Input) -> Input:
-        if wiring.has_codes(column):
-            return wiring.recoded(column)
+        if matcher.has_codes(column):
+            return matcher.recoded(column)
         own = next((words for name, words in vocabularies if name == column.name), [])
         if column.keys is None and own and all(isinstance(word, str) for word in own):
-            return wiring.spelt_out(column, own)
+            return matcher.spelt_out(column, own)
         if column.is_text and not own:
             nameless = (words for name, words in vocabularies if name is None)
             own = max(nameless, key=lambda words: shared_words(column, words), default=[])
-        return wiring.respelled(column, own) if shared_words(column, own) else wiring.as_numbers(column)
+        return matcher.respelled(column, own) if shared_words(column, own) else matcher.as_numbers(column)
 
     return [typed(column) for column in inputs]
 
 
-def _through_onnx(model: Any, inputs: Sequence[Input], dtype: str, survey: Survey, favourable: int) -> Classifier:
+def _through_onnx(model: Any, inputs: Sequence[Input], dtype: str, domain: InputDomain, favourable: int) -> Classifier:
     from skl2onnx import convert_sklearn
     from skl2onnx.common.data_types import DoubleTensorType, FloatTensorType, StringTensorType
 
     from models.classifiers.formats.onnx_file import as_graph, ending_at, inputs_of, probabilities_of
-    from models.classifiers.onnx_graph import Port
+    from models.classifiers.onnx_graph import InputTensor
 
     by_column = isinstance(_first_step(model), ColumnTransformer)
     groups = [[column] for column in inputs] if by_column else [list(inputs)]
@@ -188,5 +188,5 @@ def _through_onnx(model: Any, inputs: Sequence[Input], dtype: str, survey: Surve
     if len(inputs_of(graph)) != len(groups):
         raise UnconvertibleError("its ONNX form takes other columns")
     ends = zip(inputs_of(graph), dtypes, groups, strict=True)
-    ports = [Port(entry.name, kind, group, False) for entry, kind, group in ends]
-    return as_graph(ending_at(graph, probabilities_of(graph)[1]), ports, favourable, survey)
+    ports = [InputTensor(entry.name, kind, group, False) for entry, kind, group in ends]
+    return as_graph(ending_at(graph, probabilities_of(graph)[1]), ports, favourable, domain)

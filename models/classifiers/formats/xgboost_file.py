@@ -10,12 +10,12 @@ import xgboost
 
 from models.arrays import Array
 from models.classifiers.base import Classifier
-from models.classifiers.feed import matrix
-from models.classifiers.importers.opened import Opened
-from models.classifiers.importers.probing import Survey
-from models.classifiers.importers.trace_curves import trace_network
-from models.classifiers.importers.trace_splits import Transform, trace_ensemble
-from models.classifiers.importers.wiring import Wiring
+from models.classifiers.columns import matrix
+from models.classifiers.importers.loaded import LoadedModel
+from models.classifiers.importers.matching import Matcher
+from models.classifiers.importers.probing import InputDomain
+from models.classifiers.importers.to_curves import to_network
+from models.classifiers.importers.to_trees import Transform, to_ensemble
 from models.classifiers.links import log_odds_link
 from models.classifiers.trees import LEAF, Grove, membership
 from models.errors import InputError
@@ -25,7 +25,7 @@ from models.spec.document import Value
 _OBJECTIVES = ("binary:logistic", "reg:logistic", "multi:softprob")
 
 
-def open_file(file: bytes, wiring: Wiring) -> Opened:
+def open_file(file: bytes, matcher: Matcher) -> LoadedModel:
     booster = xgboost.Booster(model_file=bytearray(file.removeprefix(codecs.BOM_UTF8).lstrip()))
     best, rounds = booster.attr("best_iteration"), booster.num_boosted_rounds()
     if best is not None and int(best) + 1 < rounds:
@@ -33,11 +33,11 @@ def open_file(file: bytes, wiring: Wiring) -> Opened:
         if booster.attr("scikit_learn"):
             booster = booster[: int(best) + 1]
         else:
-            wiring.warnings.append(
+            matcher.warnings.append(
                 f"All {rounds} rounds of the XGBoost model are used, as `Booster.predict` does, though round {best} "
                 "was its best. To stop there, export `booster[: booster.best_iteration + 1]`."
             )
-    return open_booster(booster, wiring)
+    return open_booster(booster, matcher)
 
 
 def booster_of(estimator: Any) -> xgboost.Booster:
@@ -46,7 +46,7 @@ def booster_of(estimator: Any) -> xgboost.Booster:
     return booster[: int(best) + 1] if (best := booster.attr("best_iteration")) is not None else booster
 
 
-def open_booster(booster: xgboost.Booster, wiring: Wiring) -> Opened:
+def open_booster(booster: xgboost.Booster, matcher: Matcher) -> LoadedModel:
     learner = _learner(booster)
     if (objective := learner["objective"]["name"]) not in _OBJECTIVES:
         raise InputError(
@@ -55,7 +55,7 @@ def open_booster(booster: xgboost.Booster, wiring: Wiring) -> Opened:
         )
     if int(learner["learner_model_param"].get("num_target", 1)) > 1:
         raise InputError("classifier: the XGBoost model predicts several targets. Send one that predicts the decision.")
-    favourable = wiring.favourable(list(range(max(2, int(learner["learner_model_param"]["num_class"])))))
+    favourable = matcher.favourable(list(range(max(2, int(learner["learner_model_param"]["num_class"])))))
     model, count = _model(learner), booster.num_features()
     tested = {
         j
@@ -63,10 +63,10 @@ def open_booster(booster: xgboost.Booster, wiring: Wiring) -> Opened:
         for j, below in zip(tree["split_indices"], tree["left_children"], strict=True)
         if below >= 0
     }
-    inputs = wiring.connect(booster.feature_names, count, set(range(count)) - tested if "trees" in model else ())
+    inputs = matcher.connect(booster.feature_names, count, set(range(count)) - tested if "trees" in model else ())
     stored = model.get("cats", {}).get("enc") or [{}] * count
     inputs = [
-        wiring.as_numbers(column, _categories(entry, wiring.schema[column.feature]) if column.keys != [] else None)
+        matcher.as_numbers(column, _categories(entry, matcher.schema[column.feature]) if column.keys != [] else None)
         for column, entry in zip(inputs, stored, strict=True)
     ]
 
@@ -74,14 +74,14 @@ def open_booster(booster: xgboost.Booster, wiring: Wiring) -> Opened:
         h = _predict(booster, matrix(inputs, rows))
         return h[:, favourable] if h.ndim == 2 else h if favourable else 1 - h
 
-    return Opened(score, [lambda survey: convert(booster, lambda rows: matrix(inputs, rows), survey, favourable)])
+    return LoadedModel(score, [lambda domain: convert(booster, lambda rows: matrix(inputs, rows), domain, favourable)])
 
 
-def convert(booster: xgboost.Booster, supply: Transform, survey: Survey, favourable: int) -> Classifier:
+def convert(booster: xgboost.Booster, to_input: Transform, domain: InputDomain, favourable: int) -> Classifier:
     def transform(rows: Array) -> Array:
-        return supply(rows).astype(np.float32)
+        return to_input(rows).astype(np.float32)
 
-    learner, typical = _learner(booster), transform(survey.typical[None])
+    learner, typical = _learner(booster), transform(domain.typical[None])
     model = _model(learner)
     # Versions keep the base score in different ways, so it is taken from a prediction.
     margin = _predict(booster, typical, output_margin=True).ravel()
@@ -89,7 +89,7 @@ def convert(booster: xgboost.Booster, supply: Transform, survey: Survey, favoura
     if "trees" not in model:
         weights = np.array(model["weights"]).reshape(-1, len(margin))[:-1].T
         layer = weights, margin - weights @ np.nan_to_num(typical[0])
-        return trace_network([layer], link, "identity", lambda rows: np.nan_to_num(supply(rows)), survey)
+        return to_network([layer], link, "identity", lambda rows: np.nan_to_num(to_input(rows)), domain)
     grove = Grove()
     shares = learner["gradient_booster"].get("weight_drop") or model.get("weight_drop") or [1.0] * len(model["trees"])
     for tree, output, weight in zip(model["trees"], model["tree_info"], shares, strict=True):
@@ -107,7 +107,7 @@ def convert(booster: xgboost.Booster, supply: Transform, survey: Survey, favoura
         left, right, missing_left = sides
         grove.add(np.where(is_leaf, LEAF, tree["split_indices"]), number, left, right, missing_left, output, ranges)
     trees = grove.trees()
-    return trace_ensemble(trees, margin - trees.sums(typical[0]), link, transform, survey)
+    return to_ensemble(trees, margin - trees.sums(typical[0]), link, transform, domain)
 
 
 def _learner(booster: xgboost.Booster) -> dict[str, Any]:

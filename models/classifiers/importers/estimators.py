@@ -14,13 +14,13 @@ from sklearn.tree import DecisionTreeClassifier
 from models.arrays import Array
 from models.classifiers.base import Classifier
 from models.classifiers.blend import Blend
-from models.classifiers.importers.probing import Survey, UnconvertibleError
-from models.classifiers.importers.trace_curves import trace_network
-from models.classifiers.importers.trace_splits import trace_ensemble
+from models.classifiers.importers.probing import InputDomain, UnconvertibleError
+from models.classifiers.importers.to_curves import to_network
+from models.classifiers.importers.to_trees import to_ensemble
 from models.classifiers.links import Link, log_odds_link
 from models.classifiers.trees import LEAF, Grove, bit_positions, membership
 
-Supply = Callable[[Array], Any]  # encoded rows `[n, d]` to an estimator's input: an array, sparse matrix or data frame
+ToInput = Callable[[Array], Any]  # encoded rows `[n, d]` to an estimator's input: an array, sparse matrix or data frame
 
 _LINEAR = ("sklearn.linear_model", "sklearn.svm", "sklearn.discriminant_analysis")
 # Estimators whose probabilities are those of the one that they hold.
@@ -39,43 +39,43 @@ def unwrapped(estimator: Any) -> Any:
     return estimator
 
 
-def convert(estimator: Any, supply: Supply, survey: Survey, favourable: int, raw: bool = False) -> Classifier:
+def convert(estimator: Any, to_input: ToInput, domain: InputDomain, favourable: int, raw: bool = False) -> Classifier:
     """h is the probability of class number `favourable`; or, if `raw`, the estimator's decision function."""
     estimator = unwrapped(estimator)
     library = type(estimator).__module__
     if isinstance(estimator, Pipeline):
         front = estimator[:-1]
-        prepared = (lambda rows: front.transform(supply(rows))) if len(front) else supply
-        return convert(estimator[-1], prepared, survey, favourable, raw)
+        prepared = (lambda rows: front.transform(to_input(rows))) if len(front) else to_input
+        return convert(estimator[-1], prepared, domain, favourable, raw)
     if isinstance(estimator, CalibratedClassifierCV):
-        return _calibrated(estimator, supply, survey, favourable)
+        return _calibrated(estimator, to_input, domain, favourable)
     if isinstance(estimator, ensemble.VotingClassifier):
         weights = np.ones(len(estimator.estimators)) if estimator.weights is None else estimator.weights
         kept = [weight for weight, (_, voter) in zip(weights, estimator.estimators, strict=True) if voter != "drop"]
-        members = [convert(voter, supply, survey, favourable) for voter in estimator.estimators_]
+        members = [convert(voter, to_input, domain, favourable) for voter in estimator.estimators_]
         return Blend(members, kept, [Link("identity")] * len(members))
     if isinstance(estimator, MLPClassifier) or (library.startswith(_LINEAR) and hasattr(estimator, "coef_")):
         layers, link, activation = dense_layers(estimator, favourable)
         link = Link("identity") if raw else link
-        return trace_network(layers, link, activation, lambda rows: _dense(supply(rows)), survey)
+        return to_network(layers, link, activation, lambda rows: _dense(to_input(rows)), domain)
     if isinstance(estimator, DecisionTreeClassifier | ensemble.RandomForestClassifier | ensemble.ExtraTreesClassifier):
-        return _forest(estimator, supply, survey, favourable)
+        return _forest(estimator, to_input, domain, favourable)
     if isinstance(estimator, ensemble.GradientBoostingClassifier):
-        return _boosting(estimator, supply, survey, favourable, raw)
+        return _boosting(estimator, to_input, domain, favourable, raw)
     if isinstance(estimator, ensemble.HistGradientBoostingClassifier):
-        return _histogram_boosting(estimator, supply, survey, favourable, raw)
+        return _histogram_boosting(estimator, to_input, domain, favourable, raw)
     if library.startswith("xgboost"):
         from models.classifiers.formats import xgboost_file
 
         def as_xgboost_sees_it(rows: Array) -> Array:
-            values = _dense(given := supply(rows))
+            values = _dense(given := to_input(rows))
             return np.where((values == estimator.missing) | (sparse.issparse(given) & (values == 0)), np.nan, values)
 
-        return xgboost_file.convert(xgboost_file.booster_of(estimator), as_xgboost_sees_it, survey, favourable)
+        return xgboost_file.convert(xgboost_file.booster_of(estimator), as_xgboost_sees_it, domain, favourable)
     if library.startswith("lightgbm"):
         from models.classifiers.formats import lightgbm_file
 
-        return lightgbm_file.convert(estimator.booster_, lambda rows: _dense(supply(rows)), survey, favourable, raw)
+        return lightgbm_file.convert(estimator.booster_, lambda rows: _dense(to_input(rows)), domain, favourable, raw)
     raise UnconvertibleError(f"{type(estimator).__name__} is not made of layers or trees")
 
 
@@ -94,12 +94,12 @@ def _dense(values: Any) -> Array:
     return np.asarray(values.toarray() if sparse.issparse(values) else values, float)
 
 
-def _calibrated(estimator: CalibratedClassifierCV, supply: Supply, survey: Survey, favourable: int) -> Blend:
+def _calibrated(estimator: CalibratedClassifierCV, to_input: ToInput, domain: InputDomain, favourable: int) -> Blend:
     if len(estimator.classes_) != 2:
         raise UnconvertibleError("it calibrates more than two classes")
     members, links, sign = [], [], 1 if favourable else -1
     for fold in estimator.calibrated_classifiers_:
-        members.append(convert(fold.estimator, supply, survey, 1, hasattr(fold.estimator, "decision_function")))
+        members.append(convert(fold.estimator, to_input, domain, 1, hasattr(fold.estimator, "decision_function")))
         calibrator = fold.calibrators[0]
         if hasattr(calibrator, "X_thresholds_"):
             h = calibrator.y_thresholds_ if favourable else 1 - calibrator.y_thresholds_
@@ -117,29 +117,31 @@ def _add_tree(grove: Grove, tree: Any, leaves: Array, output: int = 0) -> None:
     grove.add(column, number, tree.children_left, tree.children_right, tree.missing_go_to_left, output)
 
 
-def _forest(estimator: Any, supply: Supply, survey: Survey, favourable: int) -> Classifier:
+def _forest(estimator: Any, to_input: ToInput, domain: InputDomain, favourable: int) -> Classifier:
     grove, members = Grove(), getattr(estimator, "estimators_", [estimator])
     for member in members:
         shares = member.tree_.value[:, 0]
         _add_tree(grove, member.tree_, shares[:, favourable] / shares.sum(axis=1))
     link = Link("probability", len(members))
-    return trace_ensemble(grove.trees(), np.zeros(1), link, lambda rows: _dense(supply(rows)).astype("f4"), survey)
+    return to_ensemble(grove.trees(), np.zeros(1), link, lambda rows: _dense(to_input(rows)).astype("f4"), domain)
 
 
-def _boosting(estimator: Any, supply: Supply, survey: Survey, favourable: int, raw: bool) -> Classifier:
+def _boosting(estimator: Any, to_input: ToInput, domain: InputDomain, favourable: int, raw: bool) -> Classifier:
     def transform(rows: Array) -> Array:
-        return _dense(supply(rows)).astype("f4")
+        return _dense(to_input(rows)).astype("f4")
 
-    grove, typical = Grove(), survey.typical[None]
+    grove, typical = Grove(), domain.typical[None]
     for (_, output), member in np.ndenumerate(estimator.estimators_):
         _add_tree(grove, member.tree_, estimator.learning_rate * member.tree_.value[:, 0, 0], output)
     trees = grove.trees()
-    base = estimator.decision_function(supply(typical)).ravel() - trees.sums(transform(typical)[0])
+    base = estimator.decision_function(to_input(typical)).ravel() - trees.sums(transform(typical)[0])
     link = log_odds_link(len(base), favourable, 0.5 if estimator.loss == "exponential" else 1.0)
-    return trace_ensemble(trees, base, Link("identity") if raw else link, transform, survey)
+    return to_ensemble(trees, base, Link("identity") if raw else link, transform, domain)
 
 
-def _histogram_boosting(estimator: Any, supply: Supply, survey: Survey, favourable: int, raw: bool) -> Classifier:
+def _histogram_boosting(
+    estimator: Any, to_input: ToInput, domain: InputDomain, favourable: int, raw: bool
+) -> Classifier:
     # scikit-learn has no public view of these trees. Every conversion is checked against its own predictions.
     grove = Grove()
     for predictors in estimator._predictors:
@@ -155,4 +157,4 @@ def _histogram_boosting(estimator: Any, supply: Supply, survey: Survey, favourab
             grove.add(column, number, nodes["left"], nodes["right"], nodes["missing_go_to_left"], output, ranges)
     base = np.ravel(estimator._baseline_prediction).astype(float)
     link = Link("identity") if raw else log_odds_link(len(base), favourable)
-    return trace_ensemble(grove.trees(), base, link, lambda r: estimator._preprocess_X(supply(r), reset=False), survey)
+    return to_ensemble(grove.trees(), base, link, lambda r: estimator._preprocess_X(to_input(r), reset=False), domain)

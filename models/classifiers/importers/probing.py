@@ -23,7 +23,7 @@ class UnconvertibleError(Exception):
 
 
 @dataclass
-class Survey:
+class InputDomain:
     schema: Schema
     threshold: float
     typical: Array  # [d] a row with no unknown value
@@ -43,16 +43,16 @@ class Survey:
     @classmethod
     def by_trial(cls, schema: Schema, threshold: float, rows: Array, score: Score) -> Self:
         """Keeps what `score` takes: a logarithm refuses debts, and an encoder may refuse what it has not met."""
-        survey = cls.of(schema, threshold, rows)
-        if fault := _fault(score, survey.typical[None]):
+        domain = cls.of(schema, threshold, rows)
+        if fault := _fault(score, domain.typical[None]):
             raise InputError(
                 f"classifier: it cannot score a typical row of the data ({fault}). Check `inputs` and types."
             )
         for index, feature in enumerate(schema):
-            if _fault(score, survey.varying(index, np.array([np.nan]))):
-                survey.refuses_missing.add(index)
-            survey._narrow(index, np.unique(_seen(feature, rows[:, index])), score)
-        return survey
+            if _fault(score, domain.varying(index, np.array([np.nan]))):
+                domain.refuses_missing.add(index)
+            domain._narrow(index, np.unique(_seen(feature, rows[:, index])), score)
+        return domain
 
     def varying(self, feature: int, values: Array) -> Array:
         """`[len(values), d]`: the typical row with each of these values."""
@@ -134,3 +134,6 @@ def _points(feature: Feature, seen: Array) -> Array:
         )
     )
     return np.unique([*points, *(points[1:] + points[:-1]) / 2])
+
+
+Survey = InputDomain

@@ -11,9 +11,9 @@ import numpy as np
 
 from models.arrays import Array
 from models.classifiers.base import Classifier
-from models.classifiers.importers.opened import Opened
-from models.classifiers.importers.probing import Survey, UnconvertibleError, brief
-from models.classifiers.importers.wiring import Wiring
+from models.classifiers.importers.loaded import LoadedModel
+from models.classifiers.importers.matching import Matcher
+from models.classifiers.importers.probing import InputDomain, UnconvertibleError, brief
 from models.errors import InputError, listing
 from models.schema.blueprint import Blueprint
 from models.spec.classifier import AGREEMENT, LIBRARIES
@@ -24,11 +24,11 @@ _MIXED_ROWS = 2000
 def read_upload(blueprint: Blueprint, file: bytes, rows: Array) -> tuple[Classifier, dict[str, Any]]:
     """`rows` `[n, d]` are a sample of the table."""
     spec, schema, label = blueprint.spec.classifier, blueprint.schema, blueprint.spec.label
-    wiring = Wiring(spec, schema, label.favourable if label else None)
+    matcher = Matcher(spec, schema, label.favourable if label else None)
     reader = import_module(f"models.classifiers.formats.{spec.kind}_file")
     with warnings.catch_warnings(action="ignore"):
         try:
-            opened = reader.open_file(file, wiring)
+            loaded = reader.open_file(file, matcher)
         except (InputError, MemoryError, ImportError):
             raise
         except Exception as error:  # each library has errors of its own
@@ -36,24 +36,24 @@ def read_upload(blueprint: Blueprint, file: bytes, rows: Array) -> tuple[Classif
                 f"classifier: {LIBRARIES[spec.kind]} cannot read the file ({brief(error)}). It may be cut short, or "
                 "from another version; export it again."
             ) from error
-        survey = Survey.by_trial(schema, spec.threshold, rows, opened.score)
-        classifier, checked = _first_faithful(opened, survey, rows)
+        domain = InputDomain.by_trial(schema, spec.threshold, rows, loaded.score)
+        classifier, checked = _first_that_agrees(loaded, domain, rows)
     classifier.margin = AGREEMENT
-    if survey.listed:
-        wiring.warnings.append(
-            f"The classifier takes only certain values of {listing(schema.names[i] for i in sorted(survey.listed))}, "
+    if domain.listed:
+        matcher.warnings.append(
+            f"The classifier takes only certain values of {listing(schema.names[i] for i in sorted(domain.listed))}, "
             "so any other is scored as the nearest in the data. Give such a feature the type categorical or ordinal."
         )
-    return classifier, {**wiring.report, "checked_against_library": checked, "warnings": wiring.warnings}
+    return classifier, {**matcher.report, "checked_against_library": checked, "warnings": matcher.warnings}
 
 
-def _first_faithful(opened: Opened, survey: Survey, rows: Array) -> tuple[Classifier, dict[str, Any]]:
+def _first_that_agrees(loaded: LoadedModel, domain: InputDomain, rows: Array) -> tuple[Classifier, dict[str, Any]]:
     faults = []
-    for conversion in opened.conversions:
+    for conversion in loaded.conversions:
         try:
-            classifier = conversion(survey)
-            trials = _trials(classifier, survey, rows)
-            theirs = opened.score(trials)
+            classifier = conversion(domain)
+            trials = _trials(classifier, domain, rows)
+            theirs = loaded.score(trials)
             difference = float(np.abs(classifier.score(trials) - theirs)[np.isfinite(theirs)].max())
         except (InputError, MemoryError):
             raise
@@ -69,13 +69,13 @@ def _first_faithful(opened: Opened, survey: Survey, rows: Array) -> tuple[Classi
     )
 
 
-def _trials(classifier: Classifier, survey: Survey, rows: Array) -> Array:
+def _trials(classifier: Classifier, domain: InputDomain, rows: Array) -> Array:
     """The table's rows, and mixtures of them with unknown values, new values, and values on and beside each split."""
     generator = np.random.default_rng(0)
     mixed = np.empty((_MIXED_ROWS, rows.shape[1]))
-    for index, feature in enumerate(survey.schema):
-        pools = [rows[:, index]] * 4 + [survey.points[index]]
-        if feature.is_numeric and index not in survey.listed:
+    for index, feature in enumerate(domain.schema):
+        pools = [rows[:, index]] * 4 + [domain.points[index]]
+        if feature.is_numeric and index not in domain.listed:
             splits = classifier.splits(index)
             # Near zero, float32 graphs differ in what they flush away, which no applicant's value comes close to.
             splits = splits[(splits > feature.low) & (splits < feature.high) & (np.abs(splits) > 1e-9)]
@@ -86,4 +86,4 @@ def _trials(classifier: Classifier, survey: Survey, rows: Array) -> Array:
         mixed[:, index] = drawn[generator.integers(len(pools), size=_MIXED_ROWS), np.arange(_MIXED_ROWS)]
     mixed[generator.random(mixed.shape) < 0.03] = np.nan
     trials = np.vstack([rows, mixed])
-    return np.where(np.isnan(trials), [survey.stand_in(index) for index in range(rows.shape[1])], trials)
+    return np.where(np.isnan(trials), [domain.stand_in(index) for index in range(rows.shape[1])], trials)

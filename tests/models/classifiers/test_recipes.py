@@ -13,7 +13,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 
 from models.classifiers.build import build_classifier
-from models.classifiers.importers.sniff import EXPORT_LINES
+from models.classifiers.importers.file_kind import EXPORT_LINES
 from models.dataset import prepare
 from models.files.read import read_table
 from models.spec import ModelSpec

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from models.classifiers.feed import Input
+from models.classifiers.columns import Input
 from models.errors import InputError, listing, suggest
 from models.files.column import PLACEHOLDERS
 from models.schema.features import Feature, Schema, text_key
@@ -24,7 +24,7 @@ _SPELLINGS = (
 
 
 @dataclass
-class Wiring:
+class Matcher:
     """Connects a file's columns and classes to the spec, and notes what the lender should know about that."""
 
     spec: ClassifierSpec
@@ -69,9 +69,9 @@ class Wiring:
                 )
             found = inputs_of(given)
             if None in found:
-                raise self.stranger(given[found.index(None)], "classifier.inputs")
+                raise self.unknown_column(given[found.index(None)], "classifier.inputs")
         elif names and any(map(self.find, names)):
-            raise self.stranger(names[found.index(None)], "classifier")
+            raise self.unknown_column(names[found.index(None)], "classifier")
         else:
             raise InputError(
                 f"classifier.inputs: the file does not name its {count} columns after the model's features"
@@ -81,7 +81,7 @@ class Wiring:
         self.report["inputs"] = [column.name for column in found if column]
         return [replace(column, name=names[i]) if names else column for i, column in enumerate(found) if column]
 
-    def stranger(self, name: str, where: str) -> InputError:
+    def unknown_column(self, name: str, where: str) -> InputError:
         return InputError(
             f"{where}: the column '{name}' is neither a feature nor one of a feature's categories."
             f"{suggest(name, self.schema.names)} Add it to the graph, or name the columns in `classifier.inputs`."

@@ -10,8 +10,8 @@ import numpy as np
 
 from models.arrays import Array
 from models.classifiers.curves import Curve
-from models.classifiers.importers.probing import Survey, UnconvertibleError
-from models.classifiers.importers.trace_splits import Transform
+from models.classifiers.importers.probing import InputDomain, UnconvertibleError
+from models.classifiers.importers.to_trees import Transform
 from models.classifiers.links import Link
 from models.classifiers.network import Network
 
@@ -20,46 +20,50 @@ _HALVINGS = 128
 _NO_WIDTH = 1e-18  # near zero there are too many floats to close in on a jump
 
 
-def trace_network(
-    layers: Sequence[tuple[Array, Array]], link: Link, activation: str, transform: Transform, survey: Survey
+def to_network(
+    layers: Sequence[tuple[Array, Array]], link: Link, activation: str, transform: Transform, domain: InputDomain
 ) -> Network:
     """`layers` take the columns of `transform`; the result takes encoded rows."""
-    centre = transform(survey.typical[None])[0]
+    centre = transform(domain.typical[None])[0]
     # In units of the first layer's output; float32 columns cannot be followed more closely than their own rounding.
     tolerance = 1e-6 if centre.dtype == np.float32 else 1e-7
     weights, bias = (np.asarray(part, float) for part in layers[0])
     curves, blocks = [], []
-    for index in range(len(survey.schema)):
-        curve, moved = _trace(index, transform, centre.astype(float), np.abs(weights).max(axis=0) / tolerance, survey)
+    for index in range(len(domain.schema)):
+        curve, moved = _curve_of(
+            index, transform, centre.astype(float), np.abs(weights).max(axis=0) / tolerance, domain
+        )
         # Many columns from one feature are cheaper to keep as their effect on the layer.
         folded = len(moved) > len(weights)
         curves.append(curve.times(weights[:, moved]) if folded else curve)
         blocks.append(np.eye(len(weights)) if folded else weights[:, moved])
     first = np.hstack(blocks), bias + weights @ centre
-    return Network(survey.schema, survey.threshold, curves, [first, *layers[1:]], link, activation)
+    return Network(domain.schema, domain.threshold, curves, [first, *layers[1:]], link, activation)
 
 
-def _trace(index: int, transform: Transform, centre: Array, weight: Array, survey: Survey) -> tuple[Curve, Array]:
+def _curve_of(
+    index: int, transform: Transform, centre: Array, weight: Array, domain: InputDomain
+) -> tuple[Curve, Array]:
     """How the columns move from `centre` `[k]` with one feature, and which of them do."""
-    points, accepts = survey.points[index], index not in survey.refuses_missing
-    probed = transform(survey.varying(index, np.r_[points, survey.stand_in(index)])) - centre
+    points, accepts = domain.points[index], index not in domain.refuses_missing
+    probed = transform(domain.varying(index, np.r_[points, domain.stand_in(index)])) - centre
     # Below this is the rounding of a matrix product, which changes with the number of rows.
     moved = np.flatnonzero((np.abs(probed) * weight).max(axis=0) > 1e-5)
     values, unknown, weight = probed[:-1, moved].T, probed[-1, moved], weight[moved]
-    if not survey.schema[index].is_numeric:
+    if not domain.schema[index].is_numeric:
         return Curve.table(index, values, unknown, accepts), moved
-    if index in survey.listed or len(points) == 1:
+    if index in domain.listed or len(points) == 1:
         starts = np.r_[points[0], (points[1:] + points[:-1]) / 2]
         return Curve(index, starts, values, np.zeros_like(values), unknown, accepts), moved
 
     def strays(guess: Array, truth: Array) -> Array:
         return weight @ (np.abs(guess - truth) / np.maximum(1, np.abs(truth))) > 1
 
-    slopes, origin = (values[:, -1] - values[:, 0]) / (points[-1] - points[0]), survey.typical[index]
+    slopes, origin = (values[:, -1] - values[:, 0]) / (points[-1] - points[0]), domain.typical[index]
     if not strays(slopes[:, None] * (points - origin), values).any():
         return Curve.line(index, origin, slopes, unknown, accepts), moved
     points, values = _refine(
-        points, values, lambda x: (transform(survey.varying(index, x)) - centre)[:, moved].T, strays
+        points, values, lambda x: (transform(domain.varying(index, x)) - centre)[:, moved].T, strays
     )
     widths = np.diff(points)
     is_jump = (np.nextafter(points[:-1], np.inf) == points[1:]) | (widths < _NO_WIDTH)

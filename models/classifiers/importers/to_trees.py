@@ -11,7 +11,7 @@ import numpy as np
 
 from models.arrays import Array
 from models.classifiers.ensemble import Ensemble
-from models.classifiers.importers.probing import Survey, UnconvertibleError
+from models.classifiers.importers.probing import InputDomain, UnconvertibleError
 from models.classifiers.links import Link
 from models.classifiers.trees import LEAF, Tests, Trees
 
@@ -30,9 +30,9 @@ class _Brackets:
     high: Array
 
 
-def trace_ensemble(trees: Trees, base: Array, link: Link, transform: Transform, survey: Survey) -> Ensemble:
+def to_ensemble(trees: Trees, base: Array, link: Link, transform: Transform, domain: InputDomain) -> Ensemble:
     """`trees` test the columns of `transform`; the result tests encoded rows, and gives the same h."""
-    centre = transform(survey.typical[None])[0].astype(float)
+    centre = transform(domain.typical[None])[0].astype(float)
     trees.check(len(centre), len(base))
     nodes = np.flatnonzero(trees.column != LEAF)
     nodes = nodes[np.lexsort((trees.number[nodes], trees.missing_left[nodes], trees.column[nodes]))]
@@ -50,8 +50,8 @@ def trace_ensemble(trees: Trees, base: Array, link: Link, transform: Transform, 
     lowest_left = goes_left(centre[column], slice(None))
     missing_left = lowest_left.copy()
     brackets: dict[int, _Brackets] = {}
-    for index, points in enumerate(survey.points):
-        probed = transform(survey.varying(index, np.r_[points, survey.stand_in(index)])).astype(float)
+    for index, points in enumerate(domain.points):
+        probed = transform(domain.varying(index, np.r_[points, domain.stand_in(index)])).astype(float)
         moved = ~((probed == centre) | (np.isnan(probed) & np.isnan(centre))).all(axis=0)
         found = [(np.empty(0, int), np.empty(0, int))]
         for j in np.flatnonzero(moved):
@@ -69,16 +69,16 @@ def trace_ensemble(trees: Trees, base: Array, link: Link, transform: Transform, 
         test, gap = map(np.concatenate, zip(*found, strict=True))
         brackets[index] = _Brackets(test, points[gap], points[gap + 1])
 
-    exact = {i: pair for i, pair in brackets.items() if survey.schema[i].is_numeric and i not in survey.listed}
+    exact = {i: pair for i, pair in brackets.items() if domain.schema[i].is_numeric and i not in domain.listed}
     _bisect(
-        exact, lambda values, tests: goes_left(values[np.arange(len(tests)), column[tests]], tests), transform, survey
+        exact, lambda values, tests: goes_left(values[np.arange(len(tests)), column[tests]], tests), transform, domain
     )
     flip_at = [pair.low if index in exact else (pair.low + pair.high) / 2 for index, pair in brackets.items()]
     flips = np.concatenate([pair.test for pair in brackets.values()]), np.concatenate(flip_at)
     # A test that no feature moves has one outcome, and may as well name a feature that is scored anyway.
     feature[feature < 0] = feature.max(initial=0)
-    traced = trees.rewritten(Tests(nodes, np.cumsum(is_new) - 1, feature, lowest_left, missing_left, *flips))
-    return Ensemble(survey.schema, survey.threshold, traced, base, link, sorted(survey.refuses_missing))
+    rewritten = trees.rewritten(Tests(nodes, np.cumsum(is_new) - 1, feature, lowest_left, missing_left, *flips))
+    return Ensemble(domain.schema, domain.threshold, rewritten, base, link, sorted(domain.refuses_missing))
 
 
 def _crossings(limits: Array, values: Array, blank: float) -> tuple[Array, Array]:
@@ -90,15 +90,15 @@ def _crossings(limits: Array, values: Array, blank: float) -> tuple[Array, Array
 
 
 def _bisect(
-    brackets: dict[int, _Brackets], decide: Callable[[Array, Array], Array], transform: Transform, survey: Survey
+    brackets: dict[int, _Brackets], decide: Callable[[Array, Array], Array], transform: Transform, domain: InputDomain
 ) -> None:
     """Narrows each bracket to adjacent floats, in place. One row probes a bracket of every feature at once."""
     most = max((len(pair.test) for pair in brackets.values()), default=0)
-    step = max(1, _BLOCK_CELLS // transform(survey.typical[None]).shape[1])
+    step = max(1, _BLOCK_CELLS // transform(domain.typical[None]).shape[1])
     for start in range(0, most, step):
         block = slice(start, start + step)
         pairs = {i: _Brackets(p.test[block], p.low[block], p.high[block]) for i, p in brackets.items()}
-        rows = np.tile(survey.typical, (min(step, most - start), 1))
+        rows = np.tile(domain.typical, (min(step, most - start), 1))
         low_side: dict[int, Array] = {}
         probes = {index: pair.low.copy() for index, pair in pairs.items()}
         while True:
