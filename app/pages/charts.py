@@ -11,7 +11,7 @@ Tick: TypeAlias = tuple[float, str]
 
 WIDTH, HEIGHT = 320, 220
 _TOP, _RIGHT, _BOTTOM = 10, WIDTH - 16, HEIGHT - 48
-_CHARACTER = 6.2  # the width of one in a tick's label
+_CHARACTER = 6.2  # the width of one character in a tick's label
 _MOST_LEVELS = 8
 
 
@@ -33,7 +33,7 @@ class Axis:
         unit = 10 ** math.floor(math.log10((high - low) / 5))
         step = next(factor * unit for factor in (1, 2, 5, 10) if factor * unit * 5.5 >= high - low)
         marks = [index * step for index in range(math.ceil(low / step), math.floor(high / step) + 1)]
-        return cls(low, high, [(mark, f"{100 * mark:.4g}%" if percent else _brief(mark, step)) for mark in marks])
+        return cls(low, high, [(mark, f"{100 * mark:.4g}%" if percent else _tick_label(mark, step)) for mark in marks])
 
     @classmethod
     def of_levels(cls, levels: Sequence[Any], characters: int) -> "Axis":
@@ -46,7 +46,7 @@ class Axis:
         return round(start + (value - self.low) / (self.high - self.low) * (end - start), 1)
 
 
-def _brief(mark: float, step: float) -> str:
+def _tick_label(mark: float, step: float) -> str:
     for size, suffix in ((1e9, "bn"), (1e6, "M"), (1e3, "k")):
         if step >= size and mark:
             return f"{mark / size:,.10g}{suffix}"
@@ -94,8 +94,8 @@ def mechanism_chart(curve: dict[str, Any]) -> Chart:
     if levels:
         x = Axis.of_levels(levels, min(60 // min(len(levels), _MOST_LEVELS), 16))
     else:
-        x = Axis.of_numbers([*xs, *_bulk([point[0] for point in curve["points"]])])
-    heights = [*curve["low"], *curve["high"], *curve["observed"], *_bulk([point[1] for point in curve["points"]])]
+        x = Axis.of_numbers([*xs, *_trimmed([point[0] for point in curve["points"]])])
+    heights = [*curve["low"], *curve["high"], *curve["observed"], *_trimmed([point[1] for point in curve["points"]])]
     y = Axis.of_levels(curve["levels"], 11) if curve["levels"] else Axis.of_numbers(heights, curve["level"] is not None)
     chart = Chart(x, y)
     low, expected, high = (chart.at(xs, curve[name]) for name in ("low", "expected", "high"))
@@ -113,7 +113,7 @@ def mechanism_chart(curve: dict[str, Any]) -> Chart:
     return chart
 
 
-def _bulk(values: list[float]) -> list[float]:
+def _trimmed(values: list[float]) -> list[float]:
     """Without the few extremes that would squeeze everything else into a corner."""
     trimmed = len(values) // 50
     return sorted(values)[trimmed : len(values) - trimmed]

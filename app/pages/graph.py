@@ -1,4 +1,7 @@
-"""Lays the causal graph out in columns, causes on the left."""
+"""Lays the causal graph out in columns, causes on the left: a layered (Sugiyama) drawing.
+
+A slot is a place in a column. It holds a feature's box, or a lane through which a longer edge passes.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
@@ -115,7 +118,7 @@ def _routes(edges: list[tuple[int, int]], column: list[int]) -> list[list[int]]:
 
 
 def _heights(column: list[int], routes: list[list[int]], boxes: int) -> tuple[dict[int, float], float]:
-    """Each slot's middle, and the drawing's height. Sorting slots by their neighbours' mean untangles the edges."""
+    """Each slot's middle, and the drawing's height. Sorting slots by barycentre reduces edge crossings."""
     before, after, stacks = defaultdict(list), defaultdict(list), defaultdict(list)
     for start, end in (pair for route in routes for pair in pairwise(route)):
         before[end].append(start)
@@ -126,21 +129,21 @@ def _heights(column: list[int], routes: list[list[int]], boxes: int) -> tuple[di
     height = max(sum(size[slot] for slot in stack) for stack in stacks.values())
     middle: dict[int, float] = {}
 
-    def pile(stack: list[int]) -> None:
+    def position(stack: list[int]) -> None:
         top = (height - sum(size[slot] for slot in stack)) / 2
         for slot in stack:
             middle[slot], top = top + size[slot] / 2, top + size[slot]
 
-    def pull(slot: int, near: list[int]) -> float:
+    def barycentre(slot: int, near: list[int]) -> float:
         near = near or before[slot] or after[slot]
         return fmean(middle[other] for other in near) if near else height
 
     for stack in stacks.values():
-        pile(stack)
+        position(stack)
     for neighbours, backwards in [(after, True), (before, False)] * _SWEEPS:
         for place in sorted(stacks, reverse=backwards):
-            stacks[place] = [slot for _, slot in sorted((pull(s, neighbours[s]), s) for s in stacks[place])]
-            pile(stacks[place])
+            stacks[place] = [slot for _, slot in sorted((barycentre(s, neighbours[s]), s) for s in stacks[place])]
+            position(stacks[place])
     return middle, height
 
 

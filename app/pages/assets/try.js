@@ -1,9 +1,9 @@
 const ask = document.getElementById("ask");
 const adjust = document.getElementById("adjust");
 const all = (selector) => [...document.querySelectorAll(selector)];
-const levers = all(".lever").map((lever) => ({
-  acted: lever.querySelector("[type=checkbox]"),
-  field: lever.querySelector("[data-feature]"),
+const actionRows = all(".action-row").map((row) => ({
+  acted: row.querySelector("[type=checkbox]"),
+  field: row.querySelector("[data-feature]"),
 }));
 let question; // the last one asked, which an adjusted plan is checked against
 
@@ -42,7 +42,7 @@ onSubmit(ask, async () => {
   const record = await answer("/recourse", { ...asked, alternatives: 3 }, document.getElementById("answer"));
   question = asked;
   const actions = (record.plans[0] ?? record.closest)?.actions ?? [];
-  for (const { acted, field } of levers) {
+  for (const { acted, field } of actionRows) {
     const action = actions.find(({ feature }) => feature === field.dataset.feature);
     const present = asked.applicant[field.dataset.feature];
     write(field, action ? action.to : present);
@@ -53,9 +53,9 @@ onSubmit(ask, async () => {
   adjust.hidden = record.status === "already_approved";
 });
 
-for (const { acted, field } of levers) field.addEventListener("input", () => (acted.checked = field.value !== ""));
+for (const { acted, field } of actionRows) field.addEventListener("input", () => (acted.checked = field.value !== ""));
 
 onSubmit(adjust, async () => {
-  const actions = values(levers.filter(({ acted }) => acted.checked).map(({ field }) => field));
+  const actions = values(actionRows.filter(({ acted }) => acted.checked).map(({ field }) => field));
   await answer("/recourse/evaluate", { ...question, actions }, document.getElementById("adjusted"));
 });

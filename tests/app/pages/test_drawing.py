@@ -50,7 +50,7 @@ def test_a_curve_is_drawn_only_where_there_is_a_choice():
     assert len(confidence_chart([cheap, sure]).line) == 2
 
 
-def test_figures_never_flatter():
+def test_figures_are_never_rounded_in_the_applicants_favour():
     assert [chance(p) for p in (1, 0.99, 0.949, 0.29, 0)] == ["over 99%", "99%", "94%", "29%", "under 1%"]
     assert [points(h, 0.7) for h in (0.26, 0.6996, 0.7)] == ["26", "69.96", "70"]
     assert points(0.725, 0.725) == "72.5"
