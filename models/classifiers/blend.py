@@ -1,13 +1,12 @@
 """A weighted mean of classifiers: the folds of a calibrated model, or soft votes."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import Self
 
 import numpy as np
 
 from models.arrays import Array, Tensor
-from models.artefact import State
+from models.artefact import State, restore, state_of
 from models.classifiers.base import Classifier, Scorer
 from models.classifiers.links import Link
 from models.classifiers.registry import load_classifier, save_classifier
@@ -50,13 +49,10 @@ class Blend(Classifier):
         return np.unique(np.concatenate([member.splits(feature) for member in self.members]))
 
     def state(self) -> State:
-        return {
-            "members": [save_classifier(member) for member in self.members],
-            "weights": self.weights,
-            "calibrations": [asdict(calibration) for calibration in self.calibrations],
-        }
+        members = [save_classifier(member) for member in self.members]
+        return {"members": members, "weights": self.weights, "calibrations": state_of(self.calibrations)}
 
     @classmethod
     def from_state(cls, state: State, schema: Schema) -> Self:
         members = [load_classifier(member, schema) for member in state["members"]]
-        return cls(members, state["weights"], [Link(**calibration) for calibration in state["calibrations"]])
+        return cls(members, state["weights"], [restore(Link, link) for link in state["calibrations"]])

@@ -1,14 +1,13 @@
 """Forests and boosted trees over encoded rows, pruned to an applicant and scored in bulk."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from models.arrays import Array, Tensor
-from models.artefact import State
+from models.artefact import State, restore, state_of
 from models.classifiers import walk
 from models.classifiers.base import Classifier, Scorer
 from models.classifiers.links import Link
@@ -64,14 +63,15 @@ class Ensemble(Classifier):
         trees = self.trees
         slots = np.full(len(self.schema), -1)
         slots[list(live)] = np.arange(len(live))
-        source, view, limit, below = (np.empty(self._room, kind) for kind in (np.int32, np.uint32, float, np.uint32))
+        kinds = np.int32, np.uint32, float, np.uint32
+        source, view, limit, below = (np.empty(self._max_nodes, kind) for kind in kinds)
         nodes = trees.column, trees.number, trees.left, trees.right, trees.missing_left
         pair = np.zeros(len(trees.column), np.int32)
         size = walk.prune(trees.roots, *nodes, np.array(applicant, float), slots, pair, source, view, limit, below)
         return view[:size], limit[:size], below[:size], trees.number[source[:size]]
 
     @cached_property
-    def _room(self) -> int:
+    def _max_nodes(self) -> int:
         """The most nodes that pruned trees can have."""
         return len(self.trees.roots) + 2 * int(np.count_nonzero(self.trees.column != LEAF))
 
@@ -95,15 +95,15 @@ class Ensemble(Classifier):
     def state(self) -> State:
         return {
             "threshold": self.threshold,
-            "trees": vars(self.trees),
+            "trees": state_of(self.trees),
             "base": self.base,
-            "link": asdict(self.link),
+            "link": state_of(self.link),
             "refuses_missing": self.refuses_missing,
         }
 
     @classmethod
     def from_state(cls, state: State, schema: Schema) -> Self:
-        trees, link = Trees(**state["trees"]), Link(**state["link"])
+        trees, link = restore(Trees, state["trees"]), restore(Link, state["link"])
         return cls(schema, state["threshold"], trees, state["base"], link, state["refuses_missing"])
 
 

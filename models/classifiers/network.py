@@ -1,13 +1,12 @@
 """Logistic regressions, scorecards and perceptrons: a curve of each feature, then dense layers, then a link."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict
 from typing import Self
 
 import numpy as np
 
 from models.arrays import Array, Tensor, namespace
-from models.artefact import State
+from models.artefact import State, restore, state_of
 from models.classifiers.base import Classifier, Scorer
 from models.classifiers.curves import Curve
 from models.classifiers.links import Link, logistic
@@ -138,16 +137,17 @@ class Network(Classifier):
     def state(self) -> State:
         return {
             "threshold": self.threshold,
-            "curves": [asdict(curve) for curve in self.curves.values()],
+            "curves": state_of(list(self.curves.values())),
             "layers": self.layers,
-            "link": asdict(self.link),
+            "link": state_of(self.link),
             "activation": self.activation,
         }
 
     @classmethod
     def from_state(cls, state: State, schema: Schema) -> Self:
-        curves = [Curve(**curve) for curve in state["curves"]]
-        return cls(schema, state["threshold"], curves, state["layers"], Link(**state["link"]), state["activation"])
+        curves = [restore(Curve, curve) for curve in state["curves"]]
+        link = restore(Link, state["link"])
+        return cls(schema, state["threshold"], curves, state["layers"], link, state["activation"])
 
 
 def _shape(columns: Mapping[int, Tensor]) -> tuple[int, ...]:

@@ -94,7 +94,7 @@ class Tests:
 Ranges = tuple[bool, Sequence[float]]
 
 
-class Grove:
+class TreeBuilder:
     """Collects a library's trees, one at a time."""
 
     def __init__(self) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 
 from models.arrays import Array
 
-_LANES = 16  # rows walked side by side, so that one row's wait for memory is another's turn
+_LANES = 16  # rows walked side by side, which hides memory latency
 _TILE = 128  # groups of lanes that go through a tree while it is in the cache
 _HUGE = np.finfo(np.float64).max
 
@@ -42,7 +42,7 @@ def prune(
     limit: Array,
     below: Array,
 ) -> int:
-    """Settles every test of a feature whose slot is −1 with the applicant's value, and returns the number of nodes.
+    """Resolves every test of a feature whose slot is −1 with the applicant's value, and returns the number of nodes.
 
     `pair` `[N]` starts at zero, and notes where a fork's children went, as forks may be shared. The rest is filled
     in, `source` with each node's origin; tree t has its root at node t.

@@ -1,5 +1,9 @@
 """The structural causal model, and counterfactuals under it.
 
+A counterfactual takes Pearl's three steps (Karimi et al. 2020, section 2): abduction of the applicant's noise, in
+`Mechanism.bind`; the action, which replaces the targets' equations; and prediction, by ancestral sampling of their
+descendants (section 4). With redrawn noise, the same pass samples the interventional distribution of equation 11.
+
 Shapes: `d` features, `A` action targets, `B` candidate actions, `S` Monte Carlo samples, `F` factual rows (1, or
 `S` where unknown values are sampled).
 """
@@ -39,10 +43,12 @@ class Unknowns:
 
 @dataclass(frozen=True)
 class CausalModel:
+    """The graph and structural equations of equation 1."""
+
     schema: Schema
     graph: CausalGraph
     mechanisms: Mapping[int, tuple[Mechanism, Noise]]  # for every non-formula descendant of an actionable feature
-    points: Collection[int] = ()  # features that follow their central path: a point counterfactual
+    points: Collection[int] = ()  # features that take their point estimate, as in equations 3 and 4
 
     def bind(
         self,
@@ -57,7 +63,10 @@ class CausalModel:
 
 
 class Counterfactual:
-    """Samples of one applicant's features after an action, on fixed draws."""
+    """Samples of one applicant's features after an action: X(a) | x in equation 8.
+
+    The draws are fixed, so a sample is a deterministic function of the action (the reparametrisation in equation 15).
+    """
 
     def __init__(
         self,
@@ -147,7 +156,7 @@ class Counterfactual:
         parents = self._model.graph.parents[node]
         value, before = derive(schema, schema[node], columns), derive(schema, schema[node], self._before)
         if self._unknown.intersection(parents) and node not in self._unknown:
-            # The applicant's value is known although an input is only sampled, so it anchors the change.
+            # The applicant's value is known although an input is only sampled, so only the change is applied to it.
             value = value + xp.asarray(np.nan_to_num(self._before[node] - before))
         if schema[node].type == "integer" and not self._smooth:
             value = xp.round(value)

@@ -16,7 +16,7 @@ _Draw: TypeAlias = Callable[[np.random.Generator, int, int], Array]
 
 
 class Draws:
-    """`size` Monte Carlo samples, stratified and antithetic. With `size` 1 they are the central path."""
+    """`size` Monte Carlo samples, stratified and antithetic. With `size` 1 they give the point estimate."""
 
     def __init__(self, size: int, seed: int | Sequence[int] = 0) -> None:
         if size != 1 and (size < 2 or size % 2):

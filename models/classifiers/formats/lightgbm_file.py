@@ -15,7 +15,7 @@ from models.classifiers.importers.matching import Matcher, shared_words
 from models.classifiers.importers.probing import InputDomain
 from models.classifiers.importers.to_trees import Transform, to_ensemble
 from models.classifiers.links import Link, log_odds_link
-from models.classifiers.trees import LEAF, Grove, Ranges, bit_positions, membership
+from models.classifiers.trees import LEAF, Ranges, TreeBuilder, bit_positions, membership
 from models.errors import InputError, listing
 from models.schema.features import text_key
 from models.spec.document import Value
@@ -74,9 +74,9 @@ def convert(
     booster: lightgbm.Booster, to_input: Transform, domain: InputDomain, favourable: int, raw: bool = False
 ) -> Classifier:
     header, *trees = _sections(booster)
-    outputs, grove = int(header["num_tree_per_iteration"]), Grove()
+    outputs, builder = int(header["num_tree_per_iteration"]), TreeBuilder()
     for position, tree in enumerate(trees):
-        _add_tree(grove, tree, position % outputs)
+        _add_tree(builder, tree, position % outputs)
     steepness = float(header["objective"].partition("sigmoid:")[2] or 1)
     divisor = len(trees) / outputs if "average_output" in header else 1.0
     link = Link("identity") if raw else log_odds_link(outputs, favourable, divisor / steepness)
@@ -85,7 +85,7 @@ def convert(
         values = to_input(rows)
         return np.where(np.abs(values) <= _ZERO, 0.0, values)
 
-    return to_ensemble(grove.trees(), np.zeros(outputs), link, transform, domain)
+    return to_ensemble(builder.trees(), np.zeros(outputs), link, transform, domain)
 
 
 def _sections(booster: lightgbm.Booster) -> list[Section]:
@@ -94,7 +94,7 @@ def _sections(booster: lightgbm.Booster) -> list[Section]:
     return [dict(line.partition("=")[::2] for line in part.split("\n")) for part in parts]
 
 
-def _add_tree(grove: Grove, tree: Section, output: int) -> None:
+def _add_tree(builder: TreeBuilder, tree: Section, output: int) -> None:
     def numbers(key: str, kind: type = int) -> Array:
         return np.array(tree.get(key, "").split(), kind)
 
@@ -122,7 +122,7 @@ def _add_tree(grove: Grove, tree: Section, output: int) -> None:
     )
     left, right, missing_left = (np.r_[part, np.zeros(len(leaves), int)] for part in (*children, missing_left))
     column = np.r_[numbers("split_feature"), np.full(len(leaves), LEAF)]
-    grove.add(column, np.r_[limits, leaves], left, right, missing_left, output, ranges)
+    builder.add(column, np.r_[limits, leaves], left, right, missing_left, output, ranges)
 
 
 def _category_lists(

@@ -13,7 +13,7 @@ from models.classifiers.importers.probing import InputDomain, UnconvertibleError
 from models.classifiers.importers.to_curves import to_network
 from models.classifiers.importers.to_trees import Transform, to_ensemble
 from models.classifiers.links import Link, log_odds_link
-from models.classifiers.trees import LEAF, Grove, Ranges, Trees, damaged
+from models.classifiers.trees import LEAF, Ranges, TreeBuilder, Trees, damaged
 
 _TREES = ("TreeEnsembleClassifier", "TreeEnsembleRegressor")
 
@@ -93,7 +93,7 @@ def _trees(fields: dict[str, Any], favourable: int) -> tuple[Trees, Array, Link]
     else:
         link = Link("probability") if favourable else Link("probability", -1.0, 1.0)
 
-    grove = Grove()
+    builder = TreeBuilder()
     starts = np.flatnonzero(np.r_[True, np.diff(tree_ids) != 0])
     for start, stop in zip(starts, [*starts[1:], len(keys)], strict=True):
         own = slice(start, stop)
@@ -104,7 +104,7 @@ def _trees(fields: dict[str, Any], favourable: int) -> tuple[Trees, Array, Link]
         for output, values in enumerate(weights[:, own]):
             if len(weights) == 1 or values.any():
                 numbers = np.where(is_leaf[own], values, number[own])
-                grove.add(
+                builder.add(
                     column[own], numbers, left[own] - start, right[own] - start, missing_left[own], output, ranges
                 )
-    return grove.trees(), base, link
+    return builder.trees(), base, link

@@ -17,7 +17,7 @@ from models.classifiers.importers.probing import InputDomain
 from models.classifiers.importers.to_curves import to_network
 from models.classifiers.importers.to_trees import Transform, to_ensemble
 from models.classifiers.links import log_odds_link
-from models.classifiers.trees import LEAF, Grove, membership
+from models.classifiers.trees import LEAF, TreeBuilder, membership
 from models.errors import InputError
 from models.schema.features import Feature
 from models.spec.document import Value
@@ -90,7 +90,7 @@ def convert(booster: xgboost.Booster, to_input: Transform, domain: InputDomain, 
         weights = np.array(model["weights"]).reshape(-1, len(margin))[:-1].T
         layer = weights, margin - weights @ np.nan_to_num(typical[0])
         return to_network([layer], link, "identity", lambda rows: np.nan_to_num(to_input(rows)), domain)
-    grove = Grove()
+    builder = TreeBuilder()
     shares = learner["gradient_booster"].get("weight_drop") or model.get("weight_drop") or [1.0] * len(model["trees"])
     for tree, output, weight in zip(model["trees"], model["tree_info"], shares, strict=True):
         is_leaf = np.array(tree["left_children"]) < 0
@@ -105,8 +105,8 @@ def convert(booster: xgboost.Booster, to_input: Transform, domain: InputDomain, 
         }
         sides = (np.array(tree[key]) for key in ("left_children", "right_children", "default_left"))
         left, right, missing_left = sides
-        grove.add(np.where(is_leaf, LEAF, tree["split_indices"]), number, left, right, missing_left, output, ranges)
-    trees = grove.trees()
+        builder.add(np.where(is_leaf, LEAF, tree["split_indices"]), number, left, right, missing_left, output, ranges)
+    trees = builder.trees()
     return to_ensemble(trees, margin - trees.sums(typical[0]), link, transform, domain)
 
 

@@ -18,7 +18,7 @@ from models.classifiers.importers.probing import InputDomain, UnconvertibleError
 from models.classifiers.importers.to_curves import to_network
 from models.classifiers.importers.to_trees import to_ensemble
 from models.classifiers.links import Link, log_odds_link
-from models.classifiers.trees import LEAF, Grove, bit_positions, membership
+from models.classifiers.trees import LEAF, TreeBuilder, bit_positions, membership
 
 ToInput = Callable[[Array], Any]  # encoded rows `[n, d]` to an estimator's input: an array, sparse matrix or data frame
 
@@ -111,29 +111,29 @@ def _calibrated(estimator: CalibratedClassifierCV, to_input: ToInput, domain: In
     return Blend(members, [1.0] * len(members), links)
 
 
-def _add_tree(grove: Grove, tree: Any, leaves: Array, output: int = 0) -> None:
+def _add_tree(builder: TreeBuilder, tree: Any, leaves: Array, output: int = 0) -> None:
     is_leaf = tree.children_left < 0
     column, number = np.where(is_leaf, LEAF, tree.feature), np.where(is_leaf, leaves, tree.threshold)
-    grove.add(column, number, tree.children_left, tree.children_right, tree.missing_go_to_left, output)
+    builder.add(column, number, tree.children_left, tree.children_right, tree.missing_go_to_left, output)
 
 
 def _forest(estimator: Any, to_input: ToInput, domain: InputDomain, favourable: int) -> Classifier:
-    grove, members = Grove(), getattr(estimator, "estimators_", [estimator])
+    builder, members = TreeBuilder(), getattr(estimator, "estimators_", [estimator])
     for member in members:
         shares = member.tree_.value[:, 0]
-        _add_tree(grove, member.tree_, shares[:, favourable] / shares.sum(axis=1))
+        _add_tree(builder, member.tree_, shares[:, favourable] / shares.sum(axis=1))
     link = Link("probability", len(members))
-    return to_ensemble(grove.trees(), np.zeros(1), link, lambda rows: _dense(to_input(rows)).astype("f4"), domain)
+    return to_ensemble(builder.trees(), np.zeros(1), link, lambda rows: _dense(to_input(rows)).astype("f4"), domain)
 
 
 def _boosting(estimator: Any, to_input: ToInput, domain: InputDomain, favourable: int, raw: bool) -> Classifier:
     def transform(rows: Array) -> Array:
         return _dense(to_input(rows)).astype("f4")
 
-    grove, typical = Grove(), domain.typical[None]
+    builder, typical = TreeBuilder(), domain.typical[None]
     for (_, output), member in np.ndenumerate(estimator.estimators_):
-        _add_tree(grove, member.tree_, estimator.learning_rate * member.tree_.value[:, 0, 0], output)
-    trees = grove.trees()
+        _add_tree(builder, member.tree_, estimator.learning_rate * member.tree_.value[:, 0, 0], output)
+    trees = builder.trees()
     base = estimator.decision_function(to_input(typical)).ravel() - trees.sums(transform(typical)[0])
     link = log_odds_link(len(base), favourable, 0.5 if estimator.loss == "exponential" else 1.0)
     return to_ensemble(trees, base, Link("identity") if raw else link, transform, domain)
@@ -143,7 +143,7 @@ def _histogram_boosting(
     estimator: Any, to_input: ToInput, domain: InputDomain, favourable: int, raw: bool
 ) -> Classifier:
     # scikit-learn has no public view of these trees. Every conversion is checked against its own predictions.
-    grove = Grove()
+    builder = TreeBuilder()
     for predictors in estimator._predictors:
         for output, predictor in enumerate(predictors):
             nodes, bitsets = predictor.nodes, predictor.raw_left_cat_bitsets
@@ -154,7 +154,7 @@ def _histogram_boosting(
             }
             column = np.where(is_leaf, LEAF, nodes["feature_idx"])
             number = np.where(is_leaf, nodes["value"], nodes["num_threshold"])
-            grove.add(column, number, nodes["left"], nodes["right"], nodes["missing_go_to_left"], output, ranges)
+            builder.add(column, number, nodes["left"], nodes["right"], nodes["missing_go_to_left"], output, ranges)
     base = np.ravel(estimator._baseline_prediction).astype(float)
     link = Link("identity") if raw else log_odds_link(len(base), favourable)
-    return to_ensemble(grove.trees(), base, link, lambda r: estimator._preprocess_X(to_input(r), reset=False), domain)
+    return to_ensemble(builder.trees(), base, link, lambda r: estimator._preprocess_X(to_input(r), reset=False), domain)
