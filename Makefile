@@ -3,7 +3,7 @@ PORT ?= 8000
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: run test lint setup dice
+.PHONY: run test test-fast lint setup dice
 
 run: $(INSTALLED)
 	$(BIN)/recourse demo --port $(PORT)
@@ -11,6 +11,10 @@ run: $(INSTALLED)
 # Three processes keep two cores busy, as the service's tests often wait. Those are the longest, so they go first.
 test: $(INSTALLED)
 	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
+
+# Without the tests that start a server, or that tests/slow.txt lists.
+test-fast: $(INSTALLED)
+	$(BIN)/pytest -n 2 --dist loadfile -m 'not server and not slow'
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -4,9 +4,12 @@ import shlex
 import signal
 
 import httpx
+import pytest
 
 from benchmarks.service import Process, eventually
 from tests.app.support import LEAN
+
+pytestmark = pytest.mark.server
 
 
 def test_the_demo_fits_once_and_prints_a_plan_with_the_request_that_gets_it(tmp_path):
