@@ -11,7 +11,7 @@ from fastapi.security import HTTPBearer
 from app.api.middleware.requests import is_cross_origin
 from app.api.problems import Problem
 from app.api.state import State
-from app.api.waiting import glance
+from app.api.waiting import quick_read
 from app.scopes import Scope
 from app.storage import keys
 
@@ -64,7 +64,7 @@ async def _identify(request: Request, state: State) -> Caller:
     secret, admin_key = _presented(request), state.settings.admin_key
     if secret and admin_key and hmac.compare_digest(keys.digest(secret), keys.digest(admin_key)):
         return Caller()
-    if caller := await glance(state.database, lambda: _look_up(state, secret)):
+    if caller := await quick_read(state.database, lambda: _look_up(state, secret)):
         request.state.key_id = caller.key_id
         return caller
     browser = "text/html" in request.headers.get("accept", "") or "sec-fetch-site" in request.headers

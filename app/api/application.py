@@ -5,7 +5,7 @@ from importlib.metadata import version
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
-from app.api.middleware.requests import Gate
+from app.api.middleware.requests import RequestMiddleware
 from app.api.openapi import complete_openapi
 from app.api.problems import handle_errors
 from app.api.routes import audits, batches, models, probes, records, recourse
@@ -38,7 +38,7 @@ def create_app(service: Service) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True, "defaultModelsExpandDepth": 0},
     )
     app.state.shared = state = State(service)
-    app.add_middleware(Gate, service=service, metrics=state.metrics)
+    app.add_middleware(RequestMiddleware, service=service, metrics=state.metrics)
     handle_errors(app)
     for router in ROUTERS:
         app.include_router(router)

@@ -70,7 +70,7 @@ def problem_response(error: Exception) -> Response:
 
 
 def handle_errors(app: FastAPI) -> None:
-    """Replaces FastAPI's own handlers. Every other exception reaches `Gate`."""
+    """Replaces FastAPI's own handlers. Every other exception reaches `RequestMiddleware`."""
 
     async def handle(request: Request, error: Exception) -> Response:
         return problem_response(error)

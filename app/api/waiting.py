@@ -21,8 +21,8 @@ T = TypeVar("T")
 MAX_WAIT_SECONDS = 3600
 
 _WAIT = re.compile(r'wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)"?')
-# A worker's news wakes the caller. Looking again now and then covers news that was lost.
-_FIRST_LOOK_SECONDS, _LAST_LOOK_SECONDS = 0.5, 3.0
+# A notification wakes the caller. Polling covers one that was lost.
+_FIRST_POLL_SECONDS, _LAST_POLL_SECONDS = 0.5, 3.0
 
 
 @dataclass(frozen=True)
@@ -33,9 +33,9 @@ class Preference:
     @classmethod
     def parse(cls, header: str) -> "Preference":
         """What is not understood is ignored, as the standard asks."""
-        wishes = [wish.partition(";")[0].strip() for wish in header.lower().split(",")]
-        waits = [float(match[1]) for wish in wishes if (match := _WAIT.fullmatch(wish))]
-        return cls(min(waits[0], MAX_WAIT_SECONDS) if waits else None, "respond-async" in wishes)
+        tokens = [token.partition(";")[0].strip() for token in header.lower().split(",")]
+        waits = [float(match[1]) for token in tokens if (match := _WAIT.fullmatch(token))]
+        return cls(min(waits[0], MAX_WAIT_SECONDS) if waits else None, "respond-async" in tokens)
 
     def seconds(self, default: float = 0) -> float:
         if self.wait is not None:
@@ -44,9 +44,9 @@ class Preference:
 
     def applied(self, finished: bool) -> dict[str, str]:
         """The response's `Preference-Applied` header, and when to poll if the work is not finished."""
-        wishes = ["respond-async"] if self.respond_async and not finished else []
-        wishes += [] if self.wait is None else [f"wait={self.wait:g}"]
-        headers = {"Preference-Applied": ", ".join(wishes)} if wishes else {}
+        tokens = ["respond-async"] if self.respond_async and not finished else []
+        tokens += [] if self.wait is None else [f"wait={self.wait:g}"]
+        headers = {"Preference-Applied": ", ".join(tokens)} if tokens else {}
         return headers if finished else {**headers, "Retry-After": "1"}
 
 
@@ -67,7 +67,7 @@ def is_finished(row: Row) -> bool:
     return row.finished_at is not None
 
 
-async def glance(database: Database, read: Callable[[], T]) -> T:
+async def quick_read(database: Database, read: Callable[[], T]) -> T:
     """Runs a read of a row or two. On SQLite it never waits, and is over sooner than a thread wakes."""
     return read() if database.is_sqlite else await run_in_threadpool(read)
 
@@ -76,24 +76,24 @@ class Waiters:
     def __init__(self, service: Service) -> None:
         self._service = service
         self._events: dict[str, set[asyncio.Event]] = {}
-        # News may come before its caller has begun to wait.
-        self._lately: deque[str] = deque(maxlen=256)
+        # A notification may come before its caller has begun to wait.
+        self._recent: deque[str] = deque(maxlen=256)
         self._loop: asyncio.AbstractEventLoop | None = None
-        service.runner.listen(self._heard)
+        service.runner.listen(self._notified)
 
     async def until(
         self, subject: str, latest: T, load: Callable[[], T], finished: Callable[[T], bool], seconds: float
     ) -> T:
-        """Calls `load`, a `glance`, each time that a job of `subject` ends, until it is `finished` or time is up.
+        """Calls `load` each time that a job of `subject` ends, until its result is `finished` or time is up.
 
         The work was accepted, so while the database is down the answer stays `latest`.
         """
         if seconds <= 0 or finished(latest):
             return latest
         self._loop = asyncio.get_running_loop()
-        deadline, pause, event = time.monotonic() + seconds, _FIRST_LOOK_SECONDS, asyncio.Event()
+        deadline, pause, event = time.monotonic() + seconds, _FIRST_POLL_SECONDS, asyncio.Event()
         self._events.setdefault(subject, set()).add(event)
-        if subject in self._lately:
+        if subject in self._recent:
             event.set()
         try:
             while not finished(latest):
@@ -104,17 +104,17 @@ class Waiters:
                     async with asyncio.timeout(min(pause, left)):
                         await event.wait()
                 event.clear()
-                pause = min(1.5 * pause, _LAST_LOOK_SECONDS)
+                pause = min(1.5 * pause, _LAST_POLL_SECONDS)
                 with suppress(*UNAVAILABLE):
-                    latest = await glance(self._service.database, load)
+                    latest = await quick_read(self._service.database, load)
             return latest
         finally:
             self._events[subject].discard(event)
             if not self._events[subject]:
                 del self._events[subject]
 
-    def _heard(self, subject: str) -> None:
-        self._lately.append(subject)
+    def _notified(self, subject: str) -> None:
+        self._recent.append(subject)
         if self._loop and subject in self._events:
             with suppress(RuntimeError):  # the loop has closed
                 self._loop.call_soon_threadsafe(self._wake, subject)

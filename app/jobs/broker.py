@@ -1,4 +1,4 @@
-"""The scaled-out mode: ids travel as Celery tasks on Redis, and news of ended jobs on a Redis channel."""
+"""The scaled-out mode: ids travel as Celery tasks on Redis, and notifications of ended jobs on a Redis channel."""
 
 import logging
 import threading
@@ -63,23 +63,23 @@ class CeleryRunner:
         with suppress(RedisError):
             self._redis.publish(_ENDED, subject)
 
-    def listen(self, heard: Callable[[str], None]) -> None:
-        threading.Thread(target=self._subscribe, args=(heard,), name="listener", daemon=True).start()
+    def listen(self, callback: Callable[[str], None]) -> None:
+        threading.Thread(target=self._subscribe, args=(callback,), name="listener", daemon=True).start()
 
-    def inlet(self, queue: str) -> int | None:
+    def pipe(self, queue: str) -> int | None:
         return None
 
     def close(self) -> None:
         self._closed.set()
         self._celery.close()
 
-    def _subscribe(self, heard: Callable[[str], None]) -> None:
+    def _subscribe(self, callback: Callable[[str], None]) -> None:
         while not self._closed.is_set():
             with suppress(RedisError), self._redis.pubsub(ignore_subscribe_messages=True) as channel:
                 channel.subscribe(_ENDED)
                 while not self._closed.is_set():
                     if message := channel.get_message(timeout=1):
-                        heard(message["data"])
+                        callback(message["data"])
             self._closed.wait(0.5)
 
 

@@ -28,13 +28,13 @@ class EmbeddedRunner:
         return unread // ID_LENGTH
 
     def announce(self, subject: str) -> None:
-        for heard in self._listeners:
-            heard(subject)
+        for callback in self._listeners:
+            callback(subject)
 
-    def listen(self, heard: Callable[[str], None]) -> None:
-        self._listeners.append(heard)
+    def listen(self, callback: Callable[[str], None]) -> None:
+        self._listeners.append(callback)
 
-    def inlet(self, queue: str) -> int | None:
+    def pipe(self, queue: str) -> int | None:
         return self._pipes[queue][0]
 
     def close(self) -> None:
@@ -43,7 +43,7 @@ class EmbeddedRunner:
                 os.close(end)
 
 
-def consume(inlet: int, run: Callable[[str], None]) -> None:
+def consume(job_pipe: int, run: Callable[[str], None]) -> None:
     """Ids have one length and are written whole, so workers can share the pipe."""
-    while job_id := os.read(inlet, ID_LENGTH):
+    while job_id := os.read(job_pipe, ID_LENGTH):
         run(job_id.decode())

@@ -1,11 +1,11 @@
-"""Finds work that fell through a crack, and applies retention. Every process runs one; their steps are idempotent."""
+"""Recovers jobs whose message or worker was lost, and applies retention. Every process runs one, idempotently."""
 
 import time
 from datetime import timedelta
 
-from app.jobs import endings
+from app.jobs import outcomes
+from app.jobs.periodic import Periodic
 from app.jobs.queues import Queue
-from app.jobs.routine import Routine
 from app.jobs.runner import Runner
 from app.logs import log
 from app.settings import Settings
@@ -24,21 +24,21 @@ class Janitor:
     def __init__(self, settings: Settings, database: Database, runner: Runner) -> None:
         self._settings, self._database, self._runner = settings, database, runner
         self._tidy_after = 0.0
-        self._routines = [Routine(self._rescue, 1), Routine(self._tidy, 5)]
+        self._loops = [Periodic(self._recover_lost_jobs, 1), Periodic(self._tidy, 5)]
 
     def start(self) -> None:
-        for routine in self._routines:
-            routine.start()
+        for loop in self._loops:
+            loop.start()
 
     def stop(self) -> None:
-        for routine in self._routines:
-            routine.stop()
+        for loop in self._loops:
+            loop.stop()
 
-    def _rescue(self) -> None:
+    def _recover_lost_jobs(self) -> None:
         with self._database.read() as connection:
             abandoned, busy_queues = jobs.expired(connection), jobs.depths(connection)
         for job in abandoned:
-            endings.recover(self._database, self._runner, job, self._settings.max_attempts)
+            outcomes.recover(self._database, self._runner, job, self._settings.max_attempts)
         for queue in Queue:
             if queue in busy_queues:
                 self._resend(queue)

@@ -36,9 +36,9 @@ class WorkerProcess:
         self.ready = False
         self.attempt: Attempt | None = None
         self.overran: Attempt | None = None
-        self.dismissed = False  # killed through no fault of the job in hand
+        self.stopped_on_purpose = False  # killed through no fault of the job in hand
         reading, writing = os.pipe()
-        inlet = runner.inlet(queue)
+        job_pipe = runner.pipe(queue)
         try:
             self._process = start_module(
                 "app.jobs.worker",
@@ -46,7 +46,7 @@ class WorkerProcess:
                 nice=0 if queue is Queue.RECOURSE else settings.background_nice,
                 stdin=subprocess.PIPE,
                 bufsize=0,
-                pass_fds=[writing] if inlet is None else [writing, inlet],
+                pass_fds=[writing] if job_pipe is None else [writing, job_pipe],
                 process_group=0,
             )
         except OSError:
@@ -56,11 +56,11 @@ class WorkerProcess:
             os.close(writing)
         self.pid = self._process.pid
         needed = settings.model_dump(mode="json", exclude={"admin_key"})
-        orders = {"id": self.id, "settings": needed, "reports": writing, "inlet": inlet}
+        config = {"id": self.id, "settings": needed, "reports": writing, "job_pipe": job_pipe}
         assert self._process.stdin
-        self._lifeline = self._process.stdin
+        self._stdin = self._process.stdin
         with suppress(BrokenPipeError):
-            self._lifeline.write(f"{json.dumps(orders)}\n".encode())
+            self._stdin.write(f"{json.dumps(config)}\n".encode())
         threading.Thread(target=self._follow, args=(reading, runner, changed), daemon=True).start()
 
     @property
@@ -77,7 +77,7 @@ class WorkerProcess:
         # Not SIGKILL: joblib's tracker outlasts this signal just long enough to free the helpers' semaphores.
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(self.pid, signal.SIGTERM)
-        self._lifeline.close()
+        self._stdin.close()
 
     def _follow(self, reading: int, runner: Runner, changed: Callable[[], None]) -> None:
         with open(reading) as reports:

@@ -7,7 +7,7 @@ from app.settings import Settings
 
 
 class Runner(Protocol):
-    """Carries job ids to workers, and news of ended jobs back.
+    """Carries job ids to workers, and notifications of ended jobs back.
 
     Either may be lost or come twice, since the job row is the truth. So a broker that is down raises nothing here.
     """
@@ -20,10 +20,10 @@ class Runner(Protocol):
     def announce(self, subject: str) -> None:
         """Tells every listener that a job of `subject` has ended."""
 
-    def listen(self, heard: Callable[[str], None]) -> None:
-        """`heard` is called from another thread."""
+    def listen(self, callback: Callable[[str], None]) -> None:
+        """`callback` is called from another thread."""
 
-    def inlet(self, queue: str) -> int | None:
+    def pipe(self, queue: str) -> int | None:
         """The file descriptor that a worker process must inherit to receive ids, if any."""
 
     def close(self) -> None: ...

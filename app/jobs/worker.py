@@ -15,7 +15,7 @@ from collections.abc import Callable
 from typing import Any, NoReturn, TypeVar
 
 from app.jobs import embedded
-from app.jobs.endings import failing, finish
+from app.jobs.outcomes import failing, finish
 from app.jobs.preload import collect_less_often, preload
 from app.jobs.queues import Queue
 from app.jobs.tasks.base import Context, Failure, Store
@@ -30,8 +30,8 @@ from models.errors import RecourseError
 
 T = TypeVar("T")
 
-# Leaving signals our own process group, and so ourselves.
-_leaving = threading.Event()
+# `_exit` signals the whole process group, this process included.
+_exiting = threading.Event()
 
 
 class Worker:
@@ -45,10 +45,10 @@ class Worker:
         os.write(self._reports, f"{' '.join(map(str, words))}\n".encode())
 
     def stop(self, *_: object) -> None:
-        """Leaves now, or after the job in hand."""
+        """Exits now, or after the job in hand."""
         self._stopping = True
-        if not self._busy and not _leaving.is_set():
-            _leave(0)
+        if not self._busy and not _exiting.is_set():
+            _exit(0)
 
     def run(self, job_id: str) -> None:
         self._busy = True
@@ -58,10 +58,10 @@ class Worker:
         except Exception as error:
             # The supervisor puts the job back and starts a fresh process.
             log("worker failed", logging.ERROR, error, job_id=job_id)
-            _leave(1)
+            _exit(1)
         self._busy = False
         if self._stopping:
-            _leave(0)
+            _exit(0)
 
     def _claim(self, job_id: str) -> Job | None:
         try:
@@ -76,8 +76,8 @@ class Worker:
         request_id.set(job.request_id)
         started, seconds = time.monotonic(), TASKS[job.kind].seconds(self._context.settings)
         self.report("start", job.id, seconds)
-        store = _patiently(lambda: self._result(job), seconds / 3)
-        outcome = _patiently(lambda: finish(self._context.database, job, store), seconds / 3)
+        store = _with_retries(lambda: self._result(job), seconds / 3)
+        outcome = _with_retries(lambda: finish(self._context.database, job, store), seconds / 3)
         self.report("end", job.subject)
         ended: dict[str, Any] = {"job_id": job.id, "kind": job.kind, "subject": job.subject, "attempt": job.attempts}
         log("job", **ended, outcome=outcome or "discarded", duration_ms=round(1000 * (time.monotonic() - started), 1))
@@ -103,8 +103,8 @@ def _helper_died(error: Exception) -> bool:
     return isinstance(error, BrokenExecutor)
 
 
-def _patiently(action: Callable[[], T], seconds: float) -> T:
-    """Rides out a restart of the database."""
+def _with_retries(action: Callable[[], T], seconds: float) -> T:
+    """Retries for up to `seconds` while the database is unavailable."""
     deadline = time.monotonic() + seconds
     while True:
         try:
@@ -116,9 +116,9 @@ def _patiently(action: Callable[[], T], seconds: float) -> T:
             time.sleep(1)
 
 
-def _leave(code: int) -> NoReturn:
+def _exit(code: int) -> NoReturn:
     """Ends this process with the helpers that it started, which are in its process group."""
-    _leaving.set()
+    _exiting.set()
     os.killpg(os.getpid(), signal.SIGTERM)
     os._exit(code)
 
@@ -126,15 +126,15 @@ def _leave(code: int) -> NoReturn:
 def _follow_supervisor() -> None:
     while os.read(sys.stdin.fileno(), 1):
         pass
-    _leave(1)
+    _exit(1)
 
 
 def main() -> None:
     collect_less_often()
-    orders = json.loads(sys.stdin.readline())
-    settings, queue = Settings(**orders["settings"]), Queue(sys.argv[1])
+    config = json.loads(sys.stdin.readline())
+    settings, queue = Settings(**config["settings"]), Queue(sys.argv[1])
     configure_logging(settings.log_level)
-    worker = Worker(orders["id"], settings, orders["reports"])
+    worker = Worker(config["id"], settings, config["reports"])
     signal.signal(signal.SIGTERM, worker.stop)
     threading.Thread(target=_follow_supervisor, daemon=True).start()
     if queue.starts_early(settings):
@@ -145,7 +145,7 @@ def main() -> None:
         broker.consume(settings.broker_url, queue, worker.run, lambda: worker.report("ready"))
     else:
         worker.report("ready")
-        embedded.consume(orders["inlet"], worker.run)
+        embedded.consume(config["job_pipe"], worker.run)
 
 
 if __name__ == "__main__":

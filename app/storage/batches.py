@@ -32,7 +32,7 @@ class NewRow(NamedTuple):
     error: str | None  # why it cannot be asked
 
 
-class Ending(NamedTuple):
+class RowResult(NamedTuple):
     record: str
     status: str
     answer: dict[str, Any] | None = None
@@ -55,7 +55,7 @@ def stage(database: Database, model: Row, key_id: str | None, rows: Sequence[New
         # The commit of `accept` makes these durable too.
         with database.write(durable=False) as connection:
             connection.execute(_ADD_ROWS, values)
-        _give_way(database, began)
+        _yield_write_lock(database, began)
     return batch_id
 
 
@@ -67,7 +67,7 @@ def _record(batch_id: str, row: NewRow, now: datetime) -> dict[str, Any]:
     return {**place, **asked, "status": "queued", "error_cause": None, "finished_at": None}
 
 
-def _give_way(database: Database, began: float) -> None:
+def _yield_write_lock(database: Database, began: float) -> None:
     """SQLite has one lock and no queue for it, so transactions back to back would starve every other writer."""
     if database.is_sqlite:
         time.sleep(min(time.monotonic() - began, 0.1))
@@ -106,13 +106,13 @@ def unanswered(connection: Connection, batch_id: str, first: int, last: int) -> 
     return connection.execute(query.where(within, _rows.finished_at.is_(None))).all()
 
 
-def finish_rows(connection: Connection, batch_id: str, endings: Iterable[Ending]) -> None:
+def finish_rows(connection: Connection, batch_id: str, results: Iterable[RowResult]) -> None:
     """A row that has already ended, or was erased, stays as it is."""
     if batch := _lock_unfinished(connection, batch_id):
         counts = Counter(batch.counts)
-        for ending in endings:
-            counts[ending.status] += connection.execute(
-                _FINISH_ROW, {**ending._asdict(), "finished_at": utc_now()}
+        for result in results:
+            counts[result.status] += connection.execute(
+                _FINISH_ROW, {**result._asdict(), "finished_at": utc_now()}
             ).rowcount
         connection.execute(update(batches).where(batches.c.id == batch_id).values(status="running", counts=+counts))
 
@@ -156,7 +156,7 @@ def _change_rows(database: Database, condition: ColumnElement[bool], change: Upd
         began = time.monotonic()
         with database.write(durable=False) as connection:
             connection.execute(change.where(_rows.id.in_(ids[start : start + _ROWS_AT_ONCE])))
-        _give_way(database, began)
+        _yield_write_lock(database, began)
     return len(ids)
 
 

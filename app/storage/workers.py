@@ -8,7 +8,7 @@ from app.storage.database import Clock, upsert
 from app.storage.tables import workers
 
 
-def beat(connection: Connection, worker: str, queue: str, pid: int, seconds: float) -> None:
+def heartbeat(connection: Connection, worker: str, queue: str, pid: int, seconds: float) -> None:
     alive = {"alive_until": Clock() + seconds}
     statement = upsert(connection, workers).values(id=worker, queue=queue, host=socket.gethostname(), pid=pid, **alive)
     connection.execute(statement.on_conflict_do_update(index_elements=["id"], set_=alive))

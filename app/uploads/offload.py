@@ -1,6 +1,6 @@
 """Runs a function in a process of its own.
 
-Reading a large table holds Python's global lock for seconds and leaves the heap swollen. In the API process that
+Reading a large table holds Python's global lock for seconds and leaves the heap large. In the API process that
 would slow every answer, even from a thread.
 """
 

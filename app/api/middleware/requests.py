@@ -53,7 +53,7 @@ def _foreign_part(request: Request) -> str | None:
     return None if request.client and is_loopback(request.client.host) else "address"
 
 
-class Gate:
+class RequestMiddleware:
     def __init__(self, app: ASGIApp, service: Service, metrics: Metrics) -> None:
         self._app, self._service, self._metrics = app, service, metrics
 

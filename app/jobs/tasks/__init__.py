@@ -1,1 +1,1 @@
-"""What each kind of job does. The API imports these modules too, so they import the science only when they run."""
+"""What each kind of job does. The API imports these modules too, so they import numerical code only when run."""

@@ -14,7 +14,7 @@ from app.jobs.tasks.recourse import ANSWER, answer
 from app.logs import log
 from app.settings import Settings
 from app.storage import batches, jobs, models
-from app.storage.batches import Ending
+from app.storage.batches import RowResult
 from app.storage.database import UNAVAILABLE
 from app.storage.jobs import Job
 from models.errors import RecourseError
@@ -52,36 +52,36 @@ def _run(context: Context, job: Job) -> Store:
         rows = batches.unanswered(connection, job.subject, *job.arguments)
     if rows:
         require_model(context, rows[0].model_id)
-    endings: list[Ending] = []
+    results: list[RowResult] = []
     stored_at = time.monotonic()
     for row in rows:
-        if endings and time.monotonic() > stored_at + _STORE_SECONDS:
-            if not _store_early(context, job, endings):
+        if results and time.monotonic() > stored_at + _STORE_SECONDS:
+            if not _store_early(context, job, results):
                 break
-            endings, stored_at = [], time.monotonic()
+            results, stored_at = [], time.monotonic()
         result = answer_or_failure(context, row.model_id, row.request)
-        endings.append(
-            _failed(row, result) if isinstance(result, Failure) else Ending(row.id, result["status"], result)
+        results.append(
+            _failed(row, result) if isinstance(result, Failure) else RowResult(row.id, result["status"], result)
         )
 
     def store(connection: Connection) -> str:
-        batches.finish_rows(connection, job.subject, endings)
+        batches.finish_rows(connection, job.subject, results)
         batches.settle(connection, job.subject)
         return "done"
 
     return store
 
 
-def _store_early(context: Context, job: Job, endings: Sequence[Ending]) -> bool:
+def _store_early(context: Context, job: Job, results: Sequence[RowResult]) -> bool:
     """False if the job is no longer this worker's. Renewing locks its row, so only the owner ever writes."""
     with context.database.write() as connection:
         if owned := jobs.renew(connection, job.id, job.worker or "", context.settings.lease_seconds):
-            batches.finish_rows(connection, job.subject, endings)
+            batches.finish_rows(connection, job.subject, results)
     return owned
 
 
-def _failed(row: Row, failure: Failure) -> Ending:
-    return Ending(row.id, "failed", None, failure.message, failure.cause)
+def _failed(row: Row, failure: Failure) -> RowResult:
+    return RowResult(row.id, "failed", None, failure.message, failure.cause)
 
 
 def _fail(connection: Connection, job: Job, failure: Failure) -> None:

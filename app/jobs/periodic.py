@@ -8,7 +8,7 @@ from app.logs import log
 from app.storage.database import UNAVAILABLE
 
 
-class Routine:
+class Periodic:
     def __init__(self, step: Callable[[], None], seconds: float) -> None:
         self._step, self._seconds = step, seconds
         self._woken = threading.Event()
