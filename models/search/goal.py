@@ -1,4 +1,7 @@
-"""When samples of h are good enough for a plan."""
+"""The constraint of the recourse problem: the paper's Eq. (8) and (10), with the threshold of Eq. (9).
+
+Shapes: `B` candidate actions, `S` Monte Carlo samples of h for each.
+"""
 
 import math
 from dataclasses import dataclass
@@ -30,7 +33,10 @@ def extrapolate(costs: Array, margins: Array, start: float) -> Array:
 
 @dataclass(frozen=True)
 class Goal:
-    """`mean - gamma * std >= threshold`, and `P(h >= threshold) >= probability` where that is asked for."""
+    """The lower confidence bound (LCB) of Eq. (9) reaches the threshold: `mean - gamma * std >= threshold`.
+
+    Where `probability` is given, so does the chance constraint `P(h >= threshold) >= probability`.
+    """
 
     threshold: float
     gamma: float
@@ -42,7 +48,7 @@ class Goal:
             return self._logits(h[:, 0])
         mean, std = moments(h)
         margin, gap = self._logits(mean), mean - self.threshold
-        # The logit's secant carries the deviation over, so that the root is exactly where lcb meets the threshold.
+        # The logit's secant converts the deviation to logits, so the margin is 0 exactly where LCB = threshold.
         slope = np.full(len(h), 1 / (self.threshold * (1 - self.threshold)))
         np.divide(margin, gap, out=slope, where=np.abs(gap) > 1e-9)
         margin = margin - self.gamma * std * slope
@@ -51,6 +57,6 @@ class Goal:
         return margin
 
     def _logits(self, h: Array) -> Array:
-        """Above the threshold's logit; exactly 0 at a tie, which is an approval."""
+        """logit(h) - logit(threshold); exactly 0 at a tie, which is an approval."""
         h = np.minimum(np.maximum(h, 1e-200), 1 - 1e-15)
         return np.log(h * (1 - self.threshold) / (self.threshold * (1 - h)))

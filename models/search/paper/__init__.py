@@ -1,1 +1,1 @@
-"""The paper's own optimisers: the Lagrangian method and the grid."""
+"""The two optimisers of the paper's Section 6: the gradient method on the Lagrangian, and brute force on a grid."""

@@ -1,4 +1,7 @@
-"""The paper's brute force: discretise each feature, and take the cheapest action that meets the goal.
+"""The brute-force approach of the paper's Section 6.
+
+It (i) discretises each feature, (ii) estimates the constraint of Eq. (8) or (10) by Monte Carlo, and (iii) takes the
+cheapest action that meets it.
 
 Shapes: `N` actions on the grid, `B` of them.
 """
@@ -55,9 +58,9 @@ def grid_values(lever: Lever, bins: int) -> Array:
 
 
 def _margins(problem: Problem, values: Array, acted: Array) -> Array:
-    """`[B]`. An action that a handful of samples all deny is not worth the full number."""
+    """`[B]`. An action that all the screening samples deny is not sampled further."""
     h = problem.sampler(_SCREENING_SAMPLES)(values, acted)
     margin = problem.goal.margin(h)
-    hopeful = h.max(axis=1) >= problem.goal.threshold
-    margin[hopeful] = problem.margin(problem.sampler(SAMPLES), values[hopeful], acted[hopeful])
+    promising = h.max(axis=1) >= problem.goal.threshold
+    margin[promising] = problem.margin(problem.sampler(SAMPLES), values[promising], acted[promising])
     return margin

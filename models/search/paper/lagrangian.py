@@ -1,13 +1,15 @@
-"""The paper's gradient method: min over the values, max over λ, of cost + λ × (the shortfall from the goal).
+"""The gradient-based approach of the paper's Section 6: the saddle point of the Lagrangian, Eq. (14).
 
-All target sets descend together, and levels, which have no gradient, are enumerated with them. Torch differentiates
-the mean and the standard deviation of h through the reparametrised samples.
+    min over θ, max over λ, of cost(θ) + λ (thresh(θ) - E[h])
+
+All target sets are optimised in one batch, and levels, which have no gradient, are enumerated with them. Torch
+differentiates the mean of h (Eq. (15)) and its standard deviation (Appendix F) through the reparametrised samples.
 
 Three things let one step size suit every model, and move no saddle point: the cost is squared; each constraint is
 divided by the length of its gradient, which makes it a distance in units of cost; and the Lagrangian is augmented.
 
-A discrete or often-zero descendant moves in jumps, which have no gradient. For the levers above one, a chord on the
-same draws stands in for it, over a window that narrows as the descent goes on.
+A discrete or often-zero descendant has no useful gradient. For its ancestors a central difference on the same draws
+takes the gradient's place, over a window that narrows with each step.
 
 Shapes: `A` levers, `B` candidate actions, `S` Monte Carlo samples, `C` constraints (the goal, then each limit).
 """
@@ -30,11 +32,11 @@ SAMPLES = 100
 _BATCH = 128
 _STEPS = 60
 _RATE, _LAST_RATE = 0.5, 0.1
-_STRIDE = 0.2  # the longest step, as a share of the targets' training ranges
+_MAX_STEP = 0.2  # the longest step, as a share of the targets' training ranges
 _TOLERANCE = 1e-3  # relative to the cost
-_HOPELESS = 1.3  # a target set stops once it is heading for this multiple of the best cost
+_PRUNE_RATIO = 1.3  # a target set stops once it is heading for this multiple of the best cost
 _LIMIT_CONFIDENCE = 0.975
-_WINDOW, _LAST_WINDOW = 0.5, 0.01  # half of a chord, as a share of the lever's training range
+_WINDOW, _LAST_WINDOW = 0.5, 0.01  # half-width of a central difference, as a share of the lever's training range
 
 
 def optimise(problem: Problem) -> Candidates:
@@ -62,8 +64,8 @@ def optimise(problem: Problem) -> Candidates:
         values[part], works[part], margin[part] = _saddle_point(problem, values[part], acted[part])
     cost = space.cost(values)
     best = starts.best_of_each_set(np.arange(len(starts)), works, cost, margin)
-    # The finish would estimate each cost along a straight line, which misleads across a jump.
-    costs = np.where(works, cost, np.inf)[best] if works.any() and _above_jumps(problem).any() else None
+    # Without costs, verification would extrapolate them linearly, which misleads across a discontinuity.
+    costs = np.where(works, cost, np.inf)[best] if works.any() and _has_discrete_descendant(problem).any() else None
     return Candidates(values[best], acted[best], costs)
 
 
@@ -72,63 +74,66 @@ def _saddle_point(problem: Problem, start: Array, acted: Array) -> tuple[Array, 
     space = problem.space
     free = acted & space.numeric
     ranges = np.array([lever.feature.high - lever.feature.low or lever.feature.scale for lever in space.levers])
-    stride = _STRIDE * np.linalg.norm(free * ranges * space.price, axis=1)
+    max_step = _MAX_STEP * np.linalg.norm(free * ranges * space.price, axis=1)
     values, multipliers = start.copy(), np.zeros((len(start), 1 + len(problem.limits)))
     best, best_cost, best_margin = start.copy(), np.full(len(start), np.inf), np.full(len(start), -np.inf)
     rows = np.arange(len(start))
-    jumpy = _above_jumps(problem)
-    rough = (free & jumpy).any(axis=1)
+    discontinuous = _has_discrete_descendant(problem)
+    nonsmooth = (free & discontinuous).any(axis=1)
     for rate, window in np.geomspace((_RATE, _WINDOW), (_LAST_RATE, _LAST_WINDOW), _STEPS):
-        now, reach = values[rows], stride[rows, None]
-        # A mechanism may pin an unmoved applicant to their own value, so the slope is taken a hair away.
-        nudge = 1e-9 * ranges * np.where(now < space.high, 1, -1) * (free[rows] & (now == space.before))
-        margins, slopes = margins_and_slopes(problem, now + nudge, acted[rows])
-        for slot in np.flatnonzero(jumpy).tolist():
+        now, radius = values[rows], max_step[rows, None]
+        # A mechanism may return the factual value exactly for unchanged parents, so differentiate just beside them.
+        offset = 1e-9 * ranges * np.where(now < space.high, 1, -1) * (free[rows] & (now == space.before))
+        margins, slopes = margins_and_slopes(problem, now + offset, acted[rows])
+        for slot in np.flatnonzero(discontinuous).tolist():
             if (own := free[rows, slot]).any():
-                slopes[own, :, slot] = _chords(problem, now[own], acted[rows[own]], slot, window * ranges[slot])
+                slopes[own, :, slot] = _central_differences(
+                    problem, now[own], acted[rows[own]], slot, window * ranges[slot]
+                )
         slopes *= free[rows, None] / space.price
         # A lever at its bound cannot help further, so it does not count towards the gradient's length.
         blocked = np.where(slopes > 0, (now >= space.high)[:, None], (now <= space.low)[:, None])
         length = np.maximum(np.linalg.norm(slopes * ~blocked, axis=2), 1e-3 * np.linalg.norm(slopes, axis=2) + 1e-100)
         distance = -margins / length  # [B, C] to the constraint's boundary; positive where it is broken
 
-        # Descent nears the boundary from either side, so a near miss counts, at the price of closing it.
+        # Iterates approach the boundary from either side, so a nearly feasible one counts, plus the cost of repair.
         cost, margin, short = space.cost(now), margins.min(axis=1), np.maximum(distance.max(axis=1), 0)
         repaired = np.where(short <= 10 * _TOLERANCE * cost, cost + 2 * short, np.inf)
         better = (repaired < best_cost[rows]) | (np.isinf(best_cost[rows]) & (margin > best_margin[rows]))
         kept = rows[better]
         best[kept], best_cost[kept], best_margin[kept] = now[better], repaired[better], margin[better]
 
-        distance = np.clip(distance, -2 * reach, 2 * reach)
-        force = np.maximum(multipliers[rows] + distance, 0)
+        # One step of descent in θ and of ascent in λ on Eq. (14).
+        distance = np.clip(distance, -2 * radius, 2 * radius)
+        penalties = np.maximum(multipliers[rows] + distance, 0)
         efforts = space.efforts(now) * free[rows]
-        pull = efforts if space.norm == "l2" else cost[:, None] * np.sign(efforts)  # the gradient of cost² / 2
-        step = rate * (np.einsum("bc,bca->ba", force / length, slopes) - pull)
+        cost_gradient = efforts if space.norm == "l2" else cost[:, None] * np.sign(efforts)  # the gradient of cost² / 2
+        step = rate * (np.einsum("bc,bca->ba", penalties / length, slopes) - cost_gradient)
         step = np.clip(step, (space.low - now) * space.price, (space.high - now) * space.price) * free[rows]
         moved = np.linalg.norm(step, axis=1)
-        step *= np.minimum(1, reach / (moved[:, None] + 1e-100))
+        step *= np.minimum(1, radius / (moved[:, None] + 1e-100))
         values[rows] = np.where(free[rows], np.clip(now + step / space.price, space.low, space.high), now)
-        multipliers[rows] += rate * (force - multipliers[rows])
+        multipliers[rows] += rate * (penalties - multipliers[rows])
 
         stuck = ~(slopes * ~blocked).any(axis=(1, 2)) & (margin < 0)
-        tight = np.abs(np.where(force > 0, distance, 0)).max(axis=1) <= _TOLERANCE * cost
+        tight = np.abs(np.where(penalties > 0, distance, 0)).max(axis=1) <= _TOLERANCE * cost
         going = (moved > _TOLERANCE * rate * cost) | ~(tight | stuck)
         if problem.query.alternatives == 1:
-            going &= cost + distance.max(axis=1) <= _HOPELESS * best_cost.min()
-        rows = rows[going | rough[rows]]
+            going &= cost + distance.max(axis=1) <= _PRUNE_RATIO * best_cost.min()
+        rows = rows[going | nonsmooth[rows]]
         if not len(rows):
             break
     return best, np.isfinite(best_cost), best_margin
 
 
-def _above_jumps(problem: Problem) -> Array:
-    """`[A]`: the levers with a descendant that is discrete, or may stick at zero."""
+def _has_discrete_descendant(problem: Problem) -> Array:
+    """`[A]`: the variables with a descendant that is discrete, or may stick at zero."""
     mechanisms = problem.model.causal(problem.query.method).mechanisms
-    jumps = {n for n, (m, _) in mechanisms.items() if not m.differentiable or isinstance(m, Hurdle | Censored)}
-    return np.array([not jumps.isdisjoint(problem.model.graph.descendants([n])) for n in problem.space.nodes])
+    discrete = {n for n, (m, _) in mechanisms.items() if not m.differentiable or isinstance(m, Hurdle | Censored)}
+    return np.array([not discrete.isdisjoint(problem.model.graph.descendants([n])) for n in problem.space.nodes])
 
 
-def _chords(problem: Problem, values: Array, acted: Array, slot: int, window: float) -> Array:
+def _central_differences(problem: Problem, values: Array, acted: Array, slot: int, window: float) -> Array:
     """`[B, C]`: each margin's mean slope in one lever, over `window` either way."""
     space = problem.space
     ends = np.stack([values, values])
