@@ -169,16 +169,18 @@ def _group(name: str, costs: Array) -> Group:
 
 def _wilson(hits: int, n: int) -> Estimate:
     centre = (hits + _Z**2 / 2) / (n + _Z**2)
-    reach = _Z * math.sqrt(hits * (n - hits) / n + _Z**2 / 4) / (n + _Z**2)
-    return Estimate(value=hits / n, low=centre - reach if hits else 0.0, high=centre + reach if hits < n else 1.0)
+    half_width = _Z * math.sqrt(hits * (n - hits) / n + _Z**2 / 4) / (n + _Z**2)
+    return Estimate(
+        value=hits / n, low=centre - half_width if hits else 0.0, high=centre + half_width if hits < n else 1.0
+    )
 
 
 def _mean(costs: Array) -> Estimate:
     mean = float(costs.mean())
     if len(costs) < 2:
         return Estimate(value=mean, low=None, high=None)
-    reach = float(stdtrit(len(costs) - 1, 0.975) * costs.std(ddof=1) / math.sqrt(len(costs)))
-    return Estimate(value=mean, low=max(0.0, mean - reach), high=mean + reach)
+    half_width = float(stdtrit(len(costs) - 1, 0.975) * costs.std(ddof=1) / math.sqrt(len(costs)))
+    return Estimate(value=mean, low=max(0.0, mean - half_width), high=mean + half_width)
 
 
 def _p_value(outcome: Array, masks: list[Array]) -> float | None:

@@ -33,8 +33,8 @@ def _curve(data: Observations, draws: Array, slot: int) -> dict[str, Any]:
         code = int(np.bincount(y.astype(int)).argmax())
         level, y, draws = feature.levels[code], y == code, draws == code
         shares = np.array([draws[rows].mean() for rows in groups])
-        reach = 1.96 * np.sqrt(shares * (1 - shares) / [len(rows) for rows in groups])
-        low, high = np.clip([shares - reach, shares + reach], 0, 1)
+        half_width = 1.96 * np.sqrt(shares * (1 - shares) / [len(rows) for rows in groups])
+        low, high = np.clip([shares - half_width, shares + half_width], 0, 1)
     else:
         method: Any = "linear" if feature.is_numeric else "nearest"
         low, high = np.array([np.quantile(draws[rows, ::3], [0.025, 0.975], method=method) for rows in groups]).T
@@ -45,12 +45,12 @@ def _curve(data: Observations, draws: Array, slot: int) -> dict[str, Any]:
         "level": level,
         "levels": list(feature.levels) if feature.type == "ordinal" else None,
         "parent_levels": None if parent.is_numeric else list(parent.levels),
-        "x": _brief([x[rows].mean() for rows in groups]),
-        "expected": _brief([draws[rows].mean() for rows in groups]),
-        "low": _brief(low),
-        "high": _brief(high),
-        "observed": _brief([y[rows].mean() for rows in groups]),
-        "points": [_brief([x[row], y[row]]) for row in shown],
+        "x": _rounded([x[rows].mean() for rows in groups]),
+        "expected": _rounded([draws[rows].mean() for rows in groups]),
+        "low": _rounded(low),
+        "high": _rounded(high),
+        "observed": _rounded([y[rows].mean() for rows in groups]),
+        "points": [_rounded([x[row], y[row]]) for row in shown],
     }
 
 
@@ -65,5 +65,5 @@ def _groups(x: Array, is_numeric: bool) -> list[Array]:
     return [np.flatnonzero(index == group) for group in np.unique(index)]
 
 
-def _brief(numbers: Any) -> list[float]:
+def _rounded(numbers: Any) -> list[float]:
     return [float(f"{number:.5g}") for number in numbers]

@@ -35,7 +35,7 @@ def ranks(values: Array) -> Array:
 
 
 def shape_terms(uniform: Array, count: int = 3) -> Array:
-    """`[n, count]` from ranks `[n]`: a trend, a bend and a wave. Ranks keep outliers from deciding the test."""
+    """`[n, count]` from ranks `[n]`: a normal score, a square and a cubic. Ranks resist outliers."""
     centred = 2 * uniform - 1
     return np.column_stack([ndtri(uniform), centred**2, 5 * centred**3 - 3 * centred])[:, :count]
 

@@ -32,24 +32,28 @@ def assess(data: Observations, draws: Array) -> dict[str, Any]:
     """Fit against a baseline that ignores the parents, coverage, and tests of the noise."""
     is_category = data.feature.type == "categorical"
     error, baseline = _brier(data.y, draws) if is_category else _crps(data.y, draws)
-    places = _places(data, draws)
-    parent, noise = _strongest(data, shape_terms(places, 2))
+    pit = _pit(data, draws)
+    parent, noise = _strongest(data, shape_terms(pit, 2))
     report = {
         "rows": len(data.y),
         "measure": "brier" if is_category else "crps",
-        "error": _brief(error),
-        "baseline_error": _brief(baseline),
+        "error": _rounded(error),
+        "baseline_error": _rounded(baseline),
         "skill": round(1 - error / baseline, 3) if baseline > 0 else 0.0,
         "r2": None,
         "coverage": None,
         "noise_independent": not _matters(noise),
-        "noise_test": {"parent": parent, "effect_size": round(noise.effect_size, 3), "p_value": _brief(noise.p_value)},
+        "noise_test": {
+            "parent": parent,
+            "effect_size": round(noise.effect_size, 3),
+            "p_value": _rounded(noise.p_value),
+        },
         "noise_additive": None,
     }
     if not is_category and data.y.var() > 0:
         left = data.y - draws.mean(axis=1)
         report["r2"] = round(float(1 - np.mean(left**2) / data.y.var()), 3)
-        report["coverage"] = round(float(np.mean(np.abs(places - 0.5) <= NOMINAL_COVERAGE / 2)), 3)
+        report["coverage"] = round(float(np.mean(np.abs(pit - 0.5) <= NOMINAL_COVERAGE / 2)), 3)
         if data.feature.is_numeric and len(np.unique(data.y)) > _FEW_VALUES:
             report["noise_additive"] = not _matters(_strongest(data, shape_terms(ranks(np.abs(left)), 1))[1])
     return report
@@ -57,11 +61,11 @@ def assess(data: Observations, draws: Array) -> dict[str, Any]:
 
 def _crps(y: Array, draws: Array) -> tuple[float, float]:
     """The continuous ranked probability score, E|X - y| - E|X - X'| / 2, of the draws and of the other rows' values."""
-    error = np.abs(draws - y[:, None]).mean() - _half_gap(draws).mean()
-    return max(float(error), 0.0), float(_half_gap(y[None])[0] * len(y) / (len(y) - 1))
+    error = np.abs(draws - y[:, None]).mean() - _half_mean_difference(draws).mean()
+    return max(float(error), 0.0), float(_half_mean_difference(y[None])[0] * len(y) / (len(y) - 1))
 
 
-def _half_gap(draws: Array) -> Array:
+def _half_mean_difference(draws: Array) -> Array:
     """`[n]` half the mean distance between two draws of a row."""
     size = draws.shape[1]
     ordered = np.sort(draws, axis=1)
@@ -75,10 +79,10 @@ def _brier(y: Array, draws: Array) -> tuple[float, float]:
     return float(((shares - truth) ** 2).sum(axis=1).mean()), float(truth.var(axis=0, ddof=1).sum())
 
 
-def _places(data: Observations, draws: Array) -> Array:
-    """`[n]` each value's place among its draws, with ties broken at random. Uniform if the mechanism is right."""
-    slack = 1e-6 * (np.ptp(data.y) or 1)
-    below, up_to = ((draws <= data.y[:, None] + side * slack).sum(axis=1) for side in (-1, 1))
+def _pit(data: Observations, draws: Array) -> Array:
+    """`[n]` the randomised probability integral transform of each value. Uniform if the mechanism is right."""
+    tolerance = 1e-6 * (np.ptp(data.y) or 1)
+    below, up_to = ((draws <= data.y[:, None] + side * tolerance).sum(axis=1) for side in (-1, 1))
     within = np.random.default_rng([data.seed, 1]).uniform(0.001, 0.999, len(data.y))
     return (below + within * (up_to - below + 1)) / (draws.shape[1] + 1)
 
@@ -94,5 +98,5 @@ def _matters(found: Dependence) -> bool:
     return found.p_value < _LEVEL and found.effect_size >= _LEAST_EFFECT
 
 
-def _brief(number: float) -> float:
+def _rounded(number: float) -> float:
     return float(f"{number:.4g}")

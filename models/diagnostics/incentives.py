@@ -87,7 +87,7 @@ def _direct_share(model: RecourseModel, people: Array, node: int, worse: Array) 
 
 
 def _followed_share(model: RecourseModel, people: Array, node: int, worse: Array) -> float:
-    """The same, with every descendant following its central path."""
+    """The same, with every descendant following its point estimate."""
     people = people[:_FOLLOWED_ROWS]
     changed = people.copy()
     for row, person in enumerate(people):

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Self, TypeAlias
 import numpy as np
 
 from models.arrays import Array, Tensor
-from models.artefact import State
+from models.artefact import Stored
 from models.schema.features import Feature
 from models.scm.draws import Draws
 from models.spec import Noise
@@ -44,7 +44,9 @@ class Observations:
         return self.take(np.random.default_rng(self.seed).choice(len(self.y), most, replace=False))
 
 
-class Mechanism(ABC):
+class Mechanism(Stored, ABC):
+    """One structural equation, X = f(parents, U) in equation (1) of the paper. A dataclass is stored by its fields."""
+
     kind: ClassVar[str]  # names the class in stored models, so it never changes
     differentiable: ClassVar[bool] = True  # whether its responses also take torch tensors
 
@@ -79,10 +81,3 @@ class Mechanism(ABC):
     @abstractmethod
     def describe(self) -> dict[str, Any]:
         """What was chosen, as JSON for the model's report."""
-
-    @abstractmethod
-    def state(self) -> State: ...
-
-    @classmethod
-    @abstractmethod
-    def from_state(cls, state: State) -> Self: ...

@@ -39,9 +39,9 @@ def fit_mechanism(data: Observations, family: Family) -> Mechanism:
     # One score may explain both the zeros and the amounts; then those who just leave zero get small amounts.
     censored = Censored.fit(data)
     two_parts = hurdle.gate.log_probability(gate_rows(data)).mean() + np.mean(data.y != 0) * hurdle.amount.log_score
-    # The gate is scored on its own rows, which flatters it by about one for each weight.
-    flattery = (len(data.parents) + 2) / len(data.y)
-    return censored if censored.log_density(data).mean() > two_parts - flattery else hurdle
+    # The gate is scored on its own rows, which overstates its log likelihood by about one for each weight (AIC).
+    optimism = (len(data.parents) + 2) / len(data.y)
+    return censored if censored.log_density(data).mean() > two_parts - optimism else hurdle
 
 
 def _often_zero(y: Array) -> bool:

@@ -7,24 +7,22 @@ Shapes: `q` axes, `n` rows, `B` candidate actions, `S` samples, `F` factual rows
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from models.arrays import Array, Tensor, namespace
-from models.artefact import State
 from models.mechanisms.auto.residuals import student_log_density, student_weight
-from models.mechanisms.gp.lowrank import leave_one_out
-from models.mechanisms.regression.posterior import Anchored, Posterior
+from models.mechanisms.regression.posterior import EffectPosterior, Posterior, leave_one_out
 from models.scm.draws import Draws
 
 # No amount of data makes the form of an equation exact, so no effect is known better than this share of itself.
-_LEAST_DOUBT = 0.01
+_LEAST_RELATIVE_STD = 0.01
 _MAX_LOG_RATIO = 6.0
 # The inverse of a logarithm explodes, so T(x) goes no further than this beyond the training rows and the applicant.
-_REACH = 1.2
-# Where noise proved to be more than rescaled by the parents, its rescaling is doubted by this share of itself.
-_MISFIT_DOUBT = 0.5
+_MAX_LOG_EXCESS = 1.2
+# Where noise proved to be more than rescaled by the parents, the rescaling has this relative standard deviation.
+_MISFIT_RELATIVE_STD = 0.5
 
 # From the axes `[q, B, S]` to the feature's samples.
 Sampler: TypeAlias = Callable[[Tensor], Tensor]
@@ -66,11 +64,11 @@ class Equation:
     def counterfactual(self, old: Array, value: Array, normal: Array) -> Sampler:
         """For an applicant with `value` `[F]` at `old` `[q, 1, F]`, on standard `normal` draws `[3, 1, S]`."""
         start, scale = warp(value, self.knee)[None], self.scale_at(old[:, 0])[None]
-        level = Anchored(self.level, old)
+        level = EffectPosterior(self.level, old)
         # Under heavy tails, an outlying applicant says little about f.
         error = (start - level.mean) / np.sqrt(scale**2 + level.variance)
         level.observe(start, scale**2 / student_weight(error, self.degrees))
-        log_scale = Anchored(self.log_scale, old) if self.log_scale else None
+        log_scale = EffectPosterior(self.log_scale, old) if self.log_scale else None
         old_std = np.sqrt(level.variance)
         noise = start - level.mean - old_std * normal[1]
 
@@ -88,20 +86,22 @@ class Equation:
             if is_central and xp is np:
                 return central(new)
             change, variance, covariance = level.change(new)
-            variance = variance + (_LEAST_DOUBT * change) ** 2
+            variance = variance + (_LEAST_RELATIVE_STD * change) ** 2
             if self.misfit:
                 distance = ((new - xp.asarray(old)) ** 2).sum(0)
                 variance = variance + xp.asarray(2 * self.misfit * scale**2) * distance / (1 + distance)
             if log_scale is None:
                 return self._unwarp(xp.asarray(start) + change + xp.sqrt(variance) * xp.asarray(normal[0]), extent)
             # x + Δf + (ρ − 1) × (x − f(old)), where ρ rescales the applicant's noise and Δf covaries with f(old).
-            along = covariance / xp.asarray(old_std)
-            apart = xp.sqrt(xp.clip(variance - along**2, 1e-300, None))
-            change = change + along * xp.asarray(normal[1]) + apart * xp.asarray(normal[0])
-            log_ratio, doubt, _ = log_scale.change(new)
+            correlated = covariance / xp.asarray(old_std)
+            independent = xp.sqrt(xp.clip(variance - correlated**2, 1e-300, None))
+            change = change + correlated * xp.asarray(normal[1]) + independent * xp.asarray(normal[0])
+            log_ratio, ratio_variance, _ = log_scale.change(new)
             if self.misfit:
-                doubt = doubt + (_MISFIT_DOUBT * log_ratio) ** 2
-            log_ratio = xp.clip(log_ratio + xp.sqrt(doubt) * xp.asarray(normal[2]), -_MAX_LOG_RATIO, _MAX_LOG_RATIO)
+                ratio_variance = ratio_variance + (_MISFIT_RELATIVE_STD * log_ratio) ** 2
+            log_ratio = xp.clip(
+                log_ratio + xp.sqrt(ratio_variance) * xp.asarray(normal[2]), -_MAX_LOG_RATIO, _MAX_LOG_RATIO
+            )
             return self._unwarp(xp.asarray(start) + change + xp.expm1(log_ratio) * xp.asarray(noise), extent)
 
         return sample
@@ -136,12 +136,6 @@ class Equation:
         if not self.knee:
             return warped
         xp, (low, high) = namespace(warped), extent or self.extent
-        return self.knee * xp.sinh(xp.clip(warped, min(float(low) - _REACH, 0.0), float(high) + _REACH))
-
-    def state(self) -> State:
-        return {**vars(self), "level": self.level.state(), "log_scale": self.log_scale and self.log_scale.state()}
-
-    @classmethod
-    def from_state(cls, state: State) -> Self:
-        log_scale = state["log_scale"] and Posterior.from_state(state["log_scale"])
-        return cls(**{**state, "level": Posterior.from_state(state["level"]), "log_scale": log_scale})
+        return self.knee * xp.sinh(
+            xp.clip(warped, min(float(low) - _MAX_LOG_EXCESS, 0.0), float(high) + _MAX_LOG_EXCESS)
+        )

@@ -19,12 +19,12 @@ from models.mechanisms.auto.residuals import (
     student_log_density,
     student_weight,
 )
-from models.mechanisms.gp.lowrank import Hyperparameters, choose_hyperparameters, condition, leave_one_out
+from models.mechanisms.gp.lowrank import Hyperparameters, condition
 from models.mechanisms.regression.averaging import Average, Averager
 from models.mechanisms.regression.axes import Axes
 from models.mechanisms.regression.compress import blend, compress
 from models.mechanisms.regression.dictionary import mean_dictionary, scale_dictionary
-from models.mechanisms.regression.posterior import Posterior
+from models.mechanisms.regression.posterior import Posterior, leave_one_out
 
 _QUICK_SWEEPS = 4
 _FULL_SWEEPS = 40
@@ -32,7 +32,7 @@ _SCALE_PRIOR_STD = 0.6
 # Parts of a model that are less probable than this are left out, for speed.
 _NEGLIGIBLE = 0.15
 # In log score: what the smooth kernel must gain to get an equal share with the simple terms.
-_KERNEL_HANDICAP = 2.0
+_KERNEL_PENALTY = 2.0
 _NOISE_QUANTILES = 200
 
 
@@ -74,6 +74,8 @@ class Estimator:
 
     def try_kernel(self) -> None:
         """Gives a Gaussian process a share of the level, by how well it predicts held-out rows."""
+        from models.mechanisms.gp.hyperparameters import choose_hyperparameters  # imports torch
+
         centre, precision = np.average(self._warped, weights=self.share), self._precision / self._precision.mean()
         rows = self.share > 0.5
         standard = (self._warped - centre) / self._spread
@@ -83,10 +85,10 @@ class Estimator:
         simple = self.share @ self.log_score(flexible=False)
         before = self._residual, self._variance, self._noise
         self._hold_out(self._kernel_posterior(prior))
-        share = float(expit(self.share @ self.log_score(flexible=False) - simple - _KERNEL_HANDICAP))
+        share = float(expit(self.share @ self.log_score(flexible=False) - simple - _KERNEL_PENALTY))
         self._residual, self._variance, self._noise = before
         if share > _NEGLIGIBLE:
-            # The simple terms always keep a voice, since held-out rows say nothing about extrapolation.
+            # The simple terms always keep a share, since held-out rows say nothing about extrapolation.
             self._smooth = prior, min(share, 1 - _NEGLIGIBLE)
             self.step()
 
@@ -157,7 +159,7 @@ class Estimator:
         noise = self._average.noise_variance / self._precision
         mean, self._variance = leave_one_out(*level.moments(self._z), self._warped, noise)
         self._residual = self._warped - mean
-        # Far out, a held-out residual is mostly doubt about the level, which must not pass for noise.
+        # Far out, a held-out residual is mostly uncertainty about the level, which must not pass for noise.
         self._noise = self._residual * np.sqrt(noise / (noise + self._variance))
 
     def _fit_scale(self, sweeps: int, final: bool = False) -> None:
@@ -165,10 +167,10 @@ class Estimator:
         squared = (self._noise * np.exp(-self._log_scale)) ** 2
         typical = np.exp(np.average(np.log(squared + (1e-6 * self._spread) ** 2), weights=self.share))
         # At first the scale may be wrong by orders of magnitude, which only a small c can see.
-        cushion = typical * (2.0 if self._started else 0.05)
+        offset = typical * (2.0 if self._started else 0.05)
         self._started = True
-        score = 0.5 * np.log(squared + cushion)
-        slope = max(float(np.average(squared / (squared + cushion), weights=self.share)), 0.05)
+        score = 0.5 * np.log(squared + offset)
+        slope = max(float(np.average(squared / (squared + offset), weights=self.share)), 0.05)
         working = self._log_scale + (score - np.average(score, weights=self.share)) / slope
         working -= np.average(working, weights=self.share)
         average = self._scales.fit(self._z, working, self.share + 1e-9, self.share.sum(), _SCALE_PRIOR_STD, sweeps)

@@ -7,7 +7,6 @@ from typing import Any, Self
 import numpy as np
 
 from models.arrays import Array, Tensor, detach, namespace
-from models.artefact import State
 from models.mechanisms.auto.equation import Equation, Sampler
 from models.mechanisms.auto.selection import membership, select
 from models.mechanisms.base import Mechanism, Observations, Response
@@ -18,7 +17,7 @@ from models.spec import Noise
 
 @dataclass(frozen=True)
 class Auto(Mechanism):
-    """The equations are rival explanations or segments of people. Either way, each sample follows one of them."""
+    """The equations are competing models or segments of people. Either way, each sample follows one of them."""
 
     kind = "auto"
 
@@ -67,14 +66,6 @@ class Auto(Mechanism):
 
     def describe(self) -> dict[str, Any]:
         return self.description
-
-    def state(self) -> State:
-        return {**vars(self), "axes": self.axes.state(), "equations": [e.state() for e in self.equations]}
-
-    @classmethod
-    def from_state(cls, state: State) -> Self:
-        equations = [Equation.from_state(equation) for equation in state["equations"]]
-        return cls(**{**state, "axes": Axes(**state["axes"]), "equations": equations})
 
 
 def _mix(samplers: list[Sampler], chosen: Array) -> Sampler:

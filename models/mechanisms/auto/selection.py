@@ -19,7 +19,7 @@ _SEGMENT_STEPS = 8
 _SEGMENT_ROWS = 100
 _LEAST_SEGMENT = 0.1
 # In log score: what two segments must gain over one, since they can mimic any odd shape of noise.
-_SEGMENT_HANDICAP = 8.0
+_SEGMENT_PENALTY = 8.0
 _NEGLIGIBLE = 0.15
 
 
@@ -107,5 +107,5 @@ def _two_segments(
         gain = score - single_score
         if step >= 2 and gain.sum() < 0:
             return None
-    convincing = gain.sum() > _SEGMENT_HANDICAP + 2 * np.sqrt(len(gain)) * gain.std()
+    convincing = gain.sum() > _SEGMENT_PENALTY + 2 * np.sqrt(len(gain)) * gain.std()
     return (estimators, weights, score) if convincing else None

@@ -6,20 +6,22 @@ kernel ridge regression on tables of up to `MAX_CENTRES` rows.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from models.arrays import Array, Tensor, namespace
-from models.artefact import State
 from models.mechanisms.base import Observations
 from models.mechanisms.baselines.ridge import Ridge, noise_quantiles
-from models.mechanisms.regression.inputs import Inputs
+from models.mechanisms.regression.axes import Axes
+from models.mechanisms.regression.posterior import blocks
+from models.mechanisms.regression.rbf import RBF, low_rank
 
 MAX_CENTRES = 256
 _SELECTION_ROWS = 2000
 _FITTING_ROWS = 100_000
-_CHUNK = 5000
+_TOLERANCE = 1e-11
 _LENGTHS = 2.0 ** np.arange(-2, 3.1, 0.5)  # per √input, in standard deviations
 _PENALTIES = np.logspace(-4, 3, 15)
 
@@ -34,30 +36,32 @@ class KernelRidge(Ridge):
 
     @classmethod
     def fit(cls, data: Observations) -> Self:
-        inputs = Inputs.fit(data)
+        inputs = Axes.fit(data, logs=False)
         rows = np.random.default_rng(data.seed).permutation(len(data.y))[:_FITTING_ROWS]
         intercept = float(data.y.mean())
-        x, y = data.x[rows], data.y[rows] - intercept
-        few = inputs.matrix(x[:_SELECTION_ROWS])
-        centres = _spread_out(few)
-        trials = [
-            (length, *_leave_one_out(_rbf(few, centres, length) @ _whitener(centres, length), y[: len(few)]))
-            for length in _LENGTHS * np.sqrt(inputs.width)
-        ]
-        length, penalty, residuals = min(trials, key=lambda trial: np.mean(trial[2] ** 2))
+        z, y = inputs.of_rows(data.x[rows]), data.y[rows] - intercept
+        few, trials = z[:, :_SELECTION_ROWS], []
+        for length in (_LENGTHS * np.sqrt(inputs.width)).tolist():
+            kernel, whitener = low_rank(few, 1.0, np.full(inputs.width, 1 / length), _TOLERANCE, MAX_CENTRES)
+            trials.append((length, kernel, whitener, *_leave_one_out((whitener @ kernel(few)).T, y[:_SELECTION_ROWS])))
+        length, kernel, whitener, penalty, residuals = min(trials, key=lambda trial: np.mean(trial[-1] ** 2))
 
-        whitener = _whitener(centres, length)
-        gram, moment = penalty * np.eye(whitener.shape[1]), np.zeros(whitener.shape[1])
-        for start in range(0, len(y), _CHUNK):
-            features = _rbf(inputs.matrix(x[start : start + _CHUNK]), centres, length) @ whitener
-            gram += features.T @ features
-            moment += features.T @ y[start : start + _CHUNK]
-        weights = whitener @ np.linalg.solve(gram, moment)
-        return cls(inputs, intercept, penalty, noise_quantiles(residuals), float(length), centres, weights)
+        gram, moment = penalty * np.eye(len(whitener)), np.zeros(len(whitener))
+        for block in blocks(len(y)):
+            features = whitener @ kernel(z[:, block])
+            gram += features @ features.T
+            moment += features @ y[block]
+        weights = whitener.T @ np.linalg.solve(gram, moment)
+        return cls(inputs, intercept, penalty, noise_quantiles(residuals), length, kernel.points * length, weights)
+
+    @cached_property
+    def kernel(self) -> RBF:
+        return RBF(1.0, np.full(self.inputs.width, 1 / self.length_scale), self.centres / self.length_scale)
 
     def predict(self, parents: Sequence[Tensor]) -> Tensor:
-        kernel = _rbf(self.inputs.stack(parents), self.centres, self.length_scale)
-        return self.intercept + kernel @ namespace(kernel).asarray(self.weights)
+        z = self.inputs(parents)
+        fitted = namespace(z).asarray(self.weights) @ self.kernel(z.reshape(len(z), -1))
+        return self.intercept + fitted.reshape(z.shape[1:])
 
     def describe(self) -> dict[str, Any]:
         return {
@@ -66,33 +70,6 @@ class KernelRidge(Ridge):
             "centres": len(self.centres),
             "noise_std": float(self.residuals.std()),
         }
-
-    @classmethod
-    def from_state(cls, state: State) -> Self:
-        return cls(**{**state, "inputs": Inputs(**state["inputs"])})
-
-
-def _rbf(x: Tensor, centres: Array, length: float) -> Tensor:
-    """`[..., q]` and `[m, q]` to `[..., m]`."""
-    xp = namespace(x)
-    x, z = x / float(length), xp.asarray(centres / length)
-    return xp.exp(xp.clip(x @ z.T - 0.5 * (x * x).sum(-1)[..., None] - 0.5 * (z * z).sum(-1), None, 0.0))
-
-
-def _spread_out(x: Array) -> Array:
-    """Distinct rows of `x` `[n, q]`, each the farthest from those before it, so that the edges are covered too."""
-    picked, distance = [0], ((x - x[0]) ** 2).sum(axis=1)
-    while len(picked) < MAX_CENTRES and distance.max() > 0:
-        picked.append(int(distance.argmax()))
-        distance = np.minimum(distance, ((x - x[picked[-1]]) ** 2).sum(axis=1))
-    return x[picked]
-
-
-def _whitener(centres: Array, length: float) -> Array:
-    """`[m, r]`: maps kernel values at the centres to features in which the kernel is the dot product."""
-    values, vectors = np.linalg.eigh(_rbf(centres, centres, length))
-    kept = values > 1e-11 * values[-1]
-    return vectors[:, kept] / np.sqrt(values[kept])
 
 
 def _leave_one_out(features: Array, y: Array) -> tuple[float, Array]:

@@ -1,4 +1,4 @@
-"""What the paper's point baselines share: one fitted function of the parents, plus additive noise."""
+"""What the paper's point baselines share: one fitted function of the parents, plus additive noise (equation 3)."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Array, Tensor, namespace
-from models.artefact import State
 from models.mechanisms.base import Mechanism, Response
-from models.mechanisms.regression.inputs import Inputs
+from models.mechanisms.regression.axes import Axes
 from models.scm.draws import Draws
 from models.spec import Noise
 
@@ -18,7 +17,7 @@ _NOISE_QUANTILES = 256
 
 @dataclass(frozen=True)
 class Ridge(Mechanism):
-    inputs: Inputs
+    inputs: Axes
     intercept: float
     penalty: float
     residuals: Array  # [k] evenly spaced quantiles of the leave-one-out residuals
@@ -33,9 +32,6 @@ class Ridge(Mechanism):
         else:
             offset = np.interp(draws.uniform(1).T, _levels(len(self.residuals)), self.residuals)
         return lambda columns: self.predict(columns) + namespace(*columns).asarray(offset)
-
-    def state(self) -> State:
-        return {**vars(self), "inputs": self.inputs.state()}
 
 
 def noise_quantiles(residuals: Array) -> Array:

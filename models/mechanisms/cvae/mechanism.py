@@ -1,36 +1,28 @@
-"""The paper's conditional VAE: the feature is a deterministic decoder of its parents and a Gaussian latent.
+"""The conditional VAE of equation (12): a deterministic decoder of the parents and a Gaussian latent.
 
-With the noise "kept" the latent comes from the encoder's posterior for the applicant, a pseudo-counterfactual. With it
-"redrawn" the latent comes from the prior, which gives the interventional distribution behind the CATE.
+With the noise "kept" the latent comes from the encoder's posterior for the applicant, the pseudo-counterfactual of
+Remark 8 and equation (13). With it "redrawn" the latent comes from the prior, which gives the interventional
+distribution of Proposition 7, behind the CATE.
 
 The networks model what a linear fit leaves over, so that the trend carries on past the edge of the data.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
 from models.arrays import Array, Tensor, namespace
-from models.artefact import State
 from models.mechanisms.base import Mechanism, Observations, Response
 from models.mechanisms.baselines.linear import Linear
-from models.mechanisms.cvae.network import Network
+from models.mechanisms.cvae.network import LOG_STD_BOUNDS, Design, Network
 from models.scm.draws import Draws
 from models.spec import Noise
 
 # Training takes a fixed number of minibatches, which would not reach more rows than this.
 _MAX_ROWS = 50_000
 _FOLDS = 5
-LOG_STD_BOUNDS = (-7.0, 2.0)
-
-
-class Design(NamedTuple):
-    width: int
-    depth: int
-    latent: int
-    beta: float  # the weight of the KL term, against squared error in units of the trend's residual
 
 
 @dataclass(frozen=True)
@@ -63,7 +55,7 @@ class CVAE(Mechanism):
         """The folds train as one batched network. They share the trend, whose few weights hardly overfit."""
         from models.mechanisms.cvae.training import train
 
-        x = self.trend.inputs.matrix(data.x)
+        x = self.trend.inputs.of_rows(data.x).T
         y = (data.y - self.trend.predict(list(data.x.T))) / self.spread
         folds = np.array_split(np.random.default_rng(data.seed).permutation(len(y)), _FOLDS)
         rest = [np.setdiff1d(np.arange(len(y)), fold) for fold in folds]
@@ -79,11 +71,14 @@ class CVAE(Mechanism):
         latent = draws.normal(self.design.latent)  # [S, z]
         if noise == "kept":
             residual = (value - self.trend.predict(list(parents.T))) / self.spread
-            mean, log_std = np.split(self.encoder(np.column_stack([self.trend.inputs.matrix(parents), residual])), 2, 1)
+            mean, log_std = np.split(
+                self.encoder(np.column_stack([self.trend.inputs.of_rows(parents).T, residual])), 2, 1
+            )
             latent = mean + np.exp(np.clip(log_std, *LOG_STD_BOUNDS)) * latent
 
         def response(columns: Sequence[Tensor]) -> Tensor:
-            xp, x = namespace(*columns), self.trend.inputs.stack(columns)
+            xp = namespace(*columns)
+            x = xp.moveaxis(self.trend.inputs(columns), 0, -1)
             shape = (x.shape[0], max(x.shape[1], len(latent)))
             parts = [xp.broadcast_to(part, (*shape, part.shape[-1])) for part in (x, xp.asarray(latent))]
             return self.trend.predict(columns) + self.spread * self.decoder(xp.concatenate(parts, -1))[..., 0]
@@ -94,16 +89,6 @@ class CVAE(Mechanism):
         width, depth, latent, beta = self.design
         return {"hidden_layers": [width] * depth, "latent_size": latent, "beta": beta, "held_out_mmd": self.mmd}
 
-    def state(self) -> State:
-        parts = {"encoder": vars(self.encoder), "decoder": vars(self.decoder)}
-        return {**vars(self), **parts, "trend": self.trend.state(), "design": self.design._asdict()}
-
-    @classmethod
-    def from_state(cls, state: State) -> Self:
-        encoder, decoder = Network(**state["encoder"]), Network(**state["decoder"])
-        trend, design = Linear.from_state(state["trend"]), Design(**state["design"])
-        return cls(trend, state["spread"], design, encoder, decoder, state["mmd"])
-
 
 def _detrended(data: Observations) -> tuple[Linear, float, Array, Array]:
     """The trend, its residuals' spread, and shuffled rows of standardised inputs `[n, q]` and residuals `[n]`."""
@@ -111,4 +96,4 @@ def _detrended(data: Observations) -> tuple[Linear, float, Array, Array]:
     rows = np.random.default_rng(data.seed).permutation(len(data.y))[:_MAX_ROWS]
     residuals = data.y[rows] - trend.predict(list(data.x[rows].T))
     spread = float(residuals.std()) or 1e-12
-    return trend, spread, trend.inputs.matrix(data.x[rows]), residuals / spread
+    return trend, spread, trend.inputs.of_rows(data.x[rows]).T, residuals / spread

@@ -1,6 +1,7 @@
 """One trained network of a CVAE, evaluated on NumPy arrays or torch tensors."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,14 @@ from models.arrays import Array, Tensor, namespace
 
 # Rows in one pass: the hidden layers of this many stay in the processor's cache.
 _CHUNK = 1024
+LOG_STD_BOUNDS = (-7.0, 2.0)
+
+
+class Design(NamedTuple):
+    width: int
+    depth: int
+    latent: int
+    beta: float  # the weight of the KL term, against squared error in units of the trend's residual
 
 
 @dataclass(frozen=True)

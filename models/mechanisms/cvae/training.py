@@ -18,8 +18,7 @@ from torch.optim.adam import adam
 
 from models.arrays import Array
 from models.errors import FitError
-from models.mechanisms.cvae.mechanism import LOG_STD_BOUNDS, Design
-from models.mechanisms.cvae.network import Network
+from models.mechanisms.cvae.network import LOG_STD_BOUNDS, Design, Network
 
 DESIGNS = [
     Design(width, depth, latent, beta)
@@ -150,8 +149,8 @@ class _Batch:
         betas = torch.tensor([design.beta for design in self._designs])
         for step in range(steps):
             progress = step / steps
-            heat = max(0.0, 1 - progress / 0.6) if warm_up else 0.0
-            gradients = torch.autograd.grad(self._loss(betas ** (1 - heat) * _WARM_BETA**heat), weights)
+            annealing = max(0.0, 1 - progress / 0.6) if warm_up else 0.0
+            gradients = torch.autograd.grad(self._loss(betas ** (1 - annealing) * _WARM_BETA**annealing), weights)
             with torch.no_grad():
                 # The functional form, as the optimiser classes import torch's compiler, which takes seconds.
                 adam(

@@ -8,12 +8,10 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from models.arrays import Array, Tensor, detach, namespace
-from models.artefact import State
 from models.mechanisms.base import Mechanism, Observations, Response
 from models.mechanisms.discrete.latent import FAR, fit_score, truncated_normal
-from models.mechanisms.gp.lowrank import leave_one_out
 from models.mechanisms.regression.axes import Axes
-from models.mechanisms.regression.posterior import Anchored, Posterior
+from models.mechanisms.regression.posterior import EffectPosterior, Posterior, leave_one_out
 from models.scm.draws import Draws
 from models.spec import Noise
 
@@ -62,17 +60,17 @@ class Censored(Mechanism):
         if noise == "redrawn":
             return interventional
         old = self.axes.of_rows(parents)[:, None]
-        anchored, start = Anchored(self.score, old), value[None] / self.scale
+        effect, start = EffectPosterior(self.score, old), value[None] / self.scale
         if (value <= 0).any():
             # Abduction: an applicant at zero may be any distance below it.
-            spread = np.sqrt(1 + anchored.variance)
-            depth = truncated_normal(np.full((1, 1), -FAR), -anchored.mean / spread, draws.uniform(1).T)
-            start = np.where(start > 0, start, anchored.mean + spread * depth)
-        anchored.observe(start, 1.0)
+            spread = np.sqrt(1 + effect.variance)
+            depth = truncated_normal(np.full((1, 1), -FAR), -effect.mean / spread, draws.uniform(1).T)
+            start = np.where(start > 0, start, effect.mean + spread * depth)
+        effect.observe(start, 1.0)
 
         def counterfactual(columns: Sequence[Tensor]) -> Tensor:
             xp, new = namespace(*columns), self.axes(columns)
-            change, variance, _ = anchored.change(new)
+            change, variance, _ = effect.change(new)
             score = xp.asarray(start) + change + xp.sqrt(variance) * xp.asarray(normal)
             moved = (np.abs(detach(new) - old) > 1e-12).any(axis=0)
             return xp.where(xp.asarray(moved), self.scale * xp.clip(score, 0.0, None), xp.asarray(value[None]))
@@ -81,13 +79,6 @@ class Censored(Mechanism):
 
     def describe(self) -> dict[str, Any]:
         return {"model": "censored at zero", "noise_std": self.scale}
-
-    def state(self) -> State:
-        return {"axes": self.axes.state(), "score": self.score.state(), "scale": self.scale}
-
-    @classmethod
-    def from_state(cls, state: State) -> Self:
-        return cls(Axes(**state["axes"]), Posterior.from_state(state["score"]), state["scale"])
 
 
 def _fit_scale(level: Array, y: Array, start: float) -> float:

@@ -12,7 +12,6 @@ import numpy as np
 from scipy.special import softmax
 
 from models.arrays import Array
-from models.artefact import State
 from models.mechanisms.base import Mechanism, Observations, Response
 from models.mechanisms.regression.axes import Axes
 from models.mechanisms.regression.terms import CONSTANT, Shape, Term, Terms
@@ -24,7 +23,7 @@ _KNOTS = (0.2, 0.5, 0.8)
 # Every weight has the prior N(0, 1), so a gentler slope makes kinks less likely than lines.
 _KINK_SLOPE = 0.5
 # What kinks must gain, in log likelihood per weight that they add.
-_KINK_HANDICAP = 1.0
+_KINK_PENALTY = 1.0
 
 
 @dataclass(frozen=True)
@@ -56,7 +55,7 @@ class GumbelMax(Mechanism):
             phi = terms(z)
             weights = _multinomial_logit(phi, y, levels)
             chance = softmax(weights @ phi, axis=0)
-            fit = np.log(chance[y, np.arange(len(y))] + 1e-300).sum() - _KINK_HANDICAP * len(terms) * (levels - 1)
+            fit = np.log(chance[y, np.arange(len(y))] + 1e-300).sum() - _KINK_PENALTY * len(terms) * (levels - 1)
             if best is None or fit > best[0]:
                 best = fit, terms, phi, weights, chance
         assert best is not None
@@ -71,7 +70,7 @@ class GumbelMax(Mechanism):
         old = np.zeros((len(self.terms), 1, 1))
         start = -np.log(waits[:-1])
         if noise == "kept":
-            # A race of exponential clocks, which the applicant's category won; the rest ran on from then.
+            # Gumbel noise given the winner, as exponential waiting times: the others' are the winner's plus their own.
             old = self.terms(self.axes.of_rows(parents))[:, None]
             chance = softmax(np.tensordot(self.weights, old, 1), axis=0) + 1e-300
             lost = np.arange(levels)[:, None, None] != value
@@ -80,20 +79,13 @@ class GumbelMax(Mechanism):
         def response(columns: Sequence[Array]) -> Array:
             z = self.axes(columns)
             moved = self.terms(z.reshape(len(z), -1)).reshape(-1, *z.shape[1:]) - old
-            doubt = np.sqrt(np.tensordot(self.variances, np.tensordot(self.directions, moved, 1) ** 2, 1))
-            return np.argmax(start + np.tensordot(self.weights, moved, 1) + doubt * normal, axis=0).astype(float)
+            std = np.sqrt(np.tensordot(self.variances, np.tensordot(self.directions, moved, 1) ** 2, 1))
+            return np.argmax(start + np.tensordot(self.weights, moved, 1) + std * normal, axis=0).astype(float)
 
         return response
 
     def describe(self) -> dict[str, Any]:
         return {"model": "Gumbel-max", "levels": len(self.weights), "kinks": bool(Shape.KINK in self.terms.shape)}
-
-    def state(self) -> State:
-        return {**vars(self), "axes": self.axes.state(), "terms": self.terms.state()}
-
-    @classmethod
-    def from_state(cls, state: State) -> Self:
-        return cls(**{**state, "axes": Axes(**state["axes"]), "terms": Terms(**state["terms"])})
 
 
 def _multinomial_logit(phi: Array, y: Array, levels: int) -> Array:

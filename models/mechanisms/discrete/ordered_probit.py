@@ -8,11 +8,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from models.arrays import Array
-from models.artefact import State
 from models.mechanisms.base import Mechanism, Observations, Response
 from models.mechanisms.discrete.latent import FAR, edge_densities, fit_score, log_mass, truncated_normal
 from models.mechanisms.regression.axes import Axes
-from models.mechanisms.regression.posterior import Anchored, Posterior
+from models.mechanisms.regression.posterior import EffectPosterior, Posterior
 from models.scm.draws import Draws
 from models.spec import Noise
 
@@ -59,15 +58,15 @@ class Threshold(Mechanism):
         if noise == "redrawn":
             return interventional
         # Abduction: the applicant's score lies somewhere within their level's interval.
-        anchored, level = Anchored(self.score, self.axes.of_rows(parents)[:, None]), self._level(value)[None]
-        spread = np.sqrt(1 + anchored.variance)
-        low, high = ((self.cuts[edge] - anchored.mean) / spread for edge in (level, level + 1))
-        start = anchored.mean + spread * truncated_normal(low, high, draws.uniform(1).T)
+        effect, level = EffectPosterior(self.score, self.axes.of_rows(parents)[:, None]), self._level(value)[None]
+        spread = np.sqrt(1 + effect.variance)
+        low, high = ((self.cuts[edge] - effect.mean) / spread for edge in (level, level + 1))
+        start = effect.mean + spread * truncated_normal(low, high, draws.uniform(1).T)
         start = np.clip(start, self.cuts[level] + 1e-5, self.cuts[level + 1] - 1e-5)
-        anchored.observe(start, 1.0)
+        effect.observe(start, 1.0)
 
         def counterfactual(columns: Sequence[Array]) -> Array:
-            change, variance, _ = anchored.change(self.axes(columns))
+            change, variance, _ = effect.change(self.axes(columns))
             reached = np.searchsorted(self.cuts[1:-1], start + change + np.sqrt(variance) * normal)
             return np.where(reached == level, value[None], self.values[reached])
 
@@ -79,13 +78,6 @@ class Threshold(Mechanism):
 
     def describe(self) -> dict[str, Any]:
         return {"model": "latent threshold", "levels": len(self.values)}
-
-    def state(self) -> State:
-        return {**vars(self), "axes": self.axes.state(), "score": self.score.state()}
-
-    @classmethod
-    def from_state(cls, state: State) -> Self:
-        return cls(Axes(**state["axes"]), Posterior.from_state(state["score"]), state["values"], state["cuts"])
 
 
 def _fit_cuts(mean: Array, level: Array, cuts: Array) -> tuple[float, Array]:

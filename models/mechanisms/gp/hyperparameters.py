@@ -1,6 +1,7 @@
 """Fits the hyperparameters of a constant + linear + ARD RBF Gaussian process with GPyTorch."""
 
 import warnings
+from dataclasses import replace
 
 import gpytorch
 import numpy as np
@@ -18,9 +19,19 @@ _BOUNDS = {"linear": (1e-4, 1e2), "variance": (1e-4, 1e2), "lengthscale": (0.15,
 # Starting lengthscales; the later ones are retries.
 _STARTS = (1.5, 4.0, 0.7)
 _ITERATIONS = 40
+_ROWS = 400
 
 
-def fit_hyperparameters(z: Array, y: Array, precision: Array) -> Hyperparameters:
+def choose_hyperparameters(z: Array, y: Array, precision: Array, used: Array, seed: int) -> Hyperparameters:
+    """From a subsample of standardised `y` `[n]`, on the axes `used` `[q]` of `z` `[q, n]`."""
+    rows = np.random.default_rng(seed).permutation(len(y))[:_ROWS]
+    found = _maximise_likelihood(z[:, rows][used], y[rows], precision[rows])
+    rate = np.zeros(len(z))
+    rate[used] = found.rate
+    return replace(found, rate=rate)
+
+
+def _maximise_likelihood(z: Array, y: Array, precision: Array) -> Hyperparameters:
     """Maximises the marginal likelihood of standardised `y` `[n]` at `z` `[q, n]`; row noise is noise / `precision`."""
     linear = gpytorch.kernels.LinearKernel(variance_constraint=_logarithmic()).double()
     rbf = gpytorch.kernels.RBFKernel(ard_num_dims=len(z), lengthscale_constraint=_logarithmic())
@@ -33,7 +44,7 @@ def fit_hyperparameters(z: Array, y: Array, precision: Array) -> Hyperparameters
         torch.nn.utils.vector_to_parameters(torch.tensor(theta), parameters)
         covariance = linear(points).to_dense() + smooth(points).to_dense() + CONSTANT_VARIANCE
         covariance = covariance + torch.diag(log_noise.exp() * shares)
-        value, slope = _surprise(covariance.detach(), targets)
+        value, slope = _negative_log_likelihood(covariance.detach(), targets)
         gradients = torch.autograd.grad(covariance, parameters, slope)
         return value, torch.cat([gradient.reshape(-1) for gradient in gradients]).numpy()
 
@@ -57,8 +68,8 @@ def _logarithmic() -> Positive:
     return Positive(transform=torch.exp, inv_transform=torch.log)
 
 
-def _surprise(covariance: torch.Tensor, y: torch.Tensor) -> tuple[float, torch.Tensor]:
-    """−log N(y | 0, K) and its gradient ½(K⁻¹ − ααᵀ), which is thrice as fast as differentiating the Cholesky."""
+def _negative_log_likelihood(covariance: torch.Tensor, y: torch.Tensor) -> tuple[float, torch.Tensor]:
+    """−log N(y | 0, K) and its gradient ½(K⁻¹ − ααᵀ), which is 3 times faster than differentiating the Cholesky."""
     factor = torch.linalg.cholesky(covariance)
     inverse = torch.cholesky_inverse(factor)
     alpha = inverse @ y

@@ -1,4 +1,4 @@
-"""The paper's GP-SCM mechanism: X = f(parents) + U, with a Gaussian process f and Gaussian noise U."""
+"""The GP-SCM of Definition 4 and equation (5): X = f(parents) + U, with a Gaussian process f and Gaussian noise U."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,11 +7,10 @@ from typing import Any, Self
 import numpy as np
 
 from models.arrays import Array, Tensor, namespace
-from models.artefact import State
 from models.mechanisms.base import Mechanism, Observations, Response
-from models.mechanisms.gp.lowrank import choose_hyperparameters, condition, leave_one_out
+from models.mechanisms.gp.lowrank import condition
 from models.mechanisms.regression.axes import Axes
-from models.mechanisms.regression.posterior import Anchored, Posterior
+from models.mechanisms.regression.posterior import EffectPosterior, Posterior, leave_one_out
 from models.scm.draws import Draws
 from models.spec import Noise
 
@@ -26,6 +25,8 @@ class GP(Mechanism):
 
     @classmethod
     def fit(cls, data: Observations) -> Self:
+        from models.mechanisms.gp.hyperparameters import choose_hyperparameters  # imports torch
+
         axes = Axes.fit(data, logs=False)
         z, centre, spread = axes.of_rows(data.x), float(data.y.mean()), float(data.y.std()) or 1.0
         y, precision = (data.y - centre) / spread, np.ones(len(data.y))
@@ -43,14 +44,15 @@ class GP(Mechanism):
 
         if noise == "redrawn":
             return interventional
-        anchored = Anchored(self.posterior, self.axes.of_rows(parents)[:, None])
-        anchored.observe(value[None], self.noise_variance)
+        # Observing the applicant's row gives the noise posterior of Proposition 5, equation (6).
+        effect = EffectPosterior(self.posterior, self.axes.of_rows(parents)[:, None])
+        effect.observe(value[None], self.noise_variance)
 
         def counterfactual(columns: Sequence[Tensor]) -> Tensor:
             xp = namespace(*columns)
-            change, variance, covariance = anchored.change(self.axes(columns))
-            # The paper's proposition adds var f(new) and var U = var f(old) as if the two were independent.
-            variance = xp.clip(variance + 2 * covariance + 2 * xp.asarray(anchored.variance), 1e-300, None)
+            change, variance, covariance = effect.change(self.axes(columns))
+            # Proposition 6, equation (7), adds var f(new) and var U = var f(old) as if the two were independent.
+            variance = xp.clip(variance + 2 * covariance + 2 * xp.asarray(effect.variance), 1e-300, None)
             return xp.asarray(value[None]) + change + xp.sqrt(variance) * xp.asarray(normal)
 
         return counterfactual
@@ -67,10 +69,3 @@ class GP(Mechanism):
             "inducing_points": len(kernel.points) if kernel else 0,
             "noise_std": float(np.sqrt(self.noise_variance)),
         }
-
-    def state(self) -> State:
-        return {"axes": self.axes.state(), "posterior": self.posterior.state(), "noise_variance": self.noise_variance}
-
-    @classmethod
-    def from_state(cls, state: State) -> Self:
-        return cls(Axes(**state["axes"]), Posterior.from_state(state["posterior"]), state["noise_variance"])

@@ -15,7 +15,7 @@ import numpy as np
 
 from models.arrays import Array
 from models.mechanisms.regression.dictionary import Dictionary
-from models.mechanisms.regression.misspecification import Slack
+from models.mechanisms.regression.misspecification import ModelDiscrepancy
 from models.mechanisms.regression.posterior import Posterior, blocks
 
 _EMPTY = -1
@@ -36,8 +36,8 @@ class _Fit:
 
     inverse: Array  # [k, k] of the penalised Gram matrix
     weights: Array  # [k]
-    overlap: Array  # [k, K] each term regressed on the model's terms
-    novelty: Array  # [K] the penalised squared norm of what is left of it
+    projection: Array  # [k, K] each term regressed on the model's terms
+    residual_norm: Array  # [K] the penalised squared norm of what is left of it
     added: Array  # [K] its weight
     noise: Array  # [K + 1] the noise variance with each term added, and last with none
     evidence: Array  # [K + 1] likewise, the log marginal likelihood up to a constant
@@ -66,12 +66,12 @@ class Averager:
         Each term's weight has the prior N(0, `prior_std`²). The noise variance is integrated out unless given.
         """
         terms, centre = self._dictionary.terms, float(np.average(y, weights=weight))
-        self._gram, self._pull = np.zeros((len(terms), len(terms))), np.zeros(len(terms))
+        self._gram, self._moment = np.zeros((len(terms), len(terms))), np.zeros(len(terms))
         target = (y - centre) / prior_std * np.sqrt(weight)
         for block in blocks(len(y)):
             phi = terms(z[:, block]) * np.sqrt(weight[block])
             self._gram += phi @ phi.T
-            self._pull += phi @ target[block]
+            self._moment += phi @ target[block]
         self._total, self._count = float(target @ target), max(count, 4.0)
         self._known = None if noise_variance is None else noise_variance / prior_std**2
         self._floor = 1e-8 * float(weight.mean())
@@ -84,11 +84,11 @@ class Averager:
             if not 0.7 < penalty / self._penalty < 1.4:
                 self._penalty, self._fits = penalty, {}
             self._sweep()
-        slack = Slack.of(self._dictionary, self._sample(1)[0], self._gram, self._pull, self._penalty)
-        self._gram, self._pull, self._total = slack.integrated_out(self._total)
+        discrepancy = ModelDiscrepancy.of(self._dictionary, self._sample(1)[0], self._gram, self._moment, self._penalty)
+        self._gram, self._moment, self._total = discrepancy.integrated_out(self._total)
         self._fits = {}
         mean, second, noise, inclusion, plain = self._sample(sweeps)
-        mean, covariance = slack.added_to(mean, second - np.outer(mean, mean), noise)
+        mean, covariance = discrepancy.added_to(mean, second - np.outer(mean, mean), noise)
         posterior = Posterior(terms, mean, covariance).rescaled(centre, prior_std)
         return Average(posterior, noise * prior_std**2, inclusion, plain)
 
@@ -108,7 +108,7 @@ class Averager:
             if not visits or visit != visits[-1]:
                 edges = np.cumsum(self._conditional(*visit))
             term = int(np.searchsorted(edges, uniform * edges[-1]))
-            self._slots[slot] = term if term < len(self._pull) else _EMPTY
+            self._slots[slot] = term if term < len(self._moment) else _EMPTY
             visits.append(visit)
         return visits
 
@@ -138,33 +138,33 @@ class Averager:
         ridge = self._penalty + 1e-11 * diagonal
         ridge[0] /= _CONSTANT_VARIANCE
         inverse = np.linalg.inv(rows[:, held] + np.diag(ridge[held]))
-        weights, overlap = inverse @ self._pull[held], inverse @ rows
-        novelty = np.maximum(diagonal - np.einsum("kj,kj->j", rows, overlap), 0) + ridge
-        added = (self._pull - weights @ rows) / novelty
-        explained = np.append(added**2 * novelty, 0.0)
+        weights, projection = inverse @ self._moment[held], inverse @ rows
+        residual_norm = np.maximum(diagonal - np.einsum("kj,kj->j", rows, projection), 0) + ridge
+        added = (self._moment - weights @ rows) / residual_norm
+        explained = np.append(added**2 * residual_norm, 0.0)
         if self._known:
             noise, likelihood = np.full(len(explained), self._known), 0.5 * explained / self._known
         else:
-            unexplained = np.maximum(self._total - weights @ self._pull[held] - explained, 0)
+            unexplained = np.maximum(self._total - weights @ self._moment[held] - explained, 0)
             noise = unexplained / max(self._count - len(model), self._count / 4) + self._floor
             likelihood = -0.5 * self._count * np.log(noise)
-        evidence = likelihood - 0.5 * np.append(np.log(novelty / ridge), 0.0)
-        fit = self._fits[model] = _Fit(inverse, weights, overlap, novelty, added, noise, evidence)
+        evidence = likelihood - 0.5 * np.append(np.log(residual_norm / ridge), 0.0)
+        fit = self._fits[model] = _Fit(inverse, weights, projection, residual_norm, added, noise, evidence)
         return fit
 
     def _moments(self, visits: Counter[tuple[tuple[int, ...], int]]) -> tuple[Array, Array, float, Array, float]:
         """Averages over each visited slot's whole conditional, not only the term that was drawn."""
-        size = len(self._pull)
+        size = len(self._moment)
         mean, second, inclusion, own = np.zeros(size), np.zeros((size, size)), np.zeros(size), np.zeros(size)
         noise = plain = 0.0
         total = visits.total()
         for (model, parent), times in visits.items():
             fit, held, share = self._regress(model), list(model), times / total
             chance = share * (self._conditional(model, parent) if self._slots else np.eye(1, size + 1, size)[0])
-            # A term that joins with weight w moves the model's own weights by −overlap × w.
+            # A term that joins with weight w moves the model's own weights by −projection × w.
             first = chance[:-1] * fit.added
-            square = chance[:-1] * (fit.added**2 + fit.noise[:-1] / fit.novelty)
-            shift, spread = fit.overlap @ first, fit.overlap * square
+            square = chance[:-1] * (fit.added**2 + fit.noise[:-1] / fit.residual_norm)
+            shift, spread = fit.projection @ first, fit.projection * square
             cross = np.outer(fit.weights, first) - spread
             mean += first
             mean[held] += share * fit.weights - shift
@@ -174,7 +174,7 @@ class Averager:
             second[np.ix_(held, held)] += (
                 np.outer(fit.weights, share * fit.weights - shift)
                 - np.outer(shift, fit.weights)
-                + spread @ fit.overlap.T
+                + spread @ fit.projection.T
                 + (chance @ fit.noise) * fit.inverse
             )
             noise += float(chance @ fit.noise)

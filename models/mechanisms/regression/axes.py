@@ -1,4 +1,4 @@
-"""The axes along which a function of the parents may vary."""
+"""Encodes a mechanism's parents as the inputs, or axes, of a regression."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,9 +8,8 @@ from typing import Self
 import numpy as np
 
 from models.arrays import Array, Tensor, namespace
-from models.artefact import State
+from models.artefact import State, Stored, restore
 from models.mechanisms.base import Observations
-from models.mechanisms.regression.inputs import Inputs
 
 _SKEWED = 0.5
 
@@ -28,8 +27,11 @@ def log_knee(values: Array) -> float:
 
 
 @dataclass(frozen=True)
-class Axes:
-    """`q` standardised axes: the regression inputs, then a logarithmic one for each parent that is an amount."""
+class Axes(Stored):
+    """`q` axes from `p` parents: numbers and ordinals standardised, categories one-hot and centred.
+
+    With `logs`, a parent that is an amount also gets a logarithmic axis.
+    """
 
     parent: Array  # [q]
     level: Array  # [q] the category that an axis marks, or -1 for a number
@@ -39,13 +41,22 @@ class Axes:
 
     @classmethod
     def fit(cls, data: Observations, logs: bool = True) -> Self:
-        inputs = Inputs.fit(data)
-        axes = list(zip(inputs.parent, inputs.level, np.zeros(inputs.width), inputs.centre, inputs.spread, strict=True))
+        axes: list[tuple[int, int, float, float, float]] = []
+        for index, (feature, column) in enumerate(zip(data.parents, data.x.T, strict=True)):
+            if feature.type == "categorical" and len(feature.levels) > 2:
+                axes += [(index, level, 0.0, np.mean(column == level), 0.5) for level in range(len(feature.levels))]
+            else:
+                axes.append((index, -1, 0.0, column.mean(), column.std() if np.ptp(column) else 1.0))
         for index, (feature, column) in enumerate(zip(data.parents, data.x.T, strict=True)):
             if logs and feature.is_numeric and (knee := log_knee(column)):
                 warped = np.arcsinh(column / knee)
-                axes.append((index, -1, np.float64(knee), warped.mean(), warped.std()))
+                axes.append((index, -1, knee, warped.mean(), warped.std()))
         return cls(*map(np.array, zip(*axes, strict=True)))
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        # Format 1 stores the axes of the ridge baselines without knees.
+        return restore(cls, {"knee": np.zeros(len(state["parent"])), **state})
 
     @property
     def width(self) -> int:
@@ -61,18 +72,16 @@ class Axes:
         return list(zip(self.parent.tolist(), self.level.tolist(), self.knee.tolist(), strict=True))
 
     def __call__(self, parents: Sequence[Tensor]) -> Tensor:
-        """`p` columns that broadcast to `[B, S]` to `[q, B, S]`."""
+        """`p` columns that broadcast to one shape, such as `[B, S]`, to `[q, B, S]`."""
         xp = namespace(*parents)
-        shape = (max(column.shape[0] for column in parents), max(column.shape[1] for column in parents))
+        shape = tuple(map(max, zip(*(column.shape for column in parents), strict=True)))
         z = xp.empty((self.width, *shape), dtype=xp.float64)
         for axis, (parent, level, knee) in enumerate(self._plan):
             column = parents[parent]
             z[axis] = xp.arcsinh(column / knee) if knee else column if level < 0 else column == level
-        return (z - xp.asarray(self.centre[:, None, None])) / xp.asarray(self.spread[:, None, None])
+        per_axis = (-1, *[1] * len(shape))
+        return (z - xp.asarray(self.centre.reshape(per_axis))) / xp.asarray(self.spread.reshape(per_axis))
 
     def of_rows(self, x: Array) -> Array:
         """`[n, p]` to `[q, n]`."""
-        return self(list(x.T[:, None]))[:, 0]
-
-    def state(self) -> State:
-        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+        return self(list(x.T))

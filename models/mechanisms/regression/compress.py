@@ -13,10 +13,10 @@ _TOLERANCE = 0.1
 
 
 def compress(posterior: Posterior, z: Array, seed: int) -> Posterior:
-    """The same belief on fewer terms, on and around the rows `z` `[q, n]`. `posterior` has no kernel."""
+    """The same posterior on fewer terms, on and around the rows `z` `[q, n]`. `posterior` has no kernel."""
     phi = posterior.terms(_probes(z, seed))
     values, vectors = np.linalg.eigh(posterior.covariance)
-    # The mean and the directions of doubt, as functions on the probes.
+    # The mean and the principal axes of the covariance, as functions on the probes.
     functions = np.column_stack([posterior.weights, vectors * np.sqrt(np.maximum(values, 0))])
     std = np.sqrt(((functions[:, 1:].T @ phi) ** 2).sum(0))
     phi /= np.maximum(std, 1e-12 * (np.abs(posterior.weights @ phi).max() or 1.0))
@@ -46,12 +46,11 @@ def blend(simple: Posterior, smooth: Posterior, share: float) -> Posterior:
     covariance = share * (1 - share) * np.outer(gap, gap)
     covariance[:first, :first] += (1 - share) * simple.covariance
     covariance[first:, first:] += share * smooth.covariance
-    fields = {name: np.append(values, getattr(smooth.terms, name)) for name, values in simple.terms.state().items()}
-    by_shape = np.argsort(fields["shape"], kind="stable")
+    both = simple.terms.joined(smooth.terms)
+    by_shape = np.argsort(both.shape, kind="stable")
     order = np.append(by_shape, np.arange(len(by_shape), first + second))
     kernel = smooth.kernel and replace(smooth.kernel, variance=share * smooth.kernel.variance)
-    terms = type(simple.terms)(**fields).take(by_shape)
-    return Posterior(terms, weights[order], covariance[np.ix_(order, order)], kernel)
+    return Posterior(both.take(by_shape), weights[order], covariance[np.ix_(order, order)], kernel)
 
 
 def _probes(z: Array, seed: int) -> Array:

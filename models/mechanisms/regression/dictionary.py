@@ -46,7 +46,7 @@ class Dictionary:
     further: Array  # [K] the prior of each further term
     expected: float  # the number of further terms expected
     parents: int
-    slack: bool = False  # whether a curve may stray from its terms
+    has_discrepancy: bool = False  # whether a curve may deviate from its terms
 
 
 def mean_dictionary(axes: Axes, z: Array) -> Dictionary:
@@ -60,7 +60,9 @@ def mean_dictionary(axes: Axes, z: Array) -> Dictionary:
     first = [_prior(_FIRST_TERM, family, share * (owners == parent)) for parent in np.unique(axes.parent[curved])]
     always, parents = np.flatnonzero(family == "always").tolist(), len(np.unique(axes.parent))
     further = _prior(_FURTHER_TERM, family, share)
-    return Dictionary(terms, always, np.reshape(first, (-1, len(terms))), further, 0.5 * parents, parents, slack=True)
+    return Dictionary(
+        terms, always, np.reshape(first, (-1, len(terms))), further, 0.5 * parents, parents, has_discrepancy=True
+    )
 
 
 def scale_dictionary(axes: Axes, z: Array) -> Dictionary:
@@ -93,17 +95,19 @@ def _univariate(axes: Axes, z: Array, curved: list[int]) -> list[_Entry]:
     entries: list[_Entry] = []
     for axis in curved:
         share, values = 1 / np.sum(axes.parent == axes.parent[axis]), z[axis]
-        # Zero means something for an amount, so it is tried as a knot and as the foot of a parabola.
+        # Zero means something for an amount, so it is tried as a knot and as the vertex of a parabola.
         zero = [_zero(axes, axis)] if values.min() < _zero(axes, axis) < values.max() else []
         knots = np.unique([*np.quantile(values, _KNOTS[::thin]), *zero])
-        # A kink at an end of the data, facing outwards, is the doubt about what lies beyond.
+        # A kink at an end of the data, facing outwards, stands for the uncertainty about what lies beyond.
         kinks = [(side, knot) for knot in knots for side in (1, -1) if knot != knots[0 if side > 0 else -1]]
         steps = [(c, w) for c in np.unique(np.quantile(values, _STEP_CENTRES[::thin])) for w in _STEP_WIDTHS]
-        feet = [0.0, *zero]
+        vertices = [0.0, *zero]
         entries.append((Term(Shape.LINE, axis), "line", share))
         entries += [(Term(Shape.KINK, axis, s, -s * knot), "kink", share / len(kinks)) for s, knot in kinks]
         entries += [(Term(Shape.STEP, axis, 1 / w, -c / w), "step", share / len(steps)) for c, w in steps]
-        entries += [(Term(Shape.PRODUCT, axis, 0.4, -0.4 * f, axis, -f), "square", share / len(feet)) for f in feet]
+        entries += [
+            (Term(Shape.PRODUCT, axis, 0.4, -0.4 * f, axis, -f), "square", share / len(vertices)) for f in vertices
+        ]
     return entries
 
 

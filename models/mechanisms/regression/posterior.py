@@ -1,7 +1,7 @@
-"""A Gaussian belief about a function, in a form whose cost does not depend on the number of training rows.
+"""A Gaussian posterior of a function, in a form whose cost does not depend on the number of training rows.
 
 f(z) = φ(z)ᵀw + r(z). The features φ are simple terms, then an RBF kernel's values at its inducing points; r is
-the part of the kernel that those points cannot express, which keeps the variance honest far from the data.
+the part of the kernel that those points cannot express, which keeps the variance right far from the data.
 
 Shapes: `q` axes, `m` features, `B` candidate actions, `S` samples, `F` factual rows (1 or `S`).
 """
@@ -12,35 +12,11 @@ from typing import Self
 import numpy as np
 
 from models.arrays import Array, Tensor, namespace
-from models.artefact import State
+from models.mechanisms.regression.rbf import RBF
 from models.mechanisms.regression.terms import Terms
 
 # Points evaluated at a time, so that the features stay in the processor's cache.
 _BLOCK = 4096
-
-
-@dataclass(frozen=True)
-class RBF:
-    """k(a, b) = variance × exp(−½ |rate × (a − b)|²)."""
-
-    variance: float
-    rate: Array  # [q] inverse lengthscales
-    points: Array  # [inducing points, q], already multiplied by `rate`
-
-    def __call__(self, z: Tensor) -> Tensor:
-        """`[q, N]` to correlations with the inducing points, `[inducing points, N]`."""
-        xp = namespace(z)
-        scaled = z * xp.asarray(self.rate[:, None])
-        exponent = xp.asarray(self.points) @ scaled
-        exponent -= xp.asarray(0.5 * (self.points**2).sum(1)[:, None])
-        exponent -= 0.5 * (scaled * scaled).sum(0)
-        return xp.exp(exponent)
-
-    def drop(self, a: Tensor, b: Tensor) -> Tensor:
-        """k(a, a) − k(a, b), for points that broadcast to `[q, B, S]`."""
-        xp = namespace(a)
-        gap = (a - b) * xp.asarray(self.rate[:, None, None])
-        return -self.variance * xp.expm1(-0.5 * (gap * gap).sum(0))
 
 
 @dataclass(frozen=True)
@@ -72,32 +48,24 @@ class Posterior:
         return xp.concatenate(means).reshape(z.shape[1:]), xp.clip(variance, 0.0, None).reshape(z.shape[1:])
 
     def rescaled(self, centre: float, spread: float) -> Self:
-        """The belief about centre + spread × f. The first term must be the constant."""
+        """The posterior of centre + spread × f. The first term must be the constant."""
         weights = self.weights * spread
         weights[0] += centre / self.terms.shift[0]
         kernel = self.kernel and replace(self.kernel, variance=self.kernel.variance * spread**2)
         return replace(self, weights=weights, covariance=self.covariance * spread**2, kernel=kernel)
 
-    def state(self) -> State:
-        return {**vars(self), "terms": self.terms.state(), "kernel": self.kernel and vars(self.kernel)}
 
-    @classmethod
-    def from_state(cls, state: State) -> Self:
-        kernel = state["kernel"] and RBF(**state["kernel"])
-        return cls(Terms(**state["terms"]), state["weights"], state["covariance"], kernel)
-
-
-class Anchored:
-    """The joint belief about f(old) and f(new) − f(old), for an applicant at `old` `[q, 1, F]`."""
+class EffectPosterior:
+    """The joint posterior of f(old) and f(new) − f(old), for an applicant at `old` `[q, 1, F]`."""
 
     def __init__(self, posterior: Posterior, old: Array) -> None:
         self._posterior, self._old = posterior, old
         self._phi = posterior.features(old[:, 0])
-        self._pull = posterior.covariance @ self._phi
+        self._cross = posterior.covariance @ self._phi
         prior = posterior.kernel.variance if posterior.kernel else 0.0
         # Of f(old), each [1, F].
         self.mean = (posterior.weights @ self._phi)[None]
-        self.variance = np.maximum(_dot(self._pull, self._phi) + prior, 1e-300)[None]
+        self.variance = np.maximum(_dot(self._cross, self._phi) + prior, 1e-300)[None]
         self._gain = self._precision = np.zeros((1, 1))
         self._kept = np.ones((1, 1))
 
@@ -127,7 +95,7 @@ class Anchored:
     def mean_change(self, new: Array) -> Array:
         """The mean of `change` alone, at a fraction of its cost. Only for one factual row."""
         posterior, gain = self._posterior, self._gain.item()
-        weights, flat = posterior.weights + gain * self._pull[:, 0], new.reshape(len(new), -1)
+        weights, flat = posterior.weights + gain * self._cross[:, 0], new.reshape(len(new), -1)
         parts = [weights @ (posterior.features(flat[:, block]) - self._phi) for block in blocks(flat.shape[1])]
         change = (parts[0] if len(parts) == 1 else np.concatenate(parts)).reshape(new.shape[1:])
         return change - gain * posterior.kernel.drop(new, self._old) if posterior.kernel and gain else change
@@ -138,11 +106,17 @@ class Anchored:
         moved = phi.reshape(-1, *new.shape[1:]) - xp.asarray(self._phi[:, None])
         shape, flat = moved.shape[1:], moved.reshape(len(moved), -1)
         if self._phi.shape[1] == 1:
-            covariance = (xp.asarray(self._pull[:, 0]) @ flat).reshape(shape)
+            covariance = (xp.asarray(self._cross[:, 0]) @ flat).reshape(shape)
         else:
-            covariance = xp.einsum("mbs,ms->bs", moved, xp.asarray(self._pull))
+            covariance = xp.einsum("mbs,ms->bs", moved, xp.asarray(self._cross))
         variance = _dot(xp.asarray(posterior.covariance) @ flat, flat)
         return (xp.asarray(posterior.weights) @ flat).reshape(shape), variance.reshape(shape), covariance
+
+
+def leave_one_out(mean: Array, variance: Array, y: Array, noise_variance: Array | float) -> tuple[Array, Array]:
+    """The posterior `mean` and `variance` at each training row, with that row's rank-one update undone."""
+    kept = np.maximum(1 - variance / noise_variance, 0.05)
+    return y - (y - mean) / kept, variance / kept
 
 
 def blocks(count: int) -> list[slice]:

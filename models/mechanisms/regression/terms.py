@@ -12,7 +12,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from models.arrays import Array, Tensor, namespace
-from models.artefact import State
 
 
 class Shape(IntEnum):
@@ -60,7 +59,11 @@ class Terms:
         return len(self.shape)
 
     def take(self, chosen: Array) -> Self:
-        return type(self)(**{name: values[chosen] for name, values in self.state().items()})
+        return type(self)(*(getattr(self, name)[chosen] for name in Term._fields))
+
+    def joined(self, other: "Terms") -> "Terms":
+        """Both sets, one after the other, and so not yet sorted by shape."""
+        return Terms(*(np.append(getattr(self, name), getattr(other, name)) for name in Term._fields))
 
     @cached_property
     def _blocks(self) -> list[tuple[Shape, slice]]:
@@ -84,6 +87,3 @@ class Terms:
             else:
                 result[block] = u[block] * (z[self.other[block]] + xp.asarray(self.other_shift[block, None]))
         return result
-
-    def state(self) -> State:
-        return {name: getattr(self, name) for name in self.__dataclass_fields__}

@@ -159,7 +159,7 @@ def test_held_out_intervals_cover_as_they_claim():
     assert np.mean((low <= data.y) & (data.y <= high)) == pytest.approx(0.9, abs=0.03)
 
 
-def test_the_central_path_is_the_same_with_and_without_its_short_cut(mechanisms):
+def test_the_point_estimate_is_the_same_with_and_without_its_short_cut(mechanisms):
     new = np.array([[0.83], [1.61]])
     for mechanism in mechanisms.values():
         response = mechanism.bind(np.array([[0.3]]), np.array([2.0]), Draws(1), "kept")

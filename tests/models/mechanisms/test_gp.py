@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import torch
 
-from models.mechanisms.gp.lowrank import CONSTANT_VARIANCE, Hyperparameters, condition, leave_one_out
+from models.mechanisms.gp.lowrank import CONSTANT_VARIANCE, Hyperparameters, condition
 from models.mechanisms.gp.mechanism import GP
 from models.mechanisms.regression.axes import Axes
-from models.mechanisms.regression.posterior import Anchored
+from models.mechanisms.regression.posterior import EffectPosterior, leave_one_out
 from models.scm.draws import Draws
 from tests.models.mechanisms.paper_data import observed, stored
 
@@ -50,18 +50,18 @@ def with_applicant(z, y):
     return np.hstack([z, OLD]), np.append(y, VALUE)
 
 
-def anchored_on_applicant(z, y):
-    anchored = Anchored(posterior_of(z, y), OLD[:, None])
-    anchored.observe(VALUE[None], PRIOR.noise)
-    return anchored
+def given_applicant(z, y):
+    effect = EffectPosterior(posterior_of(z, y), OLD[:, None])
+    effect.observe(VALUE[None], PRIOR.noise)
+    return effect
 
 
 def test_noise_posterior_is_the_papers():
     z, y = training(40)
     mean, covariance = noise_posterior(*with_applicant(z, y))
-    anchored = anchored_on_applicant(z, y)
-    assert (VALUE - anchored.mean).item() == pytest.approx(mean[-1], abs=1e-4)
-    assert anchored.variance.item() == pytest.approx(covariance[-1, -1], rel=1e-3)
+    effect = given_applicant(z, y)
+    assert (VALUE - effect.mean).item() == pytest.approx(mean[-1], abs=1e-4)
+    assert effect.variance.item() == pytest.approx(covariance[-1, -1], rel=1e-3)
 
 
 def test_counterfactual_is_the_papers():
@@ -83,17 +83,17 @@ def test_interventional_distribution_ignores_the_applicant():
 
 def test_rank_one_update_equals_a_refit_with_the_applicants_row():
     z, y = training(40)
-    anchored = anchored_on_applicant(z, y)
-    change, variance, covariance = anchored.change(NEW[:, :, None])
+    effect = given_applicant(z, y)
+    change, variance, covariance = effect.change(NEW[:, :, None])
     refit_mean, refit_variance = posterior_of(*with_applicant(z, y)).moments(NEW)
-    np.testing.assert_allclose((anchored.mean + change)[:, 0], refit_mean, atol=5e-3)
-    np.testing.assert_allclose((anchored.variance + 2 * covariance + variance)[:, 0], refit_variance, rtol=5e-3)
+    np.testing.assert_allclose((effect.mean + change)[:, 0], refit_mean, atol=5e-3)
+    np.testing.assert_allclose((effect.variance + 2 * covariance + variance)[:, 0], refit_variance, rtol=5e-3)
 
 
 def test_joint_change_has_the_exact_covariance_and_is_zero_for_no_change():
     z, y = training(40)
     mean, joint = exact(*with_applicant(z, y), NEW)
-    change, variance, _ = anchored_on_applicant(z, y).change(NEW[:, :, None])
+    change, variance, _ = given_applicant(z, y).change(NEW[:, :, None])
     np.testing.assert_allclose(change[:, 0], mean - mean[0], atol=5e-3)
     np.testing.assert_allclose(variance[:, 0], joint.diagonal() - 2 * joint[0] + joint[0, 0], rtol=5e-3, atol=1e-12)
 

@@ -26,7 +26,7 @@ def test_linear_counterfactual_follows_the_true_slopes():
 def test_linear_noise_is_the_leave_one_out_error():
     data = equation_rows(LINEAR, "x3", 40)
     fitted = Linear.fit(data)
-    left_out = cross_val_predict(Ridge(fitted.penalty), fitted.inputs.matrix(data.x), data.y, cv=LeaveOneOut())
+    left_out = cross_val_predict(Ridge(fitted.penalty), fitted.inputs.of_rows(data.x).T, data.y, cv=LeaveOneOut())
     assert fitted.residuals == pytest.approx(np.sort(data.y - left_out))
 
 
@@ -42,9 +42,9 @@ def test_kernel_ridge_is_exact_on_a_small_table():
     data = equation_rows(NONLINEAR, "x3", 200)
     fitted = KernelRidge.fit(data)
     exact = ExactKernelRidge(fitted.penalty, kernel="rbf", gamma=0.5 / fitted.length_scale**2)
-    exact.fit(fitted.inputs.matrix(data.x), data.y - data.y.mean())
+    exact.fit(fitted.inputs.of_rows(data.x).T, data.y - data.y.mean())
     elsewhere = 1.3 * data.x[:50]
-    expected = exact.predict(fitted.inputs.matrix(elsewhere)) + data.y.mean()
+    expected = exact.predict(fitted.inputs.of_rows(elsewhere).T) + data.y.mean()
     assert fitted.predict(list(elsewhere.T)) == pytest.approx(expected, abs=1e-4)
 
 
