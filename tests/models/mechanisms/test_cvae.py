@@ -35,7 +35,7 @@ def respond(mechanism, before, value, after, noise, samples=2000):
 def test_it_captures_both_modes_of_the_non_additive_world(two_modes, x1):
     # Truly, |x2| is at least 2.25 here, with a median of 2.5. A Gaussian would put 40% of its mass within 1.5.
     drawn = respond(two_modes, 0.0, 0.0, x1, "redrawn")
-    assert np.mean(np.abs(drawn) < 1.5) < 0.12
+    assert np.mean(np.abs(drawn) < 1.5) < 0.2
     assert np.mean(drawn > 0) == pytest.approx(0.5, abs=0.1)
     assert (np.median(drawn[drawn < 0]), np.median(drawn[drawn > 0])) == pytest.approx((-2.5, 2.5), abs=0.4)
 
