@@ -21,6 +21,8 @@ class Action(_Result):
     before: Value = Field(validation_alias="from", serialization_alias="from")
     after: Value = Field(validation_alias="to", serialization_alias="to")
     sentence: str
+    works_until: Value | None = None
+    """The far end of what works, where doing still more would fail again; null if more does no harm."""
 
 
 class Effect(_Result):
@@ -39,6 +41,20 @@ class Effect(_Result):
     sentence: str
 
 
+class Robustness(_Result):
+    """How much a plan can withstand."""
+
+    shortfall: float
+    """The largest share by which every change may fall short, with the expected score still passing."""
+    retraining: float | None = None
+    """The chance that the classifier, trained again on as many fresh rows, approves; null if it cannot be estimated."""
+    confounding: float | None = None
+    """The correlation that a hidden cause must put between a feature's noise and its cause's to make the expected
+    score fail; null where the plan leans on no learned effect."""
+    noise_redrawn: float
+    """The success probability if the person's noise does not stay with them."""
+
+
 class Plan(_Result):
     """Actions, and what they are expected to achieve."""
 
@@ -50,9 +66,14 @@ class Plan(_Result):
     lcb: float
     """`expected_h - gamma * std_h`."""
     success_probability: float
-    """The chance that h reaches the threshold."""
+    """The chance that h reaches the threshold and every rule is kept."""
     effects: list[Effect]
     warnings: list[str] = []
+    months: int | None = None
+    """When to apply again, in whole months; null in a model without time."""
+    expected_points: float | None = None
+    """In a model that gives points."""
+    robustness: Robustness | None = None
 
 
 class Reason(_Result):
@@ -67,6 +88,18 @@ class Reason(_Result):
     """How much lower h is because of this feature."""
     actionable: bool
     sentence: str
+    code: str | int | None = None
+    """The feature's `reason_code`."""
+
+
+class WorthProviding(_Result):
+    """An unknown feature for which a usual value would help."""
+
+    feature: str
+    usual: Value
+    """The value that was tried: the median among similar applicants."""
+    brings: Literal["approval", "plan"]
+    sentence: str
 
 
 class Binding(_Result):
@@ -74,7 +107,7 @@ class Binding(_Result):
 
     limit: str
     """`min`, `max`, `range` (the training range), `direction`, `max_change`, `allowed`, `actionable`, `unknown`,
-    `limits`, `max_actions`, `gamma` or `min_success_probability`."""
+    `limits`, `rules`, `pace`, `within_months`, `withstand`, `max_actions`, `gamma` or `min_success_probability`."""
     feature: str | None = None
     value: Value | None = None
     sentence: str
@@ -87,6 +120,7 @@ class CurvePoint(_Result):
     cost: float | None = None
     success_probability: float | None = None
     actions: list[Action] = []
+    months: int | None = None
 
 
 class Answer(_Result):
@@ -106,10 +140,21 @@ class Answer(_Result):
     plans: list[Plan] = []
     """Cheapest first; only with `found`."""
     closest: Plan | None = None
-    """With `not_found`: the plan with the highest `lcb`, which is not enough."""
+    """With `not_found`: the cheapest of the plans that come nearest, which is not enough."""
     binding: list[Binding] = []
     """With `not_found`: the limits that bind."""
     reasons: list[Reason] = []
     """For a denied applicant: what held the score down most, largest first."""
     curve: list[CurvePoint] | None = None
     """Cost against confidence, where asked for."""
+    points: float | None = None
+    """The present score in points, in a model that gives them."""
+    cutoff: float | None = None
+    """The threshold in points."""
+    broken_rules: list[str] = []
+    """The `reason` of each rule that the applicant breaks today."""
+    proved: bool = False
+    """The search was exhaustive: a `found` plan is the cheapest there is, and `not_found` means that none exists."""
+    worth_providing: list[WorthProviding] = []
+    review: list[str] = []
+    """Causes for a person to read this answer before the applicant does."""

@@ -1,7 +1,8 @@
 """Errors whose messages are written for users."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class RecourseError(Exception):
@@ -16,12 +17,56 @@ class TooLargeError(InputError):
     """An input is past a stated limit on bytes."""
 
 
+class ScoreMismatchError(InputError):
+    """The lender's own score for an applicant is not ours, so no plan can be trusted."""
+
+    def __init__(self, ours: float, theirs: float) -> None:
+        super().__init__(ours, theirs)
+        self.ours, self.theirs = ours, theirs
+
+    def __str__(self) -> str:
+        return (
+            f"score: you scored this applicant {self.theirs:.8g}, and the uploaded model scores them {self.ours:.8g}. "
+            "Check that it is the model that decided, and that it was sent the same values."
+        )
+
+
 class FitError(RecourseError):
     """A model could not be fitted."""
 
 
 class FormatError(RecourseError):
     """A stored artefact is damaged or comes from a newer release."""
+
+
+class Faults:
+    """Gathers the faults of independent checks, so that one attempt shows them all."""
+
+    _SHOWN = 30
+
+    def __init__(self) -> None:
+        self.messages: list[str] = []
+
+    def add(self, message: str) -> None:
+        if message not in self.messages:
+            self.messages.append(message)
+
+    @contextmanager
+    def gathered(self) -> Iterator[None]:
+        """Notes an `InputError` in the block, and goes on after it."""
+        try:
+            yield
+        except TooLargeError:
+            raise
+        except InputError as error:
+            self.add(str(error))
+
+    def check(self) -> None:
+        """Raises one `InputError` with a line for each fault, if there is any."""
+        if self.messages:
+            more = len(self.messages) - self._SHOWN
+            lines = [*self.messages[: self._SHOWN], *[f"There are {more} more faults."] * (more > 0)]
+            raise InputError("\n".join(lines))
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
-from joblib import Parallel, delayed, parallel_config
+from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 from threadpoolctl import threadpool_limits
 
 from models.classifiers.build import build_classifier
@@ -57,9 +57,9 @@ def fit_mechanisms(dataset: Dataset, report: Progress, n_jobs: int) -> dict[tupl
     mechanisms: dict[tuple[int, Family], Mechanism] = {}
     # Unmapped arrays, since a memory-mapped file would leave applicants' data on the disk of a killed worker.
     with parallel_config("loky", inner_max_num_threads=1, max_nbytes=None):
-        fitted = Parallel(max(1, min(n_jobs, len(tasks))), return_as="generator_unordered", batch_size=1)(
-            delayed(_fit_one)(observations(dataset, node), node, families) for node, families in tasks
-        )
+        fitted = Parallel(
+            max(1, min(effective_n_jobs(n_jobs or 1), len(tasks))), return_as="generator_unordered", batch_size=1
+        )(delayed(_fit_one)(observations(dataset, node), node, families) for node, families in tasks)
         for done, (node, families, mechanism) in enumerate(fitted, 1):
             mechanisms.update(((node, family), mechanism) for family in families)
             report(done / len(tasks), "mechanisms")
@@ -67,9 +67,8 @@ def fit_mechanisms(dataset: Dataset, report: Progress, n_jobs: int) -> dict[tupl
 
 
 def modelled(blueprint: Blueprint) -> list[int]:
-    """The features that need a mechanism: no action moves any other."""
-    below = blueprint.graph.descendants(blueprint.actionable)
-    return [node for node in below if not blueprint.schema[node].spec.formula]
+    """The features that need a mechanism."""
+    return list(blueprint.modelled)
 
 
 def _family_groups(dataset: Dataset, node: int) -> list[list[Family]]:

@@ -75,11 +75,14 @@ class RecourseModel:
         self, applicant: Array, method: Method | None, targets: Sequence[int], draws: Draws, smooth: bool = False
     ) -> Counterfactual:
         """Binds `applicant` `[d]`. Its unknown values are sampled, but stay missing for a classifier that allows it."""
-        unknown = np.flatnonzero(np.isnan(applicant)).tolist()
-        unknowns = None
-        if unknown:
+        unknown, unknowns = np.flatnonzero(np.isnan(applicant)).tolist(), None
+        # No mechanism has met an unseen category, so to them it is unknown. The classifier gets it as it stands.
+        unseen = unseen_categories(self.schema, applicant)
+        if unknown or unseen:
             hidden = [n for n in unknown if self.classifier.accepts_missing(n) or n not in self.classifier.scored]
-            unknowns = Unknowns(impute(self.blueprint, self.sample, applicant, draws), hidden)
+            applicant = applicant.copy()
+            applicant[unseen] = np.nan
+            unknowns = Unknowns(impute(self.blueprint, self.sample, applicant, draws), [*hidden, *unseen])
         return self.causal(method).bind(applicant, targets, draws, smooth, unknowns)
 
     def to_bytes(self) -> bytes:
@@ -114,13 +117,31 @@ class RecourseModel:
         return model
 
 
+def approved(model: RecourseModel, rows: Array) -> Array:
+    """The lender's decision `[n]` on the encoded `rows` `[n, d]`: the score passes and no rule is broken."""
+    return (model.classifier.score(rows) >= model.classifier.threshold) & keeps_rules(model.blueprint, rows)
+
+
+def keeps_rules(blueprint: Blueprint, rows: Array) -> Array:
+    """`[n]`: whether each of `rows` `[n, d]` breaks no rule, as far as its known values show."""
+    kept = np.ones(len(rows), bool)
+    for rule in blueprint.rules:
+        kept &= rule.slack({node: rows[:, node] for node in rule.nodes}) >= 0
+    return kept
+
+
+def unseen_categories(schema: Schema, row: Array) -> list[int]:
+    """The features at which the encoded `row` `[d]` has a category that the training data lacks."""
+    return [node for node in schema.open_ended if schema[node].is_unseen(row[node])]
+
+
 def complete(blueprint: Blueprint, row: Array, warnings: list[str] | None = None) -> Array:
     """Fills in the formula features of the encoded `row` `[d]`, in place, and corrects those that are wrong."""
     for index, feature in enumerate(blueprint.schema):
         if feature.spec.formula:
             value = float(derive(blueprint.schema, feature, row))
             value = float(np.round(value)) if feature.type == "integer" else value
-            wrong = disagrees(float(row[index]), value)
+            wrong = disagrees(float(row[index]), value) and row[index] not in feature.special
             if wrong and warnings is not None:
                 warnings.append(f"'{feature.name}' did not match its formula, so the formula's {value:.6g} was used.")
             if wrong or np.isnan(row[index]):

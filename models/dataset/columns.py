@@ -1,4 +1,4 @@
-"""Turns a table's column into a feature: infers its type and domain, and checks its limits against them."""
+"""Turns a table's column into a feature: infers its type, its domain and its codes."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,34 +6,38 @@ from dataclasses import replace
 import numpy as np
 
 from models.arrays import Array
+from models.dataset.codes import likely_codes
 from models.errors import InputError, listing
 from models.files.table import Table
 from models.schema.features import MAX_MAGNITUDE, Feature, text_key
-from models.spec import MAX_LEVELS, FeatureSpec, FeatureType
+from models.spec import MAX_LEVELS, FeatureSpec, FeatureType, ModelSpec
 from models.spec.document import Value
 
 # A value shared by this part of the rows at an end of the range is a cap, not a coincidence.
 _PILE_UP = 0.02
-# A range this many times wider than the middle 98% of the rows is set by outliers.
-_OUTLIER_RATIO = 4
 
 
-def read_feature(
-    name: str, spec: FeatureSpec, table: Table, column: str, missing: Sequence[Value]
-) -> tuple[Feature, Array]:
+def read_feature(name: str, spec: FeatureSpec, table: Table, column: str, model: ModelSpec) -> tuple[Feature, Array]:
     """The feature and its encoded values `[n]`."""
-    kind = spec.type or _implied_type(spec)
+    missing, kind = model.missing_values, spec.type or _implied_type(spec)
     if kind in ("ordinal", "categorical") or (kind is None and not table.is_numeric(column, missing)):
-        return _read_levels(name, kind or "categorical", spec, table, column, missing)
+        return _read_levels(name, kind or "categorical", _with_codes(spec, model), table, column, missing)
     values = table.numbers(column, missing)
     _refuse_rows(np.abs(values) > MAX_MAGNITUDE, values, table, column, f"is larger than {MAX_MAGNITUDE:g}")
     if kind == "integer":
-        _refuse_rows(values % 1 > 0, values, table, column, "is not a whole number. Mend it, or use type continuous")
-    return numeric_feature(name, spec, values), values
+        fractional = (values % 1 > 0) & ~np.isin(values, codes_of(_with_codes(spec, model)))
+        _refuse_rows(fractional, values, table, column, "is not a whole number. Mend it, or use type continuous")
+    return numeric_feature(name, spec, values, model), values
 
 
-def numeric_feature(name: str, spec: FeatureSpec, values: Array) -> Feature:
-    known = _known(name, values)
+def numeric_feature(name: str, spec: FeatureSpec, values: Array, model: ModelSpec) -> Feature:
+    # An empty `special` says that the column has no codes, whatever it looks like.
+    is_vouched_for = spec.special == [] or bool(spec.formula)
+    spec = _with_codes(spec, model)
+    special, known = codes_of(spec), _known(name, values)
+    known = known[~np.isin(known, special)]
+    if not len(known):
+        raise InputError(f"column '{name}': it holds nothing but special codes. Give it type categorical.")
     whole = not (known % 1).any() and not spec.formula and (spec.step or 1) % 1 == 0
     kind = spec.type or ("integer" if whole else "continuous")
     low, high = float(known.min()), float(known.max())
@@ -44,7 +48,42 @@ def numeric_feature(name: str, spec: FeatureSpec, values: Array) -> Feature:
     floor = low if piles_up(low) else None if low < 0 else float(kind == "integer" and low >= 1)
     is_share = low >= 0 and 0.8 < high <= 1
     ceiling = high if piles_up(high) else 1.0 if is_share else None
-    return Feature(name, kind, spec, low=low, high=high, floor=floor, ceiling=ceiling)
+    suspects = () if is_vouched_for else tuple(likely_codes(known))
+    feature = Feature(name, kind, spec, (), low, high, floor, ceiling, special=special, suspects=suspects)
+    return _with_spread(feature, values)
+
+
+def plain_values(feature: Feature, values: Array) -> Array:
+    """Those of the encoded `values` `[n]` that are known, and neither are codes nor look like them."""
+    return values[~np.isnan(values) & ~np.isin(values, [*feature.special, *feature.suspects])]
+
+
+def inner_quantiles(values: Array, tail: float) -> tuple[float, float]:
+    """The `tail` and `1 - tail` quantiles, each taken at the nearest value towards the middle."""
+    low, high = np.quantile(values, tail, method="higher"), np.quantile(values, 1 - tail, method="lower")
+    return float(min(low, high)), float(max(low, high))
+
+
+def codes_of(spec: FeatureSpec) -> tuple[float, ...]:
+    return tuple(sorted({float(code) for code in spec.special or ()}))
+
+
+def _with_spread(feature: Feature, values: Array) -> Feature:
+    plain = plain_values(feature, values)
+    if feature.type == "categorical" or not len(plain):
+        return feature
+    return replace(feature, extent=(float(plain.min()), float(plain.max())), bulk=inner_quantiles(plain, 0.01))
+
+
+def _with_codes(spec: FeatureSpec, model: ModelSpec) -> FeatureSpec:
+    """`spec` with the model's `special_values` among its own `special`, whose words win."""
+    if not model.special_values:
+        return spec
+    both = (model.special_values, spec.special or [])
+    codes = sorted({float(code) for given in both for code in given})
+    words = {text_key(code): text for given in both if isinstance(given, dict) for code, text in given.items()}
+    labels = words | {text_key(value): text for value, text in spec.labels.items()}
+    return spec.model_copy(update={"special": codes, "labels": dict(list(labels.items())[-MAX_LEVELS:])})
 
 
 def _implied_type(spec: FeatureSpec) -> FeatureType | None:
@@ -69,8 +108,11 @@ def _read_levels(
 ) -> tuple[Feature, Array]:
     seen, codes = table.categories(column, missing, spec.levels or ())
     numeric = not any(isinstance(level, str) for level in seen)
+    special = set(map(text_key, codes_of(spec)))
     if spec.levels:
-        levels = spec.levels
+        # A code need not be listed, since it has no place in the order.
+        unlisted = special.difference(map(text_key, spec.levels))
+        levels = [*spec.levels, *sorted((level for level in seen if text_key(level) in unlisted), key=float)]
         if len(set(map(text_key, levels))) < len(levels):
             raise InputError(f"features.{name}.levels: a level is listed twice. Keep one.")
     elif kind == "ordinal" and not numeric:
@@ -94,45 +136,5 @@ def _read_levels(
     values = np.array([*recoded, np.nan], float)[codes]
     _known(name, values)
     last = float(len(levels) - 1)
-    return replace(feature, high=last, floor=0.0, ceiling=last), values
-
-
-def check_limits(feature: Feature) -> None:
-    """Refuses limits that do not suit the feature's type, or that contradict each other."""
-    spec, where = feature.spec, f"features.{feature.name}"
-    if feature.type == "categorical":
-        for field in ("direction", "min", "max", "step", "max_change", "scale"):
-            if getattr(spec, field) not in (None, "any"):
-                raise InputError(
-                    f"{where}.{field}: '{feature.name}' is categorical, so it has no order. "
-                    'Use `allowed`, or give it `"type": "ordinal"` and `levels`.'
-                )
-    if feature.is_numeric and (spec.levels or spec.allowed is not None):
-        raise InputError(f"{where}: `levels` and `allowed` need type categorical or ordinal, not {feature.type}.")
-    if feature.type in ("integer", "ordinal") and spec.step and spec.step % 1:
-        raise InputError(f"{where}.step: '{feature.name}' is {feature.type}, so its step must be a whole number.")
-    if spec.step and spec.max_change and spec.step > spec.max_change:
-        raise InputError(f"{where}: step {spec.step:g} is above max_change {spec.max_change:g}, so it cannot move.")
-    low = -np.inf if spec.min is None else feature.encode(spec.min, f"{where}.min")
-    high = np.inf if spec.max is None else feature.encode(spec.max, f"{where}.max")
-    if low > high:
-        raise InputError(f"{where}: min {spec.min!r} is above max {spec.max!r}. Swap or change them.")
-    if spec.allowed is not None:
-        codes = [feature.encode(value, f"{where}.allowed") for value in spec.allowed]
-        if not any(low <= code <= high for code in codes):
-            raise InputError(f"{where}.allowed: it leaves nothing to choose. List a level within its limits.")
-
-
-def range_warning(feature: Feature, values: Array) -> str | None:
-    """Cost is change over range, so a range that outliers stretch makes a feature look free."""
-    if not (feature.spec.actionable and feature.is_numeric) or feature.spec.scale:
-        return None
-    known = values[~np.isnan(values)]
-    bulk = np.quantile(known, 0.99, method="lower") - np.quantile(known, 0.01, method="higher")
-    if not 0 < _OUTLIER_RATIO * bulk < feature.scale:
-        return None
-    rounded = float(f"{bulk:.3g}")
-    return (
-        f"Outliers dominate the range of '{feature.name}' ({feature.scale:.10g}, against {bulk:.10g} for the middle "
-        f"98% of rows), which makes changing it look nearly free. Set its `scale`, for example to {rounded:.10g}."
-    )
+    states = tuple(float(code) for code, level in enumerate(levels) if text_key(level) in special)
+    return _with_spread(replace(feature, high=last, floor=0.0, ceiling=last, special=states), values), values

@@ -7,16 +7,18 @@ import numpy as np
 
 from models.arrays import Array
 from models.artefact import pack, unpack
-from models.dataset.columns import check_limits, numeric_feature, range_warning, read_feature
+from models.dataset.checks import check_limits, check_references, feature_warnings
+from models.dataset.columns import numeric_feature, read_feature
+from models.dataset.effort import range_warning, with_typical_effort
 from models.dataset.one_hot import with_one_hot_limits
-from models.errors import InputError, listing, suggest
+from models.errors import Faults, InputError, listing, suggest
 from models.files.table import Table
 from models.schema.blueprint import Blueprint
 from models.schema.derived import derive, disagrees
 from models.schema.features import Feature, Schema, text_key
-from models.schema.formula import Inequality
-from models.schema.structure import structure_of
-from models.spec import FeatureSpec, LabelSpec, ModelSpec
+from models.schema.formula import Formula
+from models.schema.structure import Structure, structure_of
+from models.spec import MAX_FEATURES, FeatureSpec, LabelSpec, ModelSpec
 
 MIN_ROWS = 30
 # A formula that misses more of the rows than this is not the column's definition.
@@ -42,41 +44,34 @@ class Dataset:
 
 
 def prepare(spec: ModelSpec, table: Table) -> Dataset:
-    """Raises `InputError` for anything in the spec or table that would stop a fit."""
-    structure = structure_of(spec)
+    """Raises one `InputError` with all that it finds in the spec and the table that would stop a fit."""
+    faults = Faults()
+    structure = structure_of(spec, faults)
     warnings = list(structure.warnings)
-    columns = {name: _column(table, name, feature) for name, feature in structure.features.items()}
-    _refuse_shared_columns(columns, table.find(spec.label.column) if spec.label else None)
+    columns = _columns(structure, table, spec, faults)
     if table.n_rows < MIN_ROWS:
-        raise InputError(f"data: too few rows. It has {table.n_rows}, and a fit needs at least {MIN_ROWS}.")
-
-    rows = np.empty((table.n_rows, len(columns)))
-    features: list[Feature] = []
-    for index, (name, feature_spec) in enumerate(structure.features.items()):
-        column = columns[name]
-        if column is None or feature_spec.formula:
-            rows[:, index] = _derived(Schema(tuple(features)), name, feature_spec, rows, table, spec, warnings)
-            feature = numeric_feature(name, feature_spec, rows[:, index])
-        else:
-            feature, rows[:, index] = read_feature(name, feature_spec, table, column, spec.missing_values)
-        check_limits(feature)
-        features.append(feature)
-        warnings += _column_warnings(feature, rows[:, index])
+        faults.add(f"data: too few rows. It has {table.n_rows}, and a fit needs at least {MIN_ROWS}.")
+        faults.check()
+    features, rows = _features(structure, columns, table, spec, warnings, faults)
+    labels, scores, reference = None, None, spec.classifier.reference_column
+    with faults.gathered():
+        labels = _labels(spec, table, warnings)
+    with faults.gathered():
+        scores = _reference_scores(reference, table, spec) if reference else None
+    if len(features) < len(columns):
+        faults.check()
 
     blueprint = Blueprint(spec, Schema(tuple(features), tuple(spec.missing_values)), structure.graph)
-    _check_inequalities(blueprint)
-    blueprint = with_one_hot_limits(blueprint, rows, warnings)
+    check_references(blueprint, faults)
     unknown = np.isnan(rows).sum(axis=0)
-    for index in blueprint.graph.descendants(blueprint.actionable):
-        if table.n_rows - unknown[index] < MIN_ROWS:
-            raise InputError(
-                f"column '{features[index].name}': too few rows. Only {table.n_rows - unknown[index]} have a value, "
+    for index in blueprint.modelled:
+        if (count := table.n_rows - unknown[index] - features[index].is_special(rows[:, index]).sum()) < MIN_ROWS:
+            faults.add(
+                f"column '{features[index].name}': too few rows. Only {count} have a value, "
                 f"and its mechanism needs at least {MIN_ROWS}."
             )
-    labels = _labels(spec, table, warnings)
-
-    reference = spec.classifier.reference_column
-    scores = _reference_scores(reference, table, spec) if reference else None
+    faults.check()
+    blueprint = with_one_hot_limits(blueprint, rows, warnings)
 
     used = {*columns.values(), *(table.find(name) for name in (spec.label and spec.label.column, reference) if name)}
     if skipped := [entry["row"] for entry in table.reading.get("rows_left_out", [])]:
@@ -100,20 +95,57 @@ def _reference_scores(name: str, table: Table, spec: ModelSpec) -> Array:
     return table.numbers(column, spec.missing_values)
 
 
-def _column(table: Table, name: str, feature: FeatureSpec) -> str | None:
-    column = table.find(name)
-    if column is None and not feature.formula:
-        hint = suggest(name, table.names) or f" The columns are {listing(table.names)}."
-        raise InputError(f"graph: the node '{name}' has no column in the data, and every node must be observed.{hint}")
-    return column
-
-
-def _refuse_shared_columns(columns: dict[str, str | None], label: str | None) -> None:
-    """Columns are found however they are spelt, so two names can mean one."""
-    owners = {label: "the label"}
+def _columns(structure: Structure, table: Table, spec: ModelSpec, faults: Faults) -> dict[str, str | None]:
+    """Each feature's column. They are found however they are spelt, so two names can mean one."""
+    columns = {name: table.find(name) for name in structure.features}
+    owners = {table.find(spec.label.column) if spec.label else None: "the label"}
+    absent = [name for name, column in columns.items() if column is None and not structure.features[name].formula]
+    if len(absent) == 1:
+        hint = suggest(absent[0], table.names) or f" The columns are {listing(table.names)}."
+        faults.add(f"graph: the node '{absent[0]}' has no column in the data, and every node must be observed.{hint}")
+    elif absent:
+        hints = "".join(f" For '{name}':{hint}" for name in absent[:20] if (hint := suggest(name, table.names)))
+        faults.add(
+            f"graph: each of the nodes {listing(absent, MAX_FEATURES)} has no column in the data, and every node must "
+            f"be observed.{hints} The columns are {listing(table.names, 40)}."
+        )
     for name, column in columns.items():
         if column is not None and (owner := owners.setdefault(column, f"'{name}'")) != f"'{name}'":
-            raise InputError(f"graph: '{name}' and {owner} both name the column '{column}'. Spell them alike.")
+            faults.add(f"graph: '{name}' and {owner} both name the column '{column}'. Spell them alike.")
+    return columns
+
+
+def _features(
+    structure: Structure,
+    columns: dict[str, str | None],
+    table: Table,
+    spec: ModelSpec,
+    warnings: list[str],
+    faults: Faults,
+) -> tuple[list[Feature], Array]:
+    """The features that can be read, and their encoded values in the first columns of `[n, d]`."""
+    rows, features = np.empty((table.n_rows, len(columns))), list[Feature]()
+    for name, feature_spec in structure.features.items():
+        column, index = columns[name], len(features)
+        with faults.gathered():
+            if feature_spec.formula:
+                above = Schema(tuple(features))
+                if any(
+                    above.find(cause) is None
+                    for cause in Formula(feature_spec.formula, f"features.{name}.formula").names
+                ):
+                    continue  # the fault in that input is reported already
+                rows[:, index] = _derived(above, name, feature_spec, rows, table, spec, warnings)
+                feature = numeric_feature(name, feature_spec, rows[:, index], spec)
+            elif column is None:
+                continue
+            else:
+                feature, rows[:, index] = read_feature(name, feature_spec, table, column, spec)
+            with faults.gathered():
+                check_limits(feature)
+            features.append(with_typical_effort(feature, rows[:, index]) if spec.effort == "typical" else feature)
+            warnings += _column_warnings(features[-1], rows[:, index])
+    return features, rows
 
 
 def _derived(
@@ -132,7 +164,8 @@ def _derived(
     if column is None:
         return values
     given = table.numbers(column, spec.missing_values)
-    wrong = disagrees(given, values)
+    is_code = np.isin(given, [float(code) for code in (*spec.special_values, *(feature.special or ()))])
+    wrong = disagrees(given, values) & ~is_code
     if wrong.any():
         row = int(wrong.argmax())
         finding = (
@@ -149,16 +182,7 @@ def _column_warnings(feature: Feature, values: Array) -> list[str]:
     if np.nanmin(values) == np.nanmax(values):
         return [f"'{feature.name}' has the same value in every row, so nothing can be learnt about its effects."]
     warning = range_warning(feature, values)
-    return [warning] if warning else []
-
-
-def _check_inequalities(blueprint: Blueprint) -> None:
-    for position, text in enumerate(blueprint.spec.limits):
-        where = f"limits[{position}]"
-        for name in Inequality(text, where).names:
-            feature = blueprint.schema[blueprint.schema.index(name, where)]
-            if not feature.is_numeric:
-                raise InputError(f"{where}: '{name}' is {feature.type}, and a limit compares only numeric features.")
+    return [*([warning] if warning else []), *feature_warnings(feature)]
 
 
 def _labels(spec: ModelSpec, table: Table, warnings: list[str]) -> Array | None:

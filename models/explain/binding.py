@@ -19,6 +19,7 @@ _STOPS = {
     "min": "cannot go below {}, the least allowed",
     "max": "cannot go above {}, the most allowed",
     "range": "cannot go beyond {}, where the range of past applications ends",
+    "typical": "cannot go beyond {}, as more would be an unusually large change",
     "direction": "may move only one way, so it cannot go beyond {}",
     "max_change": "cannot go beyond {}, the largest change allowed",
     "allowed": "would score better with a value that is not allowed, so it stops at {}",
@@ -103,7 +104,7 @@ def _other_limits(problem: Problem, closest: Outcome) -> list[Binding]:
     found, query, goal = [], problem.query, problem.goal
     for limit, margin in zip(problem.limits, closest.margins[1:], strict=True):
         if margin < _TIGHT:
-            text = limit.inequality.text
+            text = limit.text
             sentence = f"The limit '{text}' " + ("leaves no more room." if margin >= 0 else "cannot be met.")
             found.append(Binding(limit="limits", value=text, sentence=sentence))
     if closest.acted.sum() == query.max_actions < len(problem.space):
@@ -136,5 +137,5 @@ def breaches(problem: Problem, outcome: Outcome, permitted: tuple[Lever, ...]) -
         warnings.append(f"There are more actions than max_actions ({problem.query.max_actions}).")
     for limit, margin in zip(problem.limits, outcome.margins[1:], strict=True):
         if margin < 0:
-            warnings.append(f"The actions break the limit '{limit.inequality.text}'.")
+            warnings.append(f"The actions break the limit '{limit.text}'.")
     return warnings

@@ -1,11 +1,12 @@
 """What is known of a model before any fitting: enough to check a request without loading the model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, Self
 
 from models.schema.features import Feature, Schema
 from models.schema.graph import CausalGraph
+from models.schema.rules import Rule
 from models.spec import METHODS, FeatureSpec, Method, ModelSpec
 
 
@@ -26,17 +27,35 @@ class Blueprint:
     def actionable(self) -> tuple[int, ...]:
         return tuple(index for index, feature in enumerate(self.schema) if feature.spec.actionable)
 
+    @cached_property
+    def ageing(self) -> tuple[int, ...]:
+        """The features that move by themselves as months pass."""
+        return tuple(index for index, feature in enumerate(self.schema) if feature.spec.per_month)
+
+    @cached_property
+    def has_time(self) -> bool:
+        return bool(self.ageing) or any(self.schema[index].spec.pace for index in self.actionable)
+
+    @cached_property
+    def modelled(self) -> tuple[int, ...]:
+        """The features that need a mechanism: neither an action nor time moves any other through its causes."""
+        acted, aged = self.graph.descendants(self.actionable), self.graph.descendants(self.ageing)
+        # Time changes no protected trait but through its own `per_month`.
+        below = sorted({*acted, *(index for index in aged if not self.schema[index].spec.protected)})
+        return tuple(index for index in below if not self.schema[index].spec.formula)
+
+    @cached_property
+    def rules(self) -> tuple[Rule, ...]:
+        return tuple(
+            Rule(rule.require, rule.reason, self.schema, f"rules[{position}].require")
+            for position, rule in enumerate(self.spec.rules)
+        )
+
     def to_json(self) -> dict[str, Any]:
         features = [
             {
-                "name": feature.name,
-                "type": feature.type,
-                "spec": feature.spec.model_dump(mode="json"),
-                "levels": list(feature.levels),
-                "low": feature.low,
-                "high": feature.high,
-                "floor": feature.floor,
-                "ceiling": feature.ceiling,
+                **{field.name: getattr(feature, field.name) for field in fields(feature)},
+                "spec": feature.spec.model_dump(mode="json", exclude_defaults=True),
             }
             for feature in self.schema
         ]
@@ -49,9 +68,11 @@ class Blueprint:
     @classmethod
     def from_json(cls, document: dict[str, Any]) -> Self:
         spec = ModelSpec.model_validate(document["spec"])
-        features = tuple(
-            Feature(**{**entry, "spec": FeatureSpec(**entry["spec"]), "levels": tuple(entry["levels"])})
-            for entry in document["features"]
-        )
+        features = tuple(map(_feature, document["features"]))
         graph = CausalGraph(tuple(map(tuple, document["parents"])))
         return cls(spec, Schema(features, tuple(spec.missing_values)), graph)
+
+
+def _feature(entry: dict[str, Any]) -> Feature:
+    stored: dict[str, Any] = {name: tuple(value) if isinstance(value, list) else value for name, value in entry.items()}
+    return Feature(**{**stored, "spec": FeatureSpec(**entry["spec"])})

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from models.arrays import Array, Tensor
+from models.arrays import Array, Tensor, detach, namespace
 from models.errors import InputError
 from models.schema.features import Feature, Schema
 from models.schema.formula import Formula
@@ -26,7 +26,16 @@ def formula_inputs(schema: Schema, feature: Feature) -> dict[str, int]:
 def derive(schema: Schema, feature: Feature, columns: Mapping[int, Tensor] | Sequence[Tensor] | Array) -> Tensor:
     """The formula's value from encoded columns, indexed by feature. NaN where it is unknown or undefined."""
     inputs = formula_inputs(schema, feature)
-    return _parse(feature.spec.formula or "").evaluate({name: columns[index] for name, index in inputs.items()})
+    values = {name: amounts(schema[index], columns[index]) for name, index in inputs.items()}
+    return _parse(feature.spec.formula or "").evaluate(values)
+
+
+def amounts(feature: Feature, column: Tensor) -> Tensor:
+    """`column` with NaN in place of its special codes."""
+    if not feature.special:
+        return column
+    xp = namespace(column)
+    return xp.where(xp.asarray(feature.is_special(detach(column))), xp.nan, column)
 
 
 def disagrees(given: Array | float, computed: Array | float) -> Array:

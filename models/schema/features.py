@@ -18,6 +18,7 @@ from models.spec import FeatureSpec, FeatureType
 from models.spec.document import Value
 
 MAX_MAGNITUDE = 1e18
+UNSEEN = "other"
 # Word processors and spreadsheets swap these as people type.
 _PUNCTUATION = str.maketrans("‐–—−‘’“”", "----''\"\"")
 
@@ -42,6 +43,16 @@ class Feature:
     high: float = 0.0
     floor: float | None = None  # the domain: no downstream value falls outside it
     ceiling: float | None = None
+    special: tuple[float, ...] = ()  # encoded codes that are states, not amounts; `low` and `high` leave them out
+    suspects: tuple[float, ...] = ()  # undeclared numbers that look like codes; `low` and `high` include them
+    # Of the values that are neither kind of code: the least and the most, and the 1st and 99th percentiles.
+    # None for a categorical, and in a model of format 1.
+    extent: tuple[float, float] | None = None
+    bulk: tuple[float, float] | None = None
+    # Categories outside `levels` that the classifier scores. The k-th of those that it knows, `further`, is encoded
+    # as `len(levels) + 1 + k`, and any other, if it `takes_unseen`, as `len(levels)`.
+    further: tuple[Value, ...] = ()
+    takes_unseen: bool = False
 
     @property
     def is_numeric(self) -> bool:
@@ -58,6 +69,31 @@ class Feature:
         return self.spec.scale or (self.high - self.low) or 1.0
 
     @cached_property
+    def signs(self) -> dict[str, int]:
+        """+1 or -1 by the name of a parent."""
+        return {name: 1 if sign == "+" else -1 for name, sign in self.spec.signs.items()}
+
+    def is_special(self, values: Array | float) -> Array:
+        """A mask in the shape of the encoded `values`."""
+        mask = np.zeros(np.shape(values), bool)
+        for code in self.special:
+            mask |= values == code
+        return mask
+
+    def is_unseen(self, value: float) -> bool:
+        """Whether the encoded `value` is a category that the training data lacks."""
+        return not self.is_numeric and value >= len(self.levels)
+
+    def words(self, value: Value) -> str | None:
+        """What the spec calls a decoded value."""
+        return self._words.get(text_key(value)) if self._words else None
+
+    @cached_property
+    def _words(self) -> dict[str, str]:
+        special = self.spec.special if isinstance(self.spec.special, dict) else {}
+        return {text_key(value): words for value, words in (special | self.spec.labels).items()}
+
+    @cached_property
     def _codes(self) -> dict[str, int]:
         return {text_key(level): code for code, level in enumerate(self.levels)}
 
@@ -65,12 +101,20 @@ class Feature:
         """The index of a level, however it is spelled."""
         return self._codes.get(text_key(value))
 
-    def encode(self, value: Value, where: str) -> float:
-        """`where` names the field in an error."""
+    def _unseen_code(self, value: Value) -> int | None:
+        known = [text_key(category) for category in self.further]
+        if text_key(value) in known:
+            return len(self.levels) + 1 + known.index(text_key(value))
+        return len(self.levels) if self.takes_unseen else None
+
+    def encode(self, value: Value, where: str, unseen: bool = False) -> float:
+        """`where` names the field in an error. `unseen` admits another category, if the classifier does."""
         if not self.is_numeric:
             code = self.code(value)
             if code is None and isinstance(value, bool):
                 code = self.code(int(value))
+            if code is None and unseen:
+                code = self._unseen_code(value)
             if code is None:
                 raise InputError(
                     f"{where}: {value!r} is not a category of '{self.name}'. Use one of {listing(self.levels)}."
@@ -88,7 +132,7 @@ class Feature:
         if math.isnan(number):
             return None
         if not self.is_numeric:
-            return self.levels[round(number)]
+            return (*self.levels, UNSEEN, *self.further)[round(number)]
         return int(number) if self.type == "integer" and float(number).is_integer() else float(number)
 
 
@@ -111,6 +155,11 @@ class Schema:
     @cached_property
     def names(self) -> tuple[str, ...]:
         return tuple(feature.name for feature in self.features)
+
+    @cached_property
+    def open_ended(self) -> tuple[int, ...]:
+        """The features that admit categories besides their levels."""
+        return tuple(index for index, feature in enumerate(self) if feature.takes_unseen or feature.further)
 
     @cached_property
     def _indices(self) -> dict[str, int]:
@@ -142,7 +191,7 @@ class Schema:
                 raise InputError(f"applicant: '{self.names[index]}' is given twice. Keep one.")
             seen.add(index)
             if value is not None and text_key(value) not in self._missing:
-                row[index] = self[index].encode(value, f"applicant.{key}")
+                row[index] = self[index].encode(value, f"applicant.{key}", unseen=True)
         absent = [f.name for index, f in enumerate(self) if index not in seen and not f.spec.formula]
         if absent:
             hint = next((f" Is '{key}' a misspelling?" for key in extra[:50] if suggest(key, absent)), "")

@@ -27,10 +27,12 @@ _OPERATORS = {
 _UNARY = {"abs", "sqrt", "log", "exp"}
 _VARIADIC = {"min": "minimum", "max": "maximum"}
 
-_Term: TypeAlias = Callable[[Any, Mapping[str, Tensor]], Tensor]
+Term: TypeAlias = Callable[[Any, Mapping[str, Tensor]], Tensor]
 
 
-class _Parser:
+class Parser:
+    """`tree` is the parsed text, and `names` the features in the terms made of it so far."""
+
     def __init__(self, text: str, where: str) -> None:
         self.text, self.where = text, where
         self.names: list[str] = []
@@ -50,12 +52,16 @@ class _Parser:
         self._quoted[alias] = match[1]
         return alias
 
-    def term(self, node: ast.expr) -> _Term:
+    def name(self, node: ast.Name) -> str:
+        """As the user wrote it, without its backticks."""
+        return self._quoted.get(node.id, node.id)
+
+    def term(self, node: ast.expr) -> Term:
         match node:
             case ast.Constant(value=int() | float() as number) if abs(number) < 1e300:
                 return lambda xp, values: xp.asarray(float(number), dtype=xp.float64)
-            case ast.Name(id=alias):
-                name = self._quoted.get(alias, alias)
+            case ast.Name():
+                name = self.name(node)
                 if name not in self.names:
                     self.names.append(name)
                 return lambda xp, values: (
@@ -76,7 +82,7 @@ class _Parser:
         raise self.refusal("may hold only numbers, feature names, + - * / **, and min, max, abs, sqrt, log, exp")
 
 
-def _run(term: _Term, values: Mapping[str, Tensor]) -> Tensor:
+def run(term: Term, values: Mapping[str, Tensor]) -> Tensor:
     xp = namespace(*values.values())
     with np.errstate(all="ignore"):
         result = term(xp, values)
@@ -87,20 +93,20 @@ class Formula:
     """An arithmetic expression over features. `where` names the field in an error."""
 
     def __init__(self, text: str, where: str = "formula") -> None:
-        parser = _Parser(text, where)
+        parser = Parser(text, where)
         self._term = parser.term(parser.tree)
         self.text, self.names = text, tuple(parser.names)
 
     def evaluate(self, values: Mapping[str, Tensor]) -> Tensor:
         """Broadcasts over `values`, keyed by `names`. NaN where undefined, as after a division by zero."""
-        return _run(self._term, values)
+        return run(self._term, values)
 
 
 class Inequality:
     """A comparison of two expressions, such as `amount <= 0.8 * value`."""
 
     def __init__(self, text: str, where: str = "limits") -> None:
-        parser = _Parser(text, where)
+        parser = Parser(text, where)
         match parser.tree:
             case (
                 ast.Compare(left=low, ops=[ast.LtE() | ast.Lt() as op], comparators=[high])
@@ -114,7 +120,7 @@ class Inequality:
 
     def slack(self, values: Mapping[str, Tensor]) -> Tensor:
         """The room left: negative where the limit is broken, NaN where a side is undefined."""
-        return _run(self._high, values) - _run(self._low, values)
+        return run(self._high, values) - run(self._low, values)
 
     def holds(self, values: Mapping[str, Tensor]) -> Tensor:
         slack = self.slack(values)

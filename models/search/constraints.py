@@ -1,48 +1,76 @@
-"""Limits between features, applied to the values that an action leads to."""
+"""Limits between features and the lender's rules, applied to the values that an action leads to."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from models.arrays import Array, Tensor
 from models.model import RecourseModel
+from models.schema.derived import amounts
 from models.schema.formula import Inequality
+from models.schema.rules import Rule
 from models.search.goal import worst
 
 # A limit on an uncertain value must hold across the 95% interval that the plan shows.
 _CONFIDENCE = 0.975
 _BROKEN = -1e3
+_parse = lru_cache(maxsize=1024)(Inequality)
 
 
 @dataclass(frozen=True)
 class Limit:
-    inequality: Inequality
+    """An entry of `limits`, which plans keep, or a rule, which approval itself needs."""
+
+    source: Inequality | Rule
     nodes: dict[str, int]
     applicant: Array
-    spread: float  # of its slack among the training rows, which makes limits comparable
+    spread: float = 1.0  # of its slack among the training rows, which makes limits comparable
+
+    @property
+    def text(self) -> str:
+        return self.source.text
+
+    @property
+    def rule(self) -> Rule | None:
+        return self.source if isinstance(self.source, Rule) else None
 
     def slack(self, columns: Mapping[int, Tensor]) -> Tensor:
         """The room left in each sample, broadcastable to `[B, S]`, in NumPy or torch. NaN where it is undefined."""
-        values = {name: columns.get(node, self.applicant[node : node + 1, None]) for name, node in self.nodes.items()}
-        return self.inequality.slack(values) / self.spread
+        # A rule is not judged on values that were sampled in place of an unknown one.
+        values = {
+            node: columns[node]
+            if node in columns and not np.isnan(self.applicant[node])
+            else self.applicant[node : node + 1, None]
+            for node in self.nodes.values()
+        }
+        if isinstance(self.source, Rule):
+            return self.source.slack(values)
+        slack = self.source.slack({name: values[node] for name, node in self.nodes.items()}) / self.spread
+        return slack - 1e-12 if self.source.strict else slack
 
     def margin(self, columns: Mapping[int, Array]) -> Array:
         """Broadcastable to `[B]`: at least 0 where the limit is kept."""
         slack = np.atleast_2d(self.slack(columns))
-        return worst(np.where(np.isnan(slack), _BROKEN, slack), _CONFIDENCE) - 1e-12 * self.inequality.strict
+        return worst(np.where(np.isnan(slack), _BROKEN, slack), _CONFIDENCE)
 
 
 def limits_of(model: RecourseModel, applicant: Array, own: Sequence[str]) -> tuple[list[Limit], list[str]]:
-    """The model's limits and the request's `own`, and a warning for each that an unknown value puts out of reach."""
-    limits, warnings = [], []
+    """The model's limits, the request's `own`, then the rules; and a warning for each limit that cannot be checked."""
+    schema, limits, warnings = model.schema, [], []
     for text in dict.fromkeys([*model.blueprint.spec.limits, *own]):
-        inequality = Inequality(text)
-        nodes = {name: model.schema.index(name, "limits") for name in inequality.names}
+        inequality = _parse(text)
+        nodes = {name: schema.index(name, "limits") for name in inequality.names}
         if unknown := [name for name, node in nodes.items() if np.isnan(applicant[node])]:
             warnings.append(f"The limit '{text}' could not be checked, as '{unknown[0]}' is unknown.")
-            continue
-        slack = np.atleast_1d(inequality.slack({name: model.sample[:200, node] for name, node in nodes.items()}))
-        known = slack[~np.isnan(slack)]
-        limits.append(Limit(inequality, nodes, applicant, (float(known.std()) if len(known) else 0.0) or 1.0))
+        elif coded := [name for name, node in nodes.items() if applicant[node] in schema[node].special]:
+            warnings.append(f"The limit '{text}' could not be checked, as '{coded[0]}' is a special code.")
+        else:
+            rows = {name: amounts(schema[node], model.sample[:200, node]) for name, node in nodes.items()}
+            slack = np.atleast_1d(inequality.slack(rows))
+            known = slack[~np.isnan(slack)]
+            limits.append(Limit(inequality, nodes, applicant, (float(known.std()) if len(known) else 0.0) or 1.0))
+    for rule in model.blueprint.rules:
+        limits.append(Limit(rule, {schema.names[node]: node for node in rule.nodes}, applicant))
     return limits, warnings

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -10,12 +11,16 @@ from models.arrays import Array
 from models.query import Constraint, Question, by_feature
 from models.schema.blueprint import Blueprint
 from models.schema.features import Feature
+from models.search.typical import round_step, typical_ends
+from models.spec.types import share_of
 
 _UNCONSTRAINED = Constraint()
+# A round step is fine enough for a slow pace to cover it in this many months.
+_MONTHS_FOR_A_STEP = 3
 
 
 @dataclass(frozen=True)
-class Lever:
+class Variable:
     """An actionable feature with a known value. All values are encoded."""
 
     node: int
@@ -29,41 +34,61 @@ class Lever:
     price: float  # the cost of a change of one unit, or of a switch of category
     holdable: bool
     ends: tuple[str, str]  # the limits that set `low` and `high`
+    pace: float = math.inf  # the largest change in a month
 
     def offers(self, value: float) -> bool:
         """Whether an action may choose `value`."""
         if self.choices is not None:
             return value in self.choices
         steps = (value - self.origin) / self.step if self.step else 0.0
-        return self.low <= value <= self.high and (value == self.before or abs(steps - round(steps)) < 1e-6)
+        on_grid = abs(steps - round(steps)) < 1e-6 and value not in (*self.feature.special, *self.feature.suspects)
+        return self.low <= value <= self.high and (value == self.before or on_grid)
 
 
-def levers_of(blueprint: Blueprint, applicant: Array, question: Question) -> tuple[Lever, ...]:
+def variables_of(blueprint: Blueprint, applicant: Array, question: Question) -> tuple[Variable, ...]:
     schema = blueprint.schema
     constraints = by_feature(schema, question.constraints, "constraints")
     weights = by_feature(schema, question.weights, "weights")
-    levers = []
+    variables, is_typical = [], blueprint.spec.effort == "typical"
     for node in blueprint.actionable:
-        own = constraints.get(node, _UNCONSTRAINED)
-        if own.actionable is not False and not math.isnan(applicant[node]):
-            lever = _lever(node, schema[node], float(applicant[node]), own, _price(schema[node], weights.get(node)))
-            if lever is not None:
-                levers.append(lever)
-    return tuple(levers)
+        feature, before, own = schema[node], float(applicant[node]), constraints.get(node, _UNCONSTRAINED)
+        if own.actionable is not False and closed_by(feature, before) is None:
+            variable = _variable(node, feature, before, own, _price(feature, weights.get(node)), is_typical)
+            if variable is not None:
+                variables.append(variable)
+    return tuple(variables)
 
 
-def open_levers(blueprint: Blueprint, applicant: Array, question: Question, nodes: Sequence[int]) -> list[Lever]:
-    """Levers without limits, for actions that are given rather than sought."""
-    weights, levers = by_feature(blueprint.schema, question.weights, "weights"), []
+def closed_by(feature: Feature, before: float) -> Literal["unknown", "code", "unseen", "time"] | None:
+    """Why no action can start from the encoded value `before`, whatever the limits."""
+    if math.isnan(before):
+        return "unknown"
+    if feature.is_unseen(before):
+        return "unseen"
+    if feature.type != "categorical" and before in (*feature.special, *feature.suspects):
+        return "code"
+    return "time" if feature.spec.per_month and not feature.spec.pace else None
+
+
+def open_variables(blueprint: Blueprint, applicant: Array, question: Question, nodes: Sequence[int]) -> list[Variable]:
+    """Variables without limits, for actions that are given rather than sought."""
+    weights, variables = by_feature(blueprint.schema, question.weights, "weights"), []
+    constraints = by_feature(blueprint.schema, question.constraints, "constraints")
     for node in nodes:
         feature, before = blueprint.schema[node], float(applicant[node])
-        price = _price(feature, weights.get(node))
-        levers.append(Lever(node, feature, before, -math.inf, math.inf, 0.0, 0.0, None, price, True, ("min", "max")))
-    return levers
+        price, pace = _price(feature, weights.get(node)), _pace(feature, constraints.get(node, _UNCONSTRAINED))
+        variables.append(
+            Variable(node, feature, before, -math.inf, math.inf, 0.0, 0.0, None, price, True, ("min", "max"), pace)
+        )
+    return variables
 
 
 def _price(feature: Feature, weight: float | None) -> float:
     return (weight or feature.spec.weight) / (1.0 if feature.type == "categorical" else feature.scale)
+
+
+def _pace(feature: Feature, own: Constraint) -> float:
+    return min(pace for pace in (feature.spec.pace, own.pace, math.inf) if pace is not None)
 
 
 def tidy(value: float) -> float:
@@ -71,12 +96,16 @@ def tidy(value: float) -> float:
     return float(f"{value:.14g}") + 0.0
 
 
-def _lever(node: int, feature: Feature, before: float, own: Constraint, price: float) -> Lever | None:
+def _variable(
+    node: int, feature: Feature, before: float, own: Constraint, price: float, is_typical: bool
+) -> Variable | None:
     """None where the limits leave no value to choose."""
     spec = feature.spec
-    (low, low_end), (high, high_end) = _ends(feature, before, own)
+    (low, low_end), (high, high_end) = _ends(feature, before, own, is_typical)
     step = own.step or spec.step or (0.0 if feature.type == "continuous" else 1.0)
     origin = before if own.step or spec.step else 0.0
+    if is_typical and feature.is_numeric and not (own.step or spec.step):
+        step = round_step(feature, before, min(high - low, _pace(feature, own) * _MONTHS_FOR_A_STEP))
     if feature.type == "integer":
         origin = float(round(origin))
     if step:
@@ -90,6 +119,7 @@ def _lever(node: int, feature: Feature, before: float, own: Constraint, price: f
     choices = None
     if not feature.is_numeric:
         choices = np.arange(low, high + 0.5, step)
+        choices = choices[~feature.is_special(choices) | (choices == before)]
         for allowed in (spec.allowed, own.allowed):
             if allowed is not None:
                 choices = np.intersect1d(choices, [feature.encode(value, "allowed") for value in allowed])
@@ -100,10 +130,25 @@ def _lever(node: int, feature: Feature, before: float, own: Constraint, price: f
     if low > high:
         return None
     holdable = spec.holdable and own.holdable is not False
-    return Lever(node, feature, before, low, high, step, origin, choices, price, holdable, (low_end, high_end))
+    return Variable(
+        node,
+        feature,
+        before,
+        low,
+        high,
+        step,
+        origin,
+        choices,
+        price,
+        holdable,
+        (low_end, high_end),
+        _pace(feature, own),
+    )
 
 
-def _ends(feature: Feature, before: float, own: Constraint) -> tuple[tuple[float, str], tuple[float, str]]:
+def _ends(
+    feature: Feature, before: float, own: Constraint, is_typical: bool
+) -> tuple[tuple[float, str], tuple[float, str]]:
     """The tightest lower and upper limits, each with its name."""
     lows, highs = [], []
     for limits in (own, feature.spec):
@@ -112,14 +157,21 @@ def _ends(feature: Feature, before: float, own: Constraint) -> tuple[tuple[float
         if limits.max is not None:
             highs.append((feature.encode(limits.max, "max"), "max"))
         if limits.max_change is not None:
-            lows.append((min(tidy(before - limits.max_change), before), "max_change"))
-            highs.append((max(tidy(before + limits.max_change), before), "max_change"))
+            change = limits.max_change
+            change = share_of(change) * abs(before) if isinstance(change, str) else change
+            lows.append((min(tidy(before - change), before), "max_change"))
+            highs.append((max(tidy(before + change), before), "max_change"))
         if limits.direction in ("increase", "decrease"):
             (lows if limits.direction == "increase" else highs).append((before, "direction"))
+    if is_typical and feature.bulk:
+        (least, most), name = typical_ends(feature, before), "typical"
+    else:
+        least, most = feature.extent if feature.suspects and feature.extent else (feature.low, feature.high)
+        least, most, name = min(least, before), max(most, before), "range"
     if feature.spec.min is None:
-        lows.append((min(feature.low, before), "range"))
+        lows.append((least, name))
     if feature.spec.max is None:
-        highs.append((max(feature.high, before), "range"))
+        highs.append((most, name))
     return max(lows, key=lambda end: end[0]), min(highs, key=lambda end: end[0])
 
 
@@ -150,8 +202,19 @@ def _wider_fields(feature: Feature, own: Constraint) -> list[str]:
     wider = {
         "min": own.min is not None and feature.encode(own.min, "min") < low,
         "max": own.max is not None and feature.encode(own.max, "max") > high,
-        "max_change": (own.max_change or 0) > (spec.max_change or math.inf),
+        "max_change": _is_wider(own.max_change, spec.max_change),
+        "pace": _is_wider(own.pace, spec.pace),
         "direction": own.direction == "any" != spec.direction,
         "allowed": any(feature.encode(value, "allowed") not in permitted for value in own.allowed or ()),
     }
     return [f"`{field}`" for field, is_wider in wider.items() if is_wider]
+
+
+def _is_wider(own: float | str | None, model: float | str | None) -> bool:
+    """A number and a share do not compare."""
+    if isinstance(own, str) and isinstance(model, str):
+        return share_of(own) > share_of(model)
+    return isinstance(own, float) and isinstance(model, float) and own > model
+
+
+Lever, levers_of, open_levers = Variable, variables_of, open_variables

@@ -1,7 +1,9 @@
 """The spec: what a lender says about its features, graph, label, table and classifier."""
 
 from models.spec.classifier import ClassifierSpec
-from models.spec.model import (
+from models.spec.model import FeatureSpec, GraphSpec, LabelSpec, ModelSpec, RuleSpec
+from models.spec.table import TableOptions
+from models.spec.types import (
     MAX_EDGES,
     MAX_FEATURES,
     MAX_LEVELS,
@@ -9,17 +11,12 @@ from models.spec.model import (
     Direction,
     Expression,
     Family,
-    FeatureSpec,
     FeatureType,
-    GraphSpec,
-    LabelSpec,
     Method,
-    ModelSpec,
     Noise,
     Norm,
     Positive,
 )
-from models.spec.table import TableOptions
 
 __all__ = [
     "MAX_EDGES",
@@ -39,5 +36,6 @@ __all__ = [
     "Noise",
     "Norm",
     "Positive",
+    "RuleSpec",
     "TableOptions",
 ]

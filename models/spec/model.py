@@ -1,36 +1,50 @@
 """The spec: what a lender says about its features, graph, label and classifier."""
 
+import math
 from typing import Annotated, Literal, Self, TypeAlias
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Discriminator, Field, StrictInt, Tag, model_validator
 
 from models.spec.classifier import ClassifierSpec
 from models.spec.document import Document, Name, Seed, Value
+from models.spec.options import SearchOptions
 from models.spec.table import TableOptions
+from models.spec.types import (
+    MAX_EDGES,
+    MAX_FEATURES,
+    MAX_LEVELS,
+    METHODS,
+    Change,
+    Direction,
+    Expression,
+    Family,
+    FeatureType,
+    Method,
+    Noise,
+    Norm,
+    Positive,
+)
 
-MAX_FEATURES = 500
-MAX_EDGES = 10_000
-MAX_LEVELS = 200
+MAX_CODES = 100
 
-Method: TypeAlias = Literal["auto", "gp", "cvae", "cate_gp", "cate_cvae", "linear", "kernel_ridge"]
-Family: TypeAlias = Literal["auto", "gp", "cvae", "linear", "kernel_ridge"]
-Noise: TypeAlias = Literal["kept", "redrawn"]
-FeatureType: TypeAlias = Literal["continuous", "integer", "ordinal", "categorical"]
-Direction: TypeAlias = Literal["increase", "decrease", "any"]
-Norm: TypeAlias = Literal["l1", "l2"]
-Positive: TypeAlias = Annotated[float, Field(ge=1e-12, le=1e15)]
-Expression: TypeAlias = Annotated[str, Field(min_length=1, max_length=1000)]
 
-# Each method is a family of mechanisms and a treatment of the applicant's noise.
-METHODS: dict[Method, tuple[Family, Noise]] = {
-    "auto": ("auto", "kept"),
-    "gp": ("gp", "kept"),
-    "cate_gp": ("gp", "redrawn"),
-    "cvae": ("cvae", "kept"),
-    "cate_cvae": ("cvae", "redrawn"),
-    "linear": ("linear", "kept"),
-    "kernel_ridge": ("kernel_ridge", "kept"),
-}
+def _numeric_keys(codes: dict[str, str]) -> dict[str, str]:
+    for code in codes:
+        try:
+            finite = math.isfinite(float(code))
+        except ValueError:
+            finite = False
+        if not finite:
+            raise ValueError(f"a special code is a number, and '{code}' is not")
+    return codes
+
+
+# The codes alone, or each with the words for it.
+Codes: TypeAlias = Annotated[
+    Annotated[list[float], Field(max_length=MAX_CODES), Tag("list")]
+    | Annotated[dict[Name, Name], Field(max_length=MAX_CODES), AfterValidator(_numeric_keys), Tag("object")],
+    Discriminator(lambda value: "object" if isinstance(value, dict) else "list"),
+]
 
 
 class GraphSpec(Document):
@@ -59,8 +73,8 @@ class FeatureSpec(Document):
     """The most that an action may choose: a number, or an ordinal's level."""
     step: Positive | None = None
     """Each change is a multiple of this."""
-    max_change: Positive | None = None
-    """The largest change either way, in the feature's units or in levels."""
+    max_change: Change | None = None
+    """The largest change either way, in the feature's units or in levels, or as a share such as `"30%"`."""
     allowed: list[Value] | None = Field(default=None, max_length=MAX_LEVELS)
     """The categories or levels that an action may choose."""
     holdable: bool = True
@@ -68,7 +82,7 @@ class FeatureSpec(Document):
     weight: Positive = 1.0
     """Multiplies the cost of a change."""
     scale: Positive | None = None
-    """The change that costs 1; the training range when absent."""
+    """The change that costs 1; taken from the data when absent."""
     formula: Expression | None = None
     """Makes the feature an exact function of its parents, such as `debt / income`."""
     mechanism: Family | None = None
@@ -79,6 +93,18 @@ class FeatureSpec(Document):
     """What sentences and pages call the feature."""
     unit: Name | None = None
     """Shown with its values, such as `€` or `months`."""
+    labels: dict[Name, Name] = Field(default={}, max_length=MAX_LEVELS)
+    """Words for coded values, such as `{"2": "two months late"}`."""
+    reason_code: Name | StrictInt | None = None
+    """The lender's code for this feature, returned as a reason's `code`."""
+    special: Codes | None = None
+    """Numbers that are states and not amounts, besides the spec's `special_values`."""
+    signs: dict[Name, Literal["+", "-"]] = Field(default={}, max_length=MAX_FEATURES)
+    """By parent: `-` if this feature never rises when that parent does, and `+` if it never falls."""
+    per_month: float | None = Field(default=None, ge=-1e15, le=1e15)
+    """How much the feature moves in a month by itself, such as 1/12 for an age in years."""
+    pace: Positive | None = None
+    """The most that an action can move the feature in a month."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -88,7 +114,18 @@ class FeatureSpec(Document):
             raise ValueError("a formula follows its parents and cannot be actionable; act on a parent instead")
         if self.formula and (self.mechanism or self.noise):
             raise ValueError("a formula has no mechanism or noise to choose; drop one of the two")
+        if self.formula and (self.signs or self.per_month):
+            raise ValueError("a formula follows its parents exactly, so it takes no `signs` or `per_month`")
         return self
+
+
+class RuleSpec(Document):
+    """A condition that the lender demands whatever the score."""
+
+    require: Expression
+    """Such as `amount <= 0.4 * income and contract != 'none'`."""
+    reason: Expression
+    """What an applicant who breaks it is told."""
 
 
 class LabelSpec(Document):
@@ -112,10 +149,20 @@ class ModelSpec(Document):
     """What to fit; the first is the model's default."""
     missing_values: list[Value] = Field(default=[], max_length=100)
     """Codes that mean unknown, such as `-9`."""
+    special_values: Codes = Field(default=[])
+    """Numbers that are states and not amounts, such as `-7` for "never late". They are scored as they stand."""
+    rules: list[RuleSpec] = Field(default=[], max_length=100)
+    """Approval needs the score and every one of these."""
     limits: list[Expression] = Field(default=[], max_length=100)
     """Inequalities between features that every plan keeps, such as `amount <= 0.8 * value`."""
     norm: Norm = "l2"
     """How the costs of several changes add up."""
+    effort: Literal["range", "typical"] = "range"
+    """Whether unset scales, bounds, weights and rounding come from the training range or from the bulk of the data."""
+    wait_weight: Positive = 0.25
+    """The cost of a year's wait."""
+    defaults: SearchOptions = Field(default_factory=SearchOptions)
+    """Request options for this model. A request's own win."""
     table: TableOptions = Field(default_factory=TableOptions)
     """Settles what the table's file leaves ambiguous."""
     seed: Seed = 0

@@ -15,7 +15,7 @@ M = TypeVar("M", bound=BaseModel)
 
 MAX_DEPTH = 32
 
-_ERRORS_SHOWN = 5
+_ERRORS_SHOWN = 20
 _SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
 
 
