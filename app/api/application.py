@@ -8,13 +8,23 @@ from fastapi_offline import FastAPIOffline
 from app.api.middleware.requests import RequestMiddleware
 from app.api.openapi import complete_openapi
 from app.api.problems import handle_errors
-from app.api.routes import audits, batches, models, probes, records, recourse
+from app.api.routes import audits, batches, denied, drafts, models, probes, records, recourse
 from app.api.state import State
 from app.pages import routes as pages
 from app.service import Service
 
 # `records` comes after every other router with a path under /recourse, since its `{id}` matches any word.
-ROUTERS = [models.router, audits.router, recourse.router, batches.router, records.router, probes.router, pages.router]
+ROUTERS = [
+    drafts.router,
+    models.router,
+    denied.router,
+    audits.router,
+    recourse.router,
+    batches.router,
+    records.router,
+    probes.router,
+    pages.router,
+]
 
 _DESCRIPTION = """
 Tells a denied applicant the cheapest things to do to be approved, given how those actions affect the rest of their

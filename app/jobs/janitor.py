@@ -9,7 +9,7 @@ from app.jobs.queues import Queue
 from app.jobs.runner import Runner
 from app.logs import log
 from app.settings import Settings
-from app.storage import batches, jobs, records, tables, workers
+from app.storage import batches, drafts, jobs, records, tables, workers
 from app.storage.database import Database
 
 # A waiting job's message is taken as lost soon if its queue is empty, and in the end even if it is not.
@@ -66,5 +66,6 @@ class Janitor:
             old = (tables.records.c.created_at < cutoff) & tables.records.c.finished_at.is_not(None)
             if erased := records.erase(self._database, old):
                 log("records expired", count=erased)
+        drafts.expire(self._database)
         batches.tidy(self._database, self._settings.retention_days)
         self._tidy_after = time.monotonic() + _TIDY_SECONDS

@@ -112,6 +112,10 @@ def expired(connection: Connection) -> list[Job]:
     return _matching(connection, jobs.c.lease_until < Clock())
 
 
+def exist(connection: Connection, subject: str) -> bool:
+    return connection.scalar(select(jobs.c.id).where(jobs.c.subject == subject).limit(1)) is not None
+
+
 def is_running(connection: Connection, subject: str) -> bool:
     return bool(_matching(connection, (jobs.c.subject == subject) & jobs.c.worker.is_not(None)))
 

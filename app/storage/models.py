@@ -14,7 +14,7 @@ UNFINISHED = ("queued", "training")
 # The names of a model's blobs. The first two are kept only until its fit ends.
 DATASET, CLASSIFIER, ARTEFACT = "dataset", "classifier", "artefact"
 
-_DESCRIBED = [column for column in models.c if column.name not in ("blueprint", "diagnostics")]
+_DESCRIBED = [column for column in models.c if column.name not in ("blueprint", "diagnostics", "denied_rows")]
 _RESOLVE = (
     select(models.c.id, models.c.name, models.c.version, models.c.status, models.c.error)
     .where(or_(models.c.id == bindparam("model"), models.c.name == bindparam("model")))
@@ -39,7 +39,7 @@ def add(connection: Connection, name: str, files: dict[str, bytes], **columns: A
 
 
 def get(connection: Connection, model_id: str) -> Row | None:
-    """Every column but the blueprint and the diagnostics."""
+    """Every column but the blueprint, the diagnostics and the denied rows."""
     return connection.execute(select(*_DESCRIBED).where(models.c.id == model_id)).first()
 
 
@@ -54,6 +54,15 @@ def blueprint(connection: Connection, model_id: str) -> dict[str, Any] | None:
 
 def diagnostics(connection: Connection, model_id: str) -> dict[str, Any] | None:
     return connection.scalar(select(models.c.diagnostics).where(models.c.id == model_id))
+
+
+def denied_rows(connection: Connection, model_id: str) -> list[dict[str, Any]] | None:
+    """None until they have been stored."""
+    return connection.scalar(select(models.c.denied_rows).where(models.c.id == model_id))
+
+
+def store_denied_rows(connection: Connection, model_id: str, rows: list[dict[str, Any]]) -> None:
+    connection.execute(update(models).where(models.c.id == model_id).values(denied_rows=rows))
 
 
 def page(

@@ -9,6 +9,7 @@ from typing import Any
 from pydantic_core import to_json
 from sqlalchemy import (
     BigInteger,
+    Boolean,
     Column,
     DateTime,
     Dialect,
@@ -96,6 +97,7 @@ models = Table(
     Column("blueprint", Json, nullable=False),
     Column("summary", Json),
     Column("diagnostics", Json),
+    Column("denied_rows", Json),  # filled when they are first asked for
     UniqueConstraint("name", "version"),
 )
 
@@ -139,6 +141,10 @@ records = Table(
     Column("answer", Json),
     Column("batch_id", Id),
     Column("batch_row", Integer),
+    # Of a follow-up: the record that it follows, the model that gave that plan, and what came of the plan.
+    Column("follows", Id, index=True),
+    Column("issuing_model_id", Id, index=True),
+    Column("outcome", Json),
     Index(None, "reference", "id"),
     Index(None, "model_name", "id"),
     Index(None, "model_id", "id"),
@@ -184,6 +190,47 @@ audits = Table(
     Column("report", Json),
 )
 
+# A draft's files are blobs until it ends.
+drafts = Table(
+    "drafts",
+    metadata,
+    Column("id", Id, primary_key=True),
+    Column("status", Text, nullable=False),
+    Column("progress", Double, nullable=False),
+    Column("stage", Text),
+    Column("error", Text),
+    Column("created_at", Moment, nullable=False),
+    Column("finished_at", Moment),
+    Column("idempotency_key", Digest, unique=True),
+    Column("fingerprint", Digest),
+    Column("result", Json),
+)
+
+rechecks = Table(
+    "rechecks",
+    metadata,
+    Column("id", Id, primary_key=True),
+    Column("model_id", Id, nullable=False, index=True),
+    Column("status", Text, nullable=False),
+    Column("created_at", Moment, nullable=False),
+    Column("finished_at", Moment),
+    Column("idempotency_key", Digest, unique=True),
+    Column("fingerprint", Digest),
+    Column("request", Json, nullable=False),
+    Column("total", Integer, nullable=False),
+    Column("counts", Json, nullable=False),
+)
+
+# Holds no applicant's values or reference. It is read joined to `records`, so an erased record leaves it at once.
+recheck_results = Table(
+    "recheck_results",
+    metadata,
+    Column("recheck_id", Id, primary_key=True),
+    Column("record_id", Id, primary_key=True),
+    Column("verdict", Text, nullable=False),
+    Column("plans", Json, nullable=False),
+)
+
 # Unfinished work only: the transaction that stores a job's result deletes its row.
 # Times here and in `workers` are seconds on the database's clock, which every host shares.
 jobs = Table(
@@ -220,6 +267,7 @@ workers = Table(
     Column("host", Text, nullable=False),
     Column("pid", Integer, nullable=False),
     Column("alive_until", Double, nullable=False),
+    Column("stalled", Boolean),
 )
 
 api_keys = Table(

@@ -6,7 +6,8 @@ from typing import Any
 from app.storage.models import CLASSIFIER, DATASET
 from models.errors import InputError
 from models.files.table import Table
-from models.spec import ModelSpec
+from models.schema.features import text_key
+from models.spec import GraphSpec, ModelSpec
 from models.spec.parsing import parse_object, validate
 
 
@@ -42,10 +43,20 @@ def from_form(parts: dict[str, Part]) -> Submission:
     spec = validate(ModelSpec, parse_object(parts["spec"].content, "spec"))
     table = read_table(parts["data"].content, parts["data"].filename, spec.table)
     if graph := parts.get("graph"):
-        if spec.graph is not None and (spec.graph.edges or spec.graph.nodes):
-            raise InputError("graph: it is given both as a file and in the spec. Keep one.")
-        spec = spec.model_copy(update={"graph": read_graph(graph.content, graph.filename, table.names)})
+        spec = spec.model_copy(
+            update={"graph": _one_graph(spec, read_graph(graph.content, graph.filename, table.names))}
+        )
     return _submission(spec, table, parts["classifier"].content if "classifier" in parts else None)
+
+
+def _one_graph(spec: ModelSpec, file: GraphSpec) -> GraphSpec:
+    """A drafted spec extends the graph file that it was drafted from, and may be sent with that file."""
+    if spec.graph is None or not (spec.graph.edges or spec.graph.nodes):
+        return file
+    own, filed = ({tuple(map(text_key, edge)) for edge in graph.edges} for graph in (spec.graph, file))
+    if not filed <= own:
+        raise InputError("graph: it is given both as a file and in the spec, which lacks edges of the file. Keep one.")
+    return spec.graph
 
 
 def _submission(spec: ModelSpec, table: Table, classifier: bytes | None) -> Submission:

@@ -30,7 +30,7 @@ _FILES = {
     "graph": "The causal graph, unless the spec holds it: DOT, dagitty, GML, node-link JSON or an edge list.",
     "classifier": "The lender's own model: ONNX, XGBoost, LightGBM or skops.",
 }
-_FORM = {
+FORM: dict[str, Any] = {
     "type": "object",
     "required": ["data", "spec"],
     "additionalProperties": False,
@@ -48,7 +48,7 @@ _FORM = {
     response_model=ModelView,
     response_description="The fit is queued or running. Poll the `Location`.",
     responses={201: {"model": ModelView, "description": "The fit ended in time: `status` is `ready` or `failed`."}},
-    openapi_extra=request_body(ModelRequest, _FORM),
+    openapi_extra=request_body(ModelRequest, FORM),
 )
 async def create_model(
     request: Request, state: Shared, caller: Manager, prefer: Prefer, idempotency_key: IdempotencyKey = None

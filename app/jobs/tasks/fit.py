@@ -1,37 +1,20 @@
 """Fits a model."""
 
-import time
-from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from sqlalchemy import Connection
 
 from app.errors import ModelGoneError
 from app.jobs.tasks.base import Context, Failure, Store, Task
+from app.jobs.tasks.progress import Progress
 from app.storage import blobs, models
-from app.storage.database import UNAVAILABLE, Database
 from app.storage.jobs import Job
 
 if TYPE_CHECKING:
     from models.dataset import Dataset
 
-_REPORT_SECONDS = 0.25
 # Starting helper processes costs seconds, which fewer mechanisms on fewer rows than these do not win back.
 _MANY_MECHANISMS, _MANY_ROWS = 8, 20_000
-
-
-class _Progress:
-    def __init__(self, database: Database, model_id: str) -> None:
-        self._database, self._model_id = database, model_id
-        self._stage, self._reported = "", 0.0
-
-    def __call__(self, share: float, stage: str) -> None:
-        if stage == self._stage and time.monotonic() < self._reported + _REPORT_SECONDS:
-            return
-        self._stage, self._reported = stage, time.monotonic()
-        # Progress is not worth failing a fit for, and it is complete only once the model is stored.
-        with suppress(*UNAVAILABLE), self._database.write(durable=False) as connection:
-            models.report_progress(connection, self._model_id, min(float(share), 0.99), stage)
 
 
 def _worth_sharing(dataset: "Dataset") -> bool:
@@ -43,7 +26,7 @@ def _worth_sharing(dataset: "Dataset") -> bool:
 
 
 def _run(context: Context, job: Job) -> Store:
-    progress = _Progress(context.database, job.subject)
+    progress = Progress(context.database, job.subject, models.report_progress)
     progress(0.0, "starting")
 
     from models.dataset import Dataset

@@ -3,6 +3,8 @@
 from app.jobs.tasks.audit import AUDIT_PART, AUDIT_REPORT
 from app.jobs.tasks.base import Task
 from app.jobs.tasks.batch import BATCH
+from app.jobs.tasks.denied import DENIED_ROWS
+from app.jobs.tasks.draft import DRAFT
 from app.jobs.tasks.fit import FIT
 from app.jobs.tasks.recourse import ANSWER
 
@@ -13,4 +15,6 @@ TASKS: dict[str, Task] = {
     "batch": BATCH,
     "audit_part": AUDIT_PART,
     "audit_report": AUDIT_REPORT,
+    "draft": DRAFT,
+    "denied_rows": DENIED_ROWS,
 }

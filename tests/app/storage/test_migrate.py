@@ -63,7 +63,7 @@ def test_a_database_from_a_newer_release_is_refused_untouched(deploy, mode):
     migrate(service.database)
     service.sql("UPDATE alembic_version SET version_num = '9999'")
     # A worker row that the janitor of a running service would remove.
-    service.sql("INSERT INTO workers VALUES ('old', 'fit', 'host', 1, 0)")
+    service.sql("INSERT INTO workers (id, queue, host, pid, alive_until) VALUES ('old', 'fit', 'host', 1, 0)")
     service.database.close()
     files = {file: file.read_bytes() for file in service.folder.glob("recourse.db")}
 
