@@ -12,6 +12,9 @@ from models.spec.table import TableOptions
 
 MAX_AUDIT_ROWS = 5000
 
+# These differ from one applicant to the next, so only a row can carry them.
+_PERSONAL = ("applicant", "score")
+
 
 def _query_without(name: str, *left_out: str) -> type[Document]:
     fields: dict[str, Any] = {key: (f.annotation, f) for key, f in Query.model_fields.items() if key not in left_out}
@@ -22,8 +25,8 @@ if TYPE_CHECKING:
     _BatchSearch = Document
     _AuditSearch = Document
 else:
-    _BatchSearch = _query_without("BatchSearch", "applicant")
-    _AuditSearch = _query_without("AuditSearch", "applicant", "alternatives", "curve")
+    _BatchSearch = _query_without("BatchSearch", *_PERSONAL)
+    _AuditSearch = _query_without("AuditSearch", *_PERSONAL, "alternatives", "curve")
 
 
 class BatchOptions(_BatchSearch):
@@ -44,7 +47,7 @@ class BatchRequest(BatchOptions):
     model: Name
     """An id, or a name for its newest ready version."""
     applicants: list[Any] = Field(min_length=1)
-    """Each is an object of feature values, or `{"applicant": {...}}` with a `reference` and options of its own."""
+    """Each is an object of feature values, or `{"applicant": {...}}` with its own `reference`, `score` and options."""
 
 
 class AuditRequest(_AuditSearch):
