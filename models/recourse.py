@@ -3,7 +3,6 @@
 import math
 import time
 from dataclasses import replace
-from importlib import import_module
 
 import numpy as np
 
@@ -16,21 +15,16 @@ from models.explain.reasons import reasons
 from models.model import RecourseModel, complete
 from models.query import Evaluation, Query, Question, by_feature, check_query
 from models.search.constraints import limits_of
-from models.search.finish import Finish
+from models.search.given import judge_given
 from models.search.goal import Goal
 from models.search.outcome import Outcome, judge
-from models.search.problem import DeadlineError, Optimiser, Problem
-from models.search.space import ActionSpace
-from models.search.variables import levers_of, open_levers, unused_constraints
+from models.search.problem import DeadlineError, Problem
+from models.search.solve import solve
+from models.search.space import action_space
+from models.search.variables import unused_constraints, variables_of
 
 DEADLINE_SECONDS = 60.0
 CURVE_GAMMAS = (0.0, 0.5, 1.0, 1.5, 2.0, 2.5, 3.0)
-# Imported on demand, since `lagrangian` needs torch.
-_OPTIMISERS = {
-    "auto": "models.search.auto",
-    "lagrangian": "models.search.paper.lagrangian",
-    "grid": "models.search.paper.grid",
-}
 
 
 def find_recourse(model: RecourseModel, query: Query, deadline_seconds: float = DEADLINE_SECONDS) -> Answer:
@@ -65,13 +59,11 @@ def evaluate(model: RecourseModel, evaluation: Evaluation) -> Plan:
     query = Query.model_construct(**{name: getattr(evaluation, name) for name in Question.model_fields})
     check_query(model.blueprint, evaluation)
     searched = pose(model, query, warnings=warnings)
-    actions = dict(sorted(by_feature(model.schema, evaluation.actions, "actions").items()))
-    levers = open_levers(model.blueprint, searched.applicant, query, list(actions))
-    problem = replace(searched, space=ActionSpace(levers, model.graph, searched.space.norm, len(levers)))
-    values = np.array([model.schema[node].encode(value, "actions") for node, value in actions.items()])
-    outcome = judge(problem, values, np.ones(len(values), bool))
+    given = by_feature(model.schema, evaluation.actions, "actions")
+    actions = {node: model.schema[node].encode(value, "actions") for node, value in given.items()}
+    problem, outcome = judge_given(searched, actions, evaluation.months)
     plan = plan_of(problem, outcome)
-    plan.warnings = [*warnings, *breaches(problem, outcome, searched.space.levers), *plan.warnings]
+    plan.warnings = [*warnings, *breaches(problem, outcome, searched.space.variables), *plan.warnings]
     return plan
 
 
@@ -88,7 +80,7 @@ def pose(model: RecourseModel, query: Query, deadline: float = math.inf, warning
     limits, unchecked = limits_of(model, applicant, query.limits)
     if warnings is not None:
         warnings += [*notes, *unchecked, *unused_constraints(blueprint, query)]
-    space = ActionSpace(levers_of(blueprint, applicant, query), model.graph, blueprint.spec.norm, query.max_actions)
+    space = action_space(blueprint, variables_of(blueprint, applicant, query), query)
     threshold = min(classifier.threshold + classifier.margin, 1 - 1e-15)
     gamma = query.gamma if query.min_success_probability is None else 0.0
     goal = Goal(threshold, gamma, query.min_success_probability)
@@ -108,23 +100,15 @@ def _present_score(problem: Problem) -> float:
 
 
 def _search(problem: Problem, answer: Answer) -> Answer:
-    outcomes = _solve(problem)
+    outcomes, proved, strongest = solve(problem)
+    answer.proved = proved
     plans = [plan_of(problem, outcome) for outcome in outcomes]
     curve = _curve(problem, outcomes[0]) if problem.query.curve else None
     if outcomes[0].passes:
         found = {"status": "found", "plans": plans, "warnings": [*answer.warnings, *plans[0].warnings]}
         return answer.model_copy(update={**found, "curve": curve})
-    binding = binding_limits(problem, outcomes[0])
+    binding = binding_limits(problem, strongest or outcomes[0])
     return answer.model_copy(update={"status": "not_found", "closest": plans[0], "binding": binding, "curve": curve})
-
-
-def _solve(problem: Problem) -> list[Outcome]:
-    """The actions that pass, cheapest first, or else the one that comes closest."""
-    if not len(problem.space):
-        return [judge(problem, problem.space.before, np.zeros(0, bool))]
-    optimise: Optimiser = import_module(_OPTIMISERS[problem.query.optimizer]).optimise
-    finish = Finish(problem, optimise(problem))
-    return finish.plans() or [finish.closest()]
 
 
 def _curve(problem: Problem, own: Outcome) -> list[CurvePoint]:
@@ -133,12 +117,13 @@ def _curve(problem: Problem, own: Outcome) -> list[CurvePoint]:
     best: Outcome | None = None
     for gamma in sorted({*CURVE_GAMMAS, problem.goal.gamma}, reverse=True):
         goal = Goal(problem.goal.threshold, gamma)
-        outcome = own if goal == problem.goal else _solve(replace(problem, query=query, goal=goal))[0]
+        outcome = own if goal == problem.goal else solve(replace(problem, query=query, goal=goal)).outcomes[0]
         if outcome.passes and (best is None or outcome.cost < best.cost):
             best = outcome
         point = CurvePoint(gamma=gamma)
         if best is not None:
             point.cost, point.actions = best.cost, actions_of(problem, best)
+            point.months = best.months if problem.space.has_time else None
             point.success_probability = best.success_probability(problem.model.classifier.threshold)
         points.append(point)
     return points[::-1]

@@ -7,7 +7,6 @@ import numpy as np
 from models.answer import Binding
 from models.arrays import Array
 from models.explain.sentences import amount, spoken
-from models.search.lattice import Lattice
 from models.search.outcome import Outcome
 from models.search.problem import Problem
 from models.search.variables import Lever
@@ -20,6 +19,7 @@ _STOPS = {
     "max": "cannot go above {}, the most allowed",
     "range": "cannot go beyond {}, where the range of past applications ends",
     "typical": "cannot go beyond {}, as more would be an unusually large change",
+    "pace": "cannot go beyond {} in the time allowed",
     "direction": "may move only one way, so it cannot go beyond {}",
     "max_change": "cannot go beyond {}, the largest change allowed",
     "allowed": "would score better with a value that is not allowed, so it stops at {}",
@@ -35,8 +35,8 @@ def _stopped_levers(problem: Problem, closest: Outcome) -> list[Binding]:
     space, found = problem.space, list[Binding]()
     if not len(space):
         return found
-    near = np.where(space.step > 0, 0.5 * space.step, 1e-3 * Lattice.of(problem).range)
-    for slot, lever in enumerate(space.levers):
+    near = np.where(space.step > 0, 0.5 * space.step, 1e-3 * space.range)
+    for slot, lever in enumerate(space.variables):
         feature, value = lever.feature, float(closest.values[slot])
         at_low, at_high = value <= lever.low + near[slot], value >= lever.high - near[slot]
         if feature.type == "categorical":
@@ -58,11 +58,11 @@ def _stopped_levers(problem: Problem, closest: Outcome) -> list[Binding]:
 
 def _better_beyond(problem: Problem, closest: Outcome, slot: int) -> int | None:
     """The end (0 or 1) past which a lever would score higher. Trees are flat in places, so it need not rest there."""
-    lever, lattice = problem.space.levers[slot], Lattice.of(problem)
+    lever = problem.space.variables[slot]
     ends, furthest = np.array([lever.low, lever.high]), np.array([lever.feature.low, lever.feature.high])
     beyond = ends[:, None] + (furthest - ends)[:, None] * np.linspace(0, 1, _PROBES + 1)[1:]
     tried = np.concatenate([beyond.ravel(), np.linspace(lever.low, lever.high, _PROBES), [closest.values[slot]]])
-    margins = _margins_with(problem, closest, slot, tried.round() if lattice.whole[slot] else tried)
+    margins = _margins_with(problem, closest, slot, tried if lever.feature.type == "continuous" else tried.round())
     outside = margins[: beyond.size].reshape(beyond.shape).max(1)
     outside[[furthest[0] >= lever.low, furthest[1] <= lever.high]] = -np.inf
     side = int(outside.argmax())
@@ -73,7 +73,7 @@ def _better_beyond(problem: Problem, closest: Outcome, slot: int) -> int | None:
 
 def _better_category(problem: Problem, closest: Outcome, slot: int) -> bool:
     """Whether a category that is not allowed would score higher than all that are."""
-    lever = problem.space.levers[slot]
+    lever = problem.space.variables[slot]
     codes = np.arange(len(lever.feature.levels), dtype=float)
     margins, is_open = (
         _margins_with(problem, closest, slot, codes),
@@ -86,7 +86,7 @@ def _margins_with(problem: Problem, closest: Outcome, slot: int, tried: Array) -
     """`[n]` on the central path, with one lever of `closest` at each of `tried` `[n]`."""
     values, acted = np.tile(closest.values, (len(tried), 1)), np.tile(closest.acted, (len(tried), 1))
     values[:, slot], acted[:, slot] = tried, True
-    return problem.margin(problem.sampler(1), values, acted)
+    return problem.margin(problem.sampler(1), values, acted, closest.months)
 
 
 def _closed_features(problem: Problem) -> list[Binding]:
@@ -102,7 +102,7 @@ def _closed_features(problem: Problem) -> list[Binding]:
 
 def _other_limits(problem: Problem, closest: Outcome) -> list[Binding]:
     found, query, goal = [], problem.query, problem.goal
-    for limit, margin in zip(problem.limits, closest.margins[1:], strict=True):
+    for limit, margin in zip(problem.limits, closest.margins[1:], strict=False):
         if margin < _TIGHT:
             text = limit.text
             sentence = f"The limit '{text}' " + ("leaves no more room." if margin >= 0 else "cannot be met.")
@@ -127,7 +127,7 @@ def breaches(problem: Problem, outcome: Outcome, permitted: tuple[Lever, ...]) -
     """A warning for each limit that given actions break. `permitted` are the levers that a search would have."""
     levers, warnings = {lever.node: lever for lever in permitted}, []
     below = problem.model.graph.descendants(problem.space.nodes)
-    for given, value in zip(problem.space.levers, outcome.values.tolist(), strict=True):
+    for given, value in zip(problem.space.variables, outcome.values.tolist(), strict=True):
         lever, name = levers.get(given.node), given.feature.name
         if lever is None or not lever.offers(value):
             warnings.append(f"The action on '{name}' is outside its limits, so a search would not offer it.")
@@ -135,7 +135,7 @@ def breaches(problem: Problem, outcome: Outcome, permitted: tuple[Lever, ...]) -
             warnings.append(f"'{name}' cannot be held at a value while its causes move.")
     if len(problem.space) > problem.query.max_actions:
         warnings.append(f"There are more actions than max_actions ({problem.query.max_actions}).")
-    for limit, margin in zip(problem.limits, outcome.margins[1:], strict=True):
+    for limit, margin in zip(problem.limits, outcome.margins[1:], strict=False):
         if margin < 0:
             warnings.append(f"The actions break the limit '{limit.text}'.")
     return warnings

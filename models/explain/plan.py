@@ -15,8 +15,8 @@ def plan_of(problem: Problem, outcome: Outcome) -> Plan:
     model, applicant = problem.model, problem.applicant
     targets = [node for node, acted in zip(problem.space.nodes, outcome.acted, strict=True) if acted]
     after, effects = applicant.copy(), []
-    after[problem.space.nodes] = outcome.values
-    for node in _reached(problem, targets):
+    after[problem.space.nodes] = outcome.after
+    for node in _reached(problem, targets, outcome.months):
         feature, before = model.schema[node], float(applicant[node])
         if node not in outcome.columns:
             continue
@@ -32,6 +32,7 @@ def plan_of(problem: Problem, outcome: Outcome) -> Plan:
         lcb=outcome.lcb,
         success_probability=outcome.success_probability(model.classifier.threshold),
         effects=effects,
+        months=outcome.months if problem.space.has_time else None,
         warnings=coverage_warnings(model, applicant, after, targets) if targets else [],
     )
 
@@ -39,16 +40,17 @@ def plan_of(problem: Problem, outcome: Outcome) -> Plan:
 def actions_of(problem: Problem, outcome: Outcome) -> list[Action]:
     actions = []
     for slot in np.flatnonzero(outcome.acted):
-        lever = problem.space.levers[slot]
-        before, after = lever.feature.decode(lever.before), lever.feature.decode(float(outcome.values[slot]))
+        lever = problem.space.variables[slot]
+        before, after = lever.feature.decode(lever.before), lever.feature.decode(float(outcome.after[slot]))
         assert before is not None and after is not None
         sentence = action_sentence(lever.feature, before, after)
         actions.append(Action(feature=lever.feature.name, before=before, after=after, sentence=sentence))
     return actions
 
 
-def _reached(problem: Problem, targets: list[int]) -> list[int]:
-    return [node for node in problem.model.graph.descendants(targets) if node not in targets]
+def _reached(problem: Problem, targets: list[int], months: int) -> list[int]:
+    ageing = problem.model.blueprint.ageing if months else ()
+    return sorted({*ageing, *problem.model.graph.descendants([*targets, *ageing])} - set(targets))
 
 
 def _effect(feature: Feature, before: float, samples: Array) -> tuple[Effect, float]:

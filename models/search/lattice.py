@@ -4,7 +4,7 @@ import numpy as np
 
 from models.arrays import Array
 from models.search.problem import Problem
-from models.search.variables import Lever
+from models.search.variables import Variable
 
 # A lever with no more values than this has each of them tried; one with more slides.
 _FEW = 8
@@ -20,7 +20,7 @@ class Lattice:
 
     def __init__(self, problem: Problem) -> None:
         self.space = space = problem.space
-        model, levers = problem.model, space.levers
+        model, levers = problem.model, space.variables
         causal = model.causal(problem.query.method)
         below = model.graph.descendants(space.nodes)
         followers = [causal.mechanisms[node] for node in below if node in causal.mechanisms]
@@ -65,7 +65,7 @@ class Lattice:
 
     def _better_bins(self, problem: Problem, slot: int, edges: Array) -> Array:
         """For a lever that only earns a scorecard's points: the nearest value of each bin that beats all nearer."""
-        space, lever = self.space, self.space.levers[slot]
+        space, lever = self.space, self.space.variables[slot]
         hair = 1e-8 * (self.range[slot] + np.abs(edges))
         values = np.tile(space.before, (3 * len(edges) + 1, 1))
         values[:, slot] = np.r_[lever.before, edges, edges - hair, edges + hair]
@@ -152,7 +152,7 @@ def _power_of_ten(exponents: Array) -> Array:
     return _POWERS.take(exponents.astype(np.intp) + 323, mode="clip")
 
 
-def _options(lever: Lever) -> Array | None:
+def _options(lever: Variable) -> Array | None:
     count = round((lever.high - lever.low) / lever.step) + 1 if lever.step else 1 if lever.low == lever.high else np.inf
     if lever.choices is not None:
         return None if lever.feature.type == "ordinal" and len(lever.choices) == count > _FEW else lever.choices
@@ -162,7 +162,7 @@ def _options(lever: Lever) -> Array | None:
     return np.where(np.abs(values - lever.before) < 1e-6 * lever.step, lever.before, values)
 
 
-def _readable_ends(lever: Lever) -> tuple[float, float]:
+def _readable_ends(lever: Variable) -> tuple[float, float]:
     """The end of a training range has many digits and no meaning, so it is rounded inwards."""
     low, high, width = lever.low, lever.high, lever.feature.high - lever.feature.low
     if lever.step or not width:

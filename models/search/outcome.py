@@ -18,27 +18,29 @@ _SAMPLES = 1024
 class Outcome:
     values: Array  # [A]
     acted: Array  # [A]
+    months: int
+    after: Array  # [A] the values on that day, with each variable's own drift
     cost: float
     columns: Columns  # each [1, S], or [1, 1] where it is certain
     h: Array  # [S], or [1]
     mean: float
     std: float
     lcb: float
-    margins: Array  # [1 + L]
+    margins: Array  # [C] the goal's, each limit's, then each condition's
     passes: bool
+    keeps_limits: bool
+    keeps_rules: Array  # [S], or [1]
+    approved: Array  # [S], or [1]: the score passes and every rule is kept
 
     @property
     def is_certain(self) -> bool:
         return len(self.h) == 1
 
-    @property
-    def keeps_limits(self) -> bool:
-        return bool((self.margins[1:] >= 0).all())
-
     def success_probability(self, threshold: float) -> float:
+        approved = (self.h >= threshold) & self.keeps_rules
         # Samples that differ cannot show that approval is certain.
-        most = len(self.h) / (len(self.h) + 1) if self.std > 0 else 1.0
-        return min(np.count_nonzero(self.h >= threshold) / len(self.h), most)
+        most = len(approved) / (len(approved) + 1) if self.std > 0 else 1.0
+        return min(np.count_nonzero(approved) / len(approved), most)
 
 
 def sample_count(question: Question) -> int:
@@ -48,13 +50,30 @@ def sample_count(question: Question) -> int:
     return min(2 * math.ceil(count / 2), MAX_SAMPLES)
 
 
-def judge(problem: Problem, values: Array, acted: Array) -> Outcome:
+def judge(problem: Problem, values: Array, acted: Array, months: int = 0) -> Outcome:
     """`values` and `acted` are `[A]`."""
-    sampler = problem.sampler(sample_count(problem.query), stream=FRESH)
-    columns = sampler.columns(values[None], acted[None])
-    h = sampler.score(columns)
-    (mean,), (std,) = moments(h)
-    lcb, margins = float(mean - problem.goal.gamma * std), problem.margins_of(columns, h)[0]
-    passes = lcb >= problem.goal.threshold and bool((margins >= 0).all())
-    cost = float(problem.space.cost(values))
-    return Outcome(values, acted, cost, columns, h[0], float(mean), float(std), lcb, margins, passes)
+    months = int(months)
+    batch = problem.sampler(sample_count(problem.query), stream=FRESH).run(values[None], acted[None], months)
+    (mean,), (std,) = moments(batch.h)
+    lcb, margins = float(mean - problem.goal.gamma * std), problem.margins_of(batch)[0]
+    keeps_rules = np.ones(1, bool)
+    for limit in problem.limits:
+        if limit.rule is not None:
+            keeps_rules = keeps_rules & (np.atleast_2d(limit.slack(batch.columns))[0] >= 0)
+    return Outcome(
+        values=values,
+        acted=acted,
+        months=months,
+        after=problem.drift.after(values, months),
+        cost=float(problem.space.cost(values, months)),
+        columns=batch.columns,
+        h=batch.h[0],
+        mean=float(mean),
+        std=float(std),
+        lcb=lcb,
+        margins=margins,
+        passes=lcb >= problem.goal.threshold and bool(margins.min() >= 0),
+        keeps_limits=bool((margins[1 : 1 + len(problem.limits)] >= 0).all()),
+        keeps_rules=keeps_rules,
+        approved=(batch.h[0] >= problem.model.classifier.threshold) & keeps_rules,
+    )

@@ -1,14 +1,15 @@
-"""The contract of an optimiser: from a `Problem` to `Candidates`, which `models.search.finish` turns into plans.
+"""The recourse problem of one request, and the evaluation of candidate actions on fixed random draws.
 
-Shapes: `A` levers, `B` candidate actions, `S` Monte Carlo samples, `L` limits between features.
+Shapes: `A` variables, `B` candidate actions, `S` Monte Carlo samples, `C` constraints: the goal, then each limit or
+rule, then each condition.
 """
 
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import partial
-from typing import Any, NamedTuple, TypeAlias
+from functools import cached_property, partial
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from models.query import Query
 from models.scm.counterfactual import Columns, Counterfactual
 from models.scm.draws import Draws
 from models.search.constraints import Limit
+from models.search.drift import Drift
 from models.search.goal import Goal
 from models.search.space import ActionSpace
 
@@ -26,7 +28,7 @@ FRESH = 0
 # Rows times samples in one pass, which bounds both memory and the time between looks at the clock.
 _CHUNK = 16_384
 # Logits for each standard deviation by which a limit is broken: more than breaking it would gain.
-_BROKEN_LIMIT = 10.0
+_LIMIT_PENALTY = 10.0
 
 
 class DeadlineError(Exception):
@@ -41,9 +43,30 @@ class Candidates(NamedTuple):
     costs: Array | None = None  # [B] infinite for those that fall short; the finish works them out if not given
 
 
+class Batch(NamedTuple):
+    """Candidate actions, with samples of what they lead to."""
+
+    sampler: "Sampler"
+    values: Array  # [B, A]
+    acted: Array  # [B, A]
+    months: Array | int  # [B]
+    columns: Columns
+    h: Array  # [B, S], or [B, 1] where nothing is uncertain
+
+
+class Condition(Protocol):
+    """A further constraint on a plan, such as one of `withstand`."""
+
+    @property
+    def name(self) -> str: ...
+
+    def margin(self, problem: "Problem", batch: Batch) -> Array:
+        """`[B]`, roughly in logits: at least 0 where the condition is met."""
+
+
 @dataclass(frozen=True)
 class Problem:
-    """Minimise `space.cost` such that samples of h meet `goal` and every one of `limits` is kept."""
+    """Minimise `space.cost` such that samples of h meet `goal`, and all `limits` and `conditions` hold."""
 
     model: RecourseModel
     query: Query
@@ -52,59 +75,87 @@ class Problem:
     goal: Goal
     limits: list[Limit]
     deadline: float = math.inf  # on `time.monotonic`
+    conditions: tuple[Condition, ...] = ()
     _samplers: dict[tuple[int, int, bool], "Sampler"] = field(default_factory=dict, repr=False)
-    memo: dict[str, Any] = field(default_factory=dict, repr=False)  # for what the optimiser and the finish both need
+    memo: dict[str, Any] = field(default_factory=dict, repr=False)  # for what several steps need
+
+    @cached_property
+    def drift(self) -> Drift:
+        return Drift(self.model.blueprint, self.applicant, self.space)
+
+    @property
+    def targets(self) -> list[int]:
+        """The features that a plan may set: the variables, then those that waiting sets."""
+        return self.drift.targets
 
     def check_deadline(self) -> None:
         """Every call of a sampler does this. The clock may end a search, but must never steer it."""
         _check(self.deadline)
 
     def sampler(self, size: int, smooth: bool = False, stream: int = 1) -> "Sampler":
-        """On `size` fixed draws: an even number, or 1 for the central path.
+        """On `size` fixed draws: an even number, or 1 for the point estimate.
 
         `smooth` leaves integer descendants unrounded. Stream `FRESH` is kept for the figures that a plan reports.
         """
         key = (size, stream, smooth)
         if key not in self._samplers:
             draws, classifier = Draws(size, (self.query.seed, stream)), self.model.classifier
-            world = self.model.counterfactual(self.applicant, self.query.method, self.space.nodes, draws, smooth)
+            world = self.model.counterfactual(self.applicant, self.query.method, self.targets, draws, smooth)
             if stream == FRESH:
                 scorer: Scorer = partial(_own_score, classifier, self.applicant)
             else:
-                others = (other.scorer for (_, used, _), other in self._samplers.items() if used != FRESH)
+                others = (other.scorer for other in self._samplers.values() if not other.fresh)
                 scorer = next(others, None) or classifier.bind(self.applicant, world.moving)
-            self._samplers[key] = Sampler(size, world, scorer, self.deadline)
+            self._samplers[key] = Sampler(size, world, scorer, self.deadline, self.drift, stream == FRESH)
         return self._samplers[key]
 
-    def margins(self, sampler: "Sampler", values: Array, acted: Array) -> Array:
-        """`[B, 1 + L]` for any `B`: the margin of the goal, then of each limit. A plan needs them all at least 0."""
-        margins = np.empty((len(values), 1 + len(self.limits)))
+    def margins(self, sampler: "Sampler", values: Array, acted: Array, months: Array | int = 0) -> Array:
+        """`[B, C]` for any `B`. A plan needs them all at least 0."""
         rows = max(1, _CHUNK // sampler.size)
+        if 0 < len(values) <= rows:
+            return self.margins_of(sampler.run(values, acted, months))
+        margins = np.empty((len(values), 1 + len(self.limits) + len(self.conditions)))
+        months = np.broadcast_to(months, len(values))
         for start in range(0, len(values), rows):
             part = slice(start, start + rows)
-            columns = sampler.columns(values[part], acted[part])
-            margins[part] = self.margins_of(columns, sampler.score(columns))
+            margins[part] = self.margins_of(sampler.run(values[part], acted[part], months[part]))
         return margins
 
-    def margins_of(self, columns: Columns, h: Array) -> Array:
-        """`[B, 1 + L]` from samples that are already drawn."""
-        margins = np.empty((len(h), 1 + len(self.limits)))
-        margins[:, 0] = self.goal.margin(h)
+    def margins_of(self, batch: Batch) -> Array:
+        """`[B, C]` from samples that are already drawn."""
+        margins = np.empty((len(batch.values), 1 + len(self.limits) + len(self.conditions)))
+        h = batch.h
         for index, limit in enumerate(self.limits, 1):
-            margins[:, index] = limit.margin(columns)
+            margins[:, index] = limit.margin(batch.columns)
+            if limit.rule is not None and self.goal.probability is not None:
+                # A rule that holds may still fail in a few samples, and those count against the chance.
+                denied = (margins[:, index, None] >= 0) & (limit.slack(batch.columns) < 0)
+                h = np.where(denied, np.minimum(h, 0.99 * self.goal.threshold), h)
+        margins[:, 0] = self.goal.margin(h)
+        for index, condition in enumerate(self.conditions, 1 + len(self.limits)):
+            margins[:, index] = condition.margin(self, batch)
         return margins
 
-    def margin(self, sampler: "Sampler", values: Array, acted: Array) -> Array:
-        """`[B]`: at least 0 where the action meets the goal and keeps the limits."""
-        return overall(self.margins(sampler, values, acted))
+    def overall(self, margins: Array) -> Array:
+        """`[B, C]` to `[B]`: the least margin in logits, pushed below 0 by any limit that is broken."""
+        least, end = margins[:, 0], 1 + len(self.limits)
+        if self.conditions:
+            least = np.minimum(least, margins[:, end:].min(1))
+        if not self.limits:
+            return least
+        broken = np.minimum(margins[:, 1:end], 0).sum(1)
+        return np.where(broken < 0, np.minimum(least, 0) + _LIMIT_PENALTY * broken, least)
+
+    def margin(self, sampler: "Sampler", values: Array, acted: Array, months: Array | int = 0) -> Array:
+        """`[B]`: at least 0 where the action meets every constraint."""
+        return self.overall(self.margins(sampler, values, acted, months))
 
 
 def overall(margins: Array) -> Array:
-    """`[B, 1 + L]` to `[B]`: the goal's margin, pushed below 0 by any limit that is broken."""
     if margins.shape[1] == 1:
         return margins[:, 0]
     broken = np.minimum(margins[:, 1:], 0).sum(1)
-    return np.where(broken < 0, np.minimum(margins[:, 0], 0) + _BROKEN_LIMIT * broken, margins[:, 0])
+    return np.where(broken < 0, np.minimum(margins[:, 0], 0) + _LIMIT_PENALTY * broken, margins[:, 0])
 
 
 @dataclass(frozen=True)
@@ -115,14 +166,26 @@ class Sampler:
     counterfactual: Counterfactual
     scorer: Scorer
     deadline: float
+    drift: Drift
+    fresh: bool = False
 
-    def __call__(self, values: Tensor, acted: Array) -> Tensor:
+    def __call__(self, values: Tensor, acted: Array, months: Array | int = 0) -> Tensor:
         """`values` and `acted` `[B, A]` to h `[B, S]`, or `[B, 1]` where nothing is uncertain."""
-        return self.score(self.columns(values, acted))
+        return self.score(self.columns(values, acted, months))
 
-    def columns(self, values: Tensor, acted: Array) -> Columns:
+    def run(self, values: Array, acted: Array, months: Array | int = 0) -> Batch:
+        columns = self.columns(values, acted, months)
+        return Batch(self, values, acted, months, columns, self.score(columns))
+
+    def columns(self, values: Tensor, acted: Array, months: Array | int = 0, **options: Any) -> Columns:
+        """The features after `months`. `options` go to the counterfactual."""
         _check(self.deadline)
-        return self.counterfactual(values, acted)
+        drift = self.drift
+        whole, is_set = drift.intervention(values, acted, months)
+        if drift.responsive and np.any(months):
+            responses = self.counterfactual(*drift.intervention(values, acted, 0), **options)
+            whole = drift.add_responses(whole, acted, months, responses)
+        return self.counterfactual(whole, is_set, **options)
 
     def score(self, columns: Columns) -> Tensor:
         h = self.scorer(columns)
@@ -144,6 +207,3 @@ def _own_score(classifier: Classifier, applicant: Array, columns: Mapping[int, A
     for node, column in columns.items():
         rows[..., node] = column
     return classifier.score(rows.reshape(-1, len(applicant))).reshape(shape)
-
-
-Optimiser: TypeAlias = Callable[[Problem], Candidates]

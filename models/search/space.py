@@ -1,47 +1,87 @@
 """The actions open to one applicant, and their cost.
 
-A batch of `B` actions over `A` levers is `values` `[B, A]`, encoded, with a mask `acted` `[B, A]`. A lever that is
-not acted on has its present value. One that is acted on and has its present value is held still.
+A batch of `B` actions over `A` variables is `values` `[B, A]`, encoded, with a mask `acted` `[B, A]` and the whole
+`months` `[B]` until the applicant returns. A variable that is not acted on has its present value. One that is acted
+on and has its present value is held still. Values leave out a variable's own drift, which is free.
 """
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 
 from models.arrays import Array, Tensor, namespace
+from models.query import Question
+from models.schema.blueprint import Blueprint
 from models.schema.graph import CausalGraph
-from models.search.variables import Lever
+from models.search.variables import Variable, tidy
 from models.spec import Norm
+
+DEFAULT_MONTHS = 24
+
+
+@dataclass(frozen=True)
+class Wait:
+    """How long a plan may take, and what that costs."""
+
+    max_months: int
+    price: float  # of a month
+    ageing: tuple[int, ...] = ()  # the features that move by themselves
 
 
 class ActionSpace:
-    def __init__(self, levers: Sequence[Lever], graph: CausalGraph, norm: Norm, max_actions: int) -> None:
-        self.levers, self.norm = tuple(levers), norm
-        self.max_actions = min(max_actions, len(levers))
-        self.nodes = [lever.node for lever in levers]
+    def __init__(
+        self, variables: Sequence[Variable], graph: CausalGraph, norm: Norm, max_actions: int, wait: Wait | None = None
+    ) -> None:
+        self.variables, self.norm, self.wait, self._graph = tuple(variables), norm, wait, graph
+        self.max_actions = min(max_actions, len(variables))
+        self.max_months, self.wait_price = (wait.max_months, wait.price) if wait else (0, 0.0)
+        self.ages = bool(wait and wait.ageing and wait.max_months)  # whether waiting changes anything by itself
+        self.nodes = [variable.node for variable in variables]
         # Each [A].
-        self.before = np.array([lever.before for lever in levers])
-        self.low = np.array([lever.low for lever in levers])
-        self.high = np.array([lever.high for lever in levers])
-        self.step = np.array([lever.step for lever in levers])
-        self.price = np.array([lever.price for lever in levers])
-        self.numeric = np.array([lever.choices is None for lever in levers], bool)
-        self.categorical = np.array([lever.feature.type == "categorical" for lever in levers], bool)
-        self.holdable = np.array([lever.holdable for lever in levers], bool)
-        self._switches, self._ones = bool(self.categorical.any()), np.ones(len(levers))
+        numbers = np.array([(v.before, v.low, v.high, v.step, v.price, v.pace) for v in variables], float)
+        self.before, self.low, self.high, self.step, self.price, self.pace = numbers.reshape(-1, 6).T.copy()
+        self.range = np.array([v.feature.high - v.feature.low or v.feature.scale for v in variables])
+        self.numeric = np.array([variable.choices is None for variable in variables], bool)
+        self.categorical = np.array([variable.feature.type == "categorical" for variable in variables], bool)
+        self.holdable = np.array([variable.holdable for variable in variables], bool)
+        self._switches, self._ones = bool(self.categorical.any()), np.ones(len(variables))
         below = [set(graph.descendants([node])) for node in self.nodes]
-        # [A, A]: whether the first lever is a cause of the second.
+        # [A, A]: whether the first variable is a cause of the second.
         self.causes = np.array([[n in nodes for n in self.nodes] for nodes in below], bool).reshape(
             len(self), len(self)
         )
+        aged = graph.descendants(wait.ageing) if wait else ()
+        self._follows_time = np.array([node in aged for node in self.nodes], bool)
 
     def __len__(self) -> int:
-        return len(self.levers)
+        return len(self.variables)
+
+    @property
+    def levers(self) -> tuple[Variable, ...]:
+        return self.variables
+
+    @property
+    def has_time(self) -> bool:
+        return self.wait is not None
+
+    def at(self, months: int) -> "ActionSpace":
+        """What each `pace` leaves within `months`. It lacks the variables that have no value left to choose."""
+        narrowed = [variable for variable in (_within(each, months) for each in self.variables) if variable]
+        wait = self.wait and replace(self.wait, max_months=months)
+        return ActionSpace(narrowed, self._graph, self.norm, self.max_actions, wait)
+
+    def months_needed(self, values: Array) -> Array:
+        """`[...]`: the fewest whole months in which each `pace` allows the actions `[..., A]`."""
+        if self.wait is None:
+            return np.zeros(values.shape[:-1], int)
+        needed = np.abs(values - self.before) / np.maximum(self.pace, 1e-300)
+        return np.ceil(np.minimum(needed.max(-1, initial=0), 1e6) - 1e-9).astype(int)
 
     def efforts(self, values: Tensor) -> Tensor:
-        """The signed cost `[..., A]` of each lever's change."""
+        """The signed cost `[..., A]` of each variable's change."""
         if type(values) is np.ndarray and not self._switches:
             return (values - self.before) * self.price
         xp = namespace(values)
@@ -50,19 +90,18 @@ class ActionSpace:
             change = xp.where(xp.asarray(self.categorical), xp.abs(xp.sign(change)), change)
         return change * xp.asarray(self.price)
 
-    def length(self, efforts: Tensor) -> Tensor:
-        """The norm `[...]` of `efforts` `[..., A]`."""
-        if not isinstance(efforts, np.ndarray):
-            # Torch's own norm has a gradient at zero, which a square root lacks.
-            return namespace(efforts).linalg.vector_norm(efforts, ord=1 if self.norm == "l1" else 2, dim=-1)
+    def length(self, efforts: Array, wait: Array | float = 0.0) -> Array:
+        """The norm `[...]` of `efforts` `[..., A]` together with the effort of waiting."""
         terms = np.abs(efforts) if self.norm == "l1" else efforts * efforts
         # NumPy sums short rows several times faster as a product.
         total = terms @ self._ones if terms.ndim > 1 else np.float64(math.fsum(terms))
+        if self.wait is not None:
+            total = total + (np.abs(wait) if self.norm == "l1" else wait * wait)
         return total if self.norm == "l1" else np.sqrt(total)
 
-    def cost(self, values: Tensor) -> Tensor:
-        """`[..., A]` to `[...]`, in NumPy or torch. Holding a feature still is free."""
-        return self.length(self.efforts(values))
+    def cost(self, values: Array, months: Array | int = 0) -> Array:
+        """`[..., A]` to `[...]`. The wait is one more term of the norm, and holding a feature still is free."""
+        return self.length(self.efforts(values), months * self.wait_price if self.wait else 0.0)
 
     def inward(self, headings: Array) -> Array:
         """Turns round whichever of `headings` `[..., A]` would push against a limit."""
@@ -73,10 +112,13 @@ class ActionSpace:
         pinned = acted & ~self.holdable & (acted @ self.causes)
         return (acted.sum(-1) <= self.max_actions) & ~pinned.any(-1)
 
-    def idle(self, values: Array, acted: Array) -> Array:
-        """`[B, A]`: the levers held still although none of their causes moves."""
+    def idle(self, values: Array, acted: Array, months: Array | int = 0) -> Array:
+        """`[B, A]`: the variables held still although none of their causes moves."""
         changed = values != self.before
-        return acted & ~changed & ~(changed @ self.causes)
+        pushed = changed @ self.causes
+        if self.ages:
+            pushed = pushed | (self._follows_time & self.holdable & (np.asarray(months) > 0)[..., None])
+        return acted & ~changed & ~pushed
 
     def target_sets(self) -> Iterator[Array]:
         """Every permitted mask `[A]`, smallest first. There may be very many."""
@@ -86,3 +128,32 @@ class ActionSpace:
                 acted[list(members)] = True
                 if self.permits(acted):
                     yield acted
+
+
+def action_space(blueprint: Blueprint, variables: Sequence[Variable], question: Question) -> ActionSpace:
+    """The space of a request. It has time where the model does, or where the request gives a variable a `pace`."""
+    wait = None
+    if blueprint.has_time or any(math.isfinite(variable.pace) for variable in variables):
+        months = DEFAULT_MONTHS if question.within_months is None else question.within_months
+        wait = Wait(months, blueprint.spec.wait_weight / 12, blueprint.ageing)
+        variables = [variable for variable in (_within(each, months) for each in variables) if variable]
+    return ActionSpace(variables, blueprint.graph, blueprint.spec.norm, question.max_actions, wait)
+
+
+def _within(variable: Variable, months: int) -> Variable | None:
+    """`variable` with the values that its pace reaches in `months`; None if there are none."""
+    if math.isinf(variable.pace):
+        return variable
+    reach, step, origin = variable.pace * months, variable.step, variable.origin
+    low, high = variable.before - reach, variable.before + reach
+    if step:
+        low = min(origin + step * math.ceil((low - origin) / step - 1e-9), variable.before)
+        high = max(origin + step * math.floor((high - origin) / step + 1e-9), variable.before)
+    low, high = (end if abs(end - variable.before) > 1e-9 * reach else variable.before for end in (low, high))
+    low, high = (end if end == variable.before else tidy(end) for end in (low, high))
+    ends = ("pace" if low > variable.low else variable.ends[0], "pace" if high < variable.high else variable.ends[1])
+    low, high, choices = max(low, variable.low), min(high, variable.high), variable.choices
+    if choices is not None:
+        choices = choices[(low <= choices) & (choices <= high)]
+        low, high = float(choices.min(initial=np.inf)), float(choices.max(initial=-np.inf))
+    return replace(variable, low=low, high=high, choices=choices, ends=ends) if low <= high else None

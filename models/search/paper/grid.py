@@ -12,7 +12,7 @@ from models.arrays import Array
 from models.errors import InputError
 from models.search.paper.catalogue import Catalogue, catalogue_size
 from models.search.problem import Candidates, Problem
-from models.search.variables import Lever
+from models.search.variables import Variable
 
 MAX_GRID = 500_000
 SAMPLES = 100
@@ -22,7 +22,7 @@ _BATCH = 512
 
 def optimise(problem: Problem) -> Candidates:
     space, query = problem.space, problem.query
-    options = [grid_values(lever, query.bins) for lever in space.levers]
+    options = [grid_values(lever, query.bins) for lever in space.variables]
     if (size := catalogue_size(options, space.max_actions)) > MAX_GRID:
         raise InputError(
             f"optimizer: with {query.bins} bins and up to {space.max_actions} actions the grid has {size:,} points, "
@@ -46,7 +46,7 @@ def optimise(problem: Problem) -> Candidates:
     return Candidates(*grid[grid.best_of_each_set(np.flatnonzero(~np.isnan(margin)), margin >= 0, cost, margin)])
 
 
-def grid_values(lever: Lever, bins: int) -> Array:
+def grid_values(lever: Variable, bins: int) -> Array:
     """Every level, or `bins` evenly spaced values on the lever's steps and the present one, which holds it still."""
     if lever.choices is not None:
         return lever.choices

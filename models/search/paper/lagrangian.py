@@ -49,7 +49,7 @@ def optimise(problem: Problem) -> Candidates:
         )
     options = [
         np.clip([lever.before], lever.low, lever.high) if lever.choices is None else lever.choices
-        for lever in space.levers
+        for lever in space.variables
     ]
     if (size := catalogue_size(options, space.max_actions)) > MAX_STARTS:
         raise InputError(
@@ -73,7 +73,7 @@ def _saddle_point(problem: Problem, start: Array, acted: Array) -> tuple[Array, 
     """Each row's best values `[B, A]`, whether they work `[B]`, and their margin `[B]`."""
     space = problem.space
     free = acted & space.numeric
-    ranges = np.array([lever.feature.high - lever.feature.low or lever.feature.scale for lever in space.levers])
+    ranges = np.array([lever.feature.high - lever.feature.low or lever.feature.scale for lever in space.variables])
     max_step = _MAX_STEP * np.linalg.norm(free * ranges * space.price, axis=1)
     values, multipliers = start.copy(), np.zeros((len(start), 1 + len(problem.limits)))
     best, best_cost, best_margin = start.copy(), np.full(len(start), np.inf), np.full(len(start), -np.inf)

@@ -21,9 +21,9 @@ def batches(monkeypatch):
     """The size of each batch of actions that is tried: a measure of work that no clock affects."""
     sizes, columns = [], Sampler.columns
 
-    def counted(sampler, values, acted):
+    def counted(sampler, values, *rest):
         sizes.append(len(values))
-        return columns(sampler, values, acted)
+        return columns(sampler, values, *rest)
 
     monkeypatch.setattr(Sampler, "columns", counted)
     return sizes

@@ -118,7 +118,7 @@ def test_under_uncertainty_the_gradient_method_agrees_with_the_default_and_beats
 def test_the_grid_finds_its_cheapest_feasible_point(loans):
     model, people = loans
     problem = pose(model, Query(applicant=people.applicant(0), bins=6))
-    options = [grid.grid_values(lever, 6) for lever in problem.space.levers]
+    options = [grid.grid_values(lever, 6) for lever in problem.space.variables]
     values, acted = Catalogue(problem, options)[:]
     assert len(np.unique(np.hstack([values, acted]), axis=0)) == catalogue_size(options, 3) == 4 * 7 + 6 * 49 + 4 * 343
 

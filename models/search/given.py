@@ -1,0 +1,36 @@
+"""Scores actions that a caller chose, whether or not a search would offer them."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from models.search.outcome import Outcome, judge
+from models.search.problem import Problem
+from models.search.space import ActionSpace, Wait
+from models.search.variables import open_variables
+from models.spec.types import MAX_MONTHS
+
+
+def judge_given(problem: Problem, actions: Mapping[int, float], months: int | None = None) -> tuple[Problem, Outcome]:
+    """`actions` are encoded values on the day, by feature. Without `months`, the day is as soon as each pace allows.
+
+    Also gives the problem that the outcome belongs to, whose variables are just those of `actions`.
+    """
+    blueprint, nodes = problem.model.blueprint, sorted(actions)
+    variables = open_variables(blueprint, problem.applicant, problem.query, nodes)
+    wait = None
+    if problem.space.has_time or any(np.isfinite(variable.pace) for variable in variables):
+        wait = Wait(MAX_MONTHS, blueprint.spec.wait_weight / 12, blueprint.ageing)
+    space = ActionSpace(variables, blueprint.graph, blueprint.spec.norm, len(nodes), wait)
+    given = replace(problem, space=space, _samplers={}, memo={})
+
+    # [months, A]: what the actions themselves must reach, once each variable's own drift is taken off.
+    every = np.arange(space.max_months + 1)
+    rest = given.drift.after(np.tile(space.before, (len(every), 1)), every)
+    targets = np.array([actions[node] for node in nodes], float)
+    values = np.where(targets == rest, space.before, targets - (rest - space.before))
+    if months is None or wait is None:
+        in_time = space.months_needed(values) <= every
+        months = int(in_time.argmax()) if in_time.any() else 0
+    return given, judge(given, values[months], np.ones(len(nodes), bool), months)
