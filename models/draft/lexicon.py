@@ -1,0 +1,159 @@
+"""What lending tables usually hold: how each thing is named, whether an applicant can change it, and what it affects.
+
+Patterns match whole words of `names.words`. The first concept that suits a column's name and values is taken.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Literal
+
+from models.spec import Direction
+
+
+class Stage(IntEnum):
+    """The usual causal order. What is not recognised comes before all that an action usually changes."""
+
+    TRAIT = 0
+    BACKGROUND = 1
+    HISTORY = 2
+    UNRECOGNISED = 3
+    INCOME = 4
+    EXPENSES = 5
+    SAVINGS = 6
+    PAYMENT = 7
+    DEBT = 8
+    SECURITY = 9
+    AMOUNT = 10
+    TERM = 11
+    INSTALMENT = 12
+    RATIO = 13
+    PRICING = 14
+
+
+# What the values must be for the name to be believed. An `amount` is numbers of many sizes or ordered bands, a
+# `quantity` is any numbers that are not standardised or ordered bands, and a `category` is text or a few codes.
+Shape = Literal["any", "amount", "quantity", "category"]
+
+
+@dataclass(frozen=True)
+class Concept:
+    key: str
+    what: str  # completes "It looks like ..."
+    stage: Stage
+    shape: Shape
+    pattern: str
+    protected: bool = False
+    direction: Direction | None = None  # of an action; None where there is no action
+    max_change: str | None = None
+    weight: float | None = None
+    ages: bool = False
+    terse: str = ""  # whole names that would mean little to an applicant, in English or another language
+    display_name: str = ""  # what to call those
+
+
+_AGE = r"^((applicant|borrower|client|customer|person|cust) )?age( (in |of |at )?(years|group|band|applica\w+))?$"
+_SEX = r"sex[oe]?|gender|male|female|geschlecht|genero|geslacht|sesso"
+_MARITAL = r"marital|marriage|married|(personal|family|civil) status|familienstand|(estado|etat|stato) civile?"
+_ORIGIN = (
+    r"race|ethnic\w*|religio\w+|nationality|(national|country of) origin|country of birth|foreign\w*|citizen\w*"
+    r"|immigra\w+|disab\w+|pregnan\w+|veteran|sexual|caste|public assistance|nationalita?e?t?|nacionalidad"
+)
+_ARREARS = (
+    r"late|arrears?|delinq\w+|dlq\w*|past due|overdue|dpd|missed|derog\w*|bankrupt\w*|default\w*|charge ?offs?"
+    r"|collections?|judge?ments?|ccjs?|foreclos\w+|liens?|records?|pub rec|(re)?pay(ment)? status|mora|retards?|verzug"
+)
+_TENURE = (
+    r"tenure|seniority|(years|months|days|time|m) (\w+ )?(employed|employment|job|employer|address|residence|file|book"
+    r"|business|bank|work\w*)|(employment|job|work|residence|address|history) (length|duration|years|months|since|time)"
+    r"|length of (\w+ )?(employment|history|residence)|(account|credit|file|trade|line|business) age|age of \w+|yoj"
+    r"|experience|antiguedad|anciennete"
+)
+_RATIO = (
+    r"dti|ltv|cltv|pti|dsr|utili[sz]ation|burden|(debt|loan|payment) (to|ratio|percent|income)|debtinc|percent income"
+)
+_HOUSING = r"housing|home( ownership)?$|ownership|residen\w+|property( type| area)?$|wohn\w*|vivienda|logement"
+_JOB = r"job|occupation|profession|employment|employed|employer|contract|industry|sector|beruf|empleo|emploi"
+
+CONCEPTS = (
+    Concept("age", "the applicant's age", Stage.TRAIT, "any", f"{_AGE}|days birth", protected=True, ages=True,
+            terse="alter|edad|idade|leeftijd|eta", display_name="age"),
+    Concept("trait", "a protected trait", Stage.TRAIT, "any", f"{_SEX}|{_MARITAL}|{_ORIGIN}", protected=True),
+    Concept("since", "the time since an event", Stage.HISTORY, "quantity", "(months|years|days|m) since", ages=True),
+    Concept("tenure", "a length of time served", Stage.HISTORY, "quantity", _TENURE, ages=True),
+    Concept("arrears", "a record of past arrears", Stage.HISTORY, "quantity", _ARREARS),
+    Concept("history", "credit history", Stage.HISTORY, "any",
+            f"{_ARREARS}|history|inquir\\w+|enquir\\w+|score|fico|rating|bureau|schufa|previous|prior|never"),
+    Concept("ratio", "a ratio of debt to means", Stage.RATIO, "amount", _RATIO, direction="decrease", max_change="50%"),
+    Concept("pricing", "something that the lender sets", Stage.PRICING, "any", "interest|apr|grade|zins\\w*"),
+    Concept("limit", "a limit that the lender sets", Stage.HISTORY, "quantity", "limit|credit line$"),
+    Concept("count", "a count", Stage.BACKGROUND, "quantity",
+            "number|count|no of|dependa?e?nts?|children|kids|(household|family) size|existing credits|trades"),
+    Concept("guarantor", "a guarantor or co-applicant", Stage.SECURITY, "category",
+            "guarantors?|co ?signer|co ?applicant$|other (debtors|parties)", direction="any", weight=2),
+    Concept("deposit", "a down payment", Stage.SECURITY, "amount", "down ?payment|anzahlung|apport", direction="increase"),
+    Concept("income", "an income", Stage.INCOME, "amount", "income|salary|wages?|earnings|revenue|turnover|(net|gross) pay",
+            direction="increase", max_change="25%", weight=2,
+            terse="\\w*einkommen|gehalt|ingresos?|salario|renda|revenus?|salaire|reddito|inkomen", display_name="income"),
+    Concept("expenses", "regular spending", Stage.EXPENSES, "amount", "expenses?|expenditures?|spend\\w*|outgoings",
+            direction="decrease", max_change="30%", terse="ausgaben|gastos|despesas|depenses|spese",
+            display_name="expenses"),
+    Concept("savings", "savings", Stage.SAVINGS, "amount",
+            "savings?|assets?|deposits?|reserves|cash|checking|(current|bank) (account|balance)(?<!current balance)",
+            direction="increase", terse="spar\\w+|ersparnis\\w*|ahorros?|epargne|poupanca|risparmi", display_name="savings"),
+    Concept("term", "the loan's term", Stage.TERM, "quantity", "term|duration|tenor|maturity|^(loan )?months$",
+            direction="any", max_change="50%", terse="term|duration|months|laufzeit|plazo|prazo|duree|durata|looptijd",
+            display_name="loan term"),
+    Concept("instalment", "the loan's instalment", Stage.INSTALMENT, "quantity",
+            "install?ments?|annuity|emi|monthly (re)?payment|cuota|mensualite"),
+    Concept("payment", "a payment towards a debt", Stage.PAYMENT, "amount", "pay|paid|(re)?payments?", direction="increase"),
+    # Small whole numbers under such a name say how late a payment was.
+    Concept("arrears", "a repayment status", Stage.HISTORY, "quantity", "pay|(re)?payments?"),
+    Concept("price", "the value of what is financed", Stage.BACKGROUND, "amount",
+            "price|value|valuation|collateral|mortgage|mortdue|rent"),
+    Concept("debt", "a debt", Stage.DEBT, "amount", "debts?|balances?|bills?|owed|outstanding|liabilit\\w+|overdraft",
+            direction="decrease", terse="schulden|deudas?|dividas?|dettes?|debiti", display_name="debt"),
+    Concept("amount", "the amount applied for", Stage.AMOUNT, "amount",
+            "(loan|credit|requested|financed) (amount|size|sum)|amount (of )?(requested|credit|loan|financed)|principal",
+            direction="decrease", max_change="50%", display_name="loan amount",
+            terse="amount|loan|(kredit)?(betrag|hoe?he|summe)|monto|importe|montant|importo|bedrag"),
+    Concept("circumstance", "part of the applicant's circumstances", Stage.BACKGROUND, "category",
+            f"{_HOUSING}|{_JOB}|education|degree|purpose|reason|region|state|city|branch|channel|product|type|zweck"),
+)  # fmt: skip
+
+# The effects that an action, or time, is known to have, and their signs where those are certain.
+EFFECTS: dict[tuple[str, str], Literal["+", "-"] | None] = {
+    ("age", "income"): None,
+    ("age", "savings"): None,
+    ("tenure", "income"): "+",
+    ("income", "savings"): "+",
+    ("income", "ratio"): "-",
+    ("income", "arrears"): "-",
+    ("expenses", "savings"): "-",
+    ("expenses", "ratio"): "+",
+    ("savings", "debt"): "-",
+    ("savings", "arrears"): "-",
+    ("payment", "debt"): "-",
+    ("payment", "ratio"): "-",
+    ("payment", "arrears"): "-",
+    ("debt", "ratio"): "+",
+    ("debt", "arrears"): "+",
+    ("deposit", "amount"): "-",
+    ("deposit", "ratio"): "-",
+    ("amount", "term"): "+",
+    ("amount", "instalment"): "+",
+    ("amount", "ratio"): "+",
+    ("term", "instalment"): "-",
+    ("ratio", "pricing"): "+",
+}
+
+IDENTIFIER = (
+    r"id|uuid|guid|key|ref|reference|index|unnamed|^column \d+$|(account|application|loan|customer) (no|number)"
+)
+PERSONAL = r"(first|last|full|sur|customer|applicant) ?name|^name$|e ?mail|phone|ssn|iban|zip\w*|post ?code|postal"
+DATE = r"date|dt|timestamp|dob|datum|fecha|vintage|(created|updated|issued|opened) (at|on)|birth year|year of birth"
+# Known only once the loan has run, or the decision itself.
+AFTERWARDS = r"recover(y|ies)|written off|write ?off|loss given|lgd|predict\w+|probability|proba?|^pd$|model score"
+
+BAD_OUTCOME = r"default\w*|bad|delinq\w+|dlq\w*|charged? ?off|denied|declined|rejected|unpaid|ausfall|impago|defaut"
+GOOD_OUTCOME = r"good|repaid|paid( back)?|approved?|approval|accepted|granted|creditworthy|creditability|performing"
+OUTCOME = r"label|target|outcome|class|^y$|^(loan )?status$|risk( flag| performance)?$|decision|response|result"
