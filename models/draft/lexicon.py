@@ -62,60 +62,66 @@ _ARREARS = (
     r"late|arrears?|delinq\w+|dlq\w*|past due|overdue|dpd|missed|derog\w*|bankrupt\w*|default\w*|charge ?offs?"
     r"|collections?|judge?ments?|ccjs?|foreclos\w+|liens?|records?|pub rec|(re)?pay(ment)? status|mora|retards?|verzug"
 )
+_HISTORY = r"history|inquir\w+|enquir\w+|score|fico|rating|bureau|schufa|previous|prior|never|last year"
 _TENURE = (
     r"tenure|seniority|(years|months|days|time|m) (\w+ )?(employed|employment|job|employer|address|residence|file|book"
     r"|business|bank|work\w*)|(employment|job|work|residence|address|history) (length|duration|years|months|since|time)"
-    r"|length of (\w+ )?(employment|history|residence)|(account|credit|file|trade|line|business) age|age of \w+|yoj"
+    r"|length of (\w+ )?(employment|history|residence)|(account|credit|file|trade|line|business) age|age of \w+"
     r"|experience|antiguedad|anciennete"
 )
-_RATIO = (
-    r"dti|ltv|cltv|pti|dsr|utili[sz]ation|burden|(debt|loan|payment) (to|ratio|percent|income)|debtinc|percent income"
-)
+_RATIO = r"dti|ltv|cltv|pti|dsr|utili[sz]ation|burden|(debt|loan|payment) (to|ratio|percent|income)|percent income"
 _HOUSING = r"housing|home( ownership)?$|ownership|residen\w+|property( type| area)?$|wohn\w*|vivienda|logement"
 _JOB = r"job|occupation|profession|employment|employed|employer|contract|industry|sector|beruf|empleo|emploi"
 
 CONCEPTS = (
-    Concept("age", "the applicant's age", Stage.TRAIT, "any", f"{_AGE}|days birth", protected=True, ages=True,
-            terse="alter|edad|idade|leeftijd|eta", display_name="age"),
+    Concept("age", "the applicant's age", Stage.TRAIT, "any", f"{_AGE}|days birth",
+            protected=True, ages=True, terse="alter|edad|idade|leeftijd|eta", display_name="age"),
     Concept("trait", "a protected trait", Stage.TRAIT, "any", f"{_SEX}|{_MARITAL}|{_ORIGIN}", protected=True),
     Concept("since", "the time since an event", Stage.HISTORY, "quantity", "(months|years|days|m) since", ages=True),
     Concept("tenure", "a length of time served", Stage.HISTORY, "quantity", _TENURE, ages=True),
     Concept("arrears", "a record of past arrears", Stage.HISTORY, "quantity", _ARREARS),
-    Concept("history", "credit history", Stage.HISTORY, "any",
-            f"{_ARREARS}|history|inquir\\w+|enquir\\w+|score|fico|rating|bureau|schufa|previous|prior|never"),
-    Concept("ratio", "a ratio of debt to means", Stage.RATIO, "amount", _RATIO, direction="decrease", max_change="50%"),
-    Concept("pricing", "something that the lender sets", Stage.PRICING, "any", "interest|apr|grade|zins\\w*"),
-    Concept("limit", "a limit that the lender sets", Stage.HISTORY, "quantity", "limit|credit line$"),
+    Concept("history", "credit history", Stage.HISTORY, "any", f"{_ARREARS}|{_HISTORY}"),
+    Concept("ratio", "a ratio of debt to means", Stage.RATIO, "amount", _RATIO,
+            direction="decrease", max_change="50%"),
+    Concept("pricing", "something that the lender sets", Stage.PRICING, "any", r"interest|apr|grade|zins\w*"),
+    Concept("limit", "a limit that the lender sets", Stage.HISTORY, "quantity", "limit?|credit line$|high credit"),
     Concept("count", "a count", Stage.BACKGROUND, "quantity",
             "number|count|no of|dependa?e?nts?|children|kids|(household|family) size|existing credits|trades"),
     Concept("guarantor", "a guarantor or co-applicant", Stage.SECURITY, "category",
             "guarantors?|co ?signer|co ?applicant$|other (debtors|parties)", direction="any", weight=2),
-    Concept("deposit", "a down payment", Stage.SECURITY, "amount", "down ?payment|anzahlung|apport", direction="increase"),
-    Concept("income", "an income", Stage.INCOME, "amount", "income|salary|wages?|earnings|revenue|turnover|(net|gross) pay",
-            direction="increase", max_change="25%", weight=2,
-            terse="\\w*einkommen|gehalt|ingresos?|salario|renda|revenus?|salaire|reddito|inkomen", display_name="income"),
-    Concept("expenses", "regular spending", Stage.EXPENSES, "amount", "expenses?|expenditures?|spend\\w*|outgoings",
-            direction="decrease", max_change="30%", terse="ausgaben|gastos|despesas|depenses|spese",
-            display_name="expenses"),
+    Concept("others", "someone else's means", Stage.BACKGROUND, "any", "co ?applicant|co ?borrower|spouse|partner"),
+    Concept("deposit", "a down payment", Stage.SECURITY, "amount", "down ?payment|anzahlung|apport",
+            direction="increase"),
+    Concept("income", "an income", Stage.INCOME, "amount",
+            "income|salary|wages?|earnings|revenue|turnover|(net|gross) pay",
+            direction="increase", max_change="25%", weight=2, display_name="income",
+            terse=r"\w*einkommen|gehalt|ingresos?|salario|renda|revenus?|salaire|reddito|inkomen"),
+    Concept("expenses", "regular spending", Stage.EXPENSES, "amount", r"expenses?|expenditures?|spend\w*|outgoings",
+            direction="decrease", max_change="30%", display_name="expenses",
+            terse="ausgaben|gastos|despesas|depenses|spese"),
+    Concept("price", "the value of what is owned or financed", Stage.BACKGROUND, "amount",
+            "price|value|valuation|collateral|mortgage|rent"),
     Concept("savings", "savings", Stage.SAVINGS, "amount",
-            "savings?|assets?|deposits?|reserves|cash|checking|(current|bank) (account|balance)(?<!current balance)",
-            direction="increase", terse="spar\\w+|ersparnis\\w*|ahorros?|epargne|poupanca|risparmi", display_name="savings"),
-    Concept("term", "the loan's term", Stage.TERM, "quantity", "term|duration|tenor|maturity|^(loan )?months$",
-            direction="any", max_change="50%", terse="term|duration|months|laufzeit|plazo|prazo|duree|durata|looptijd",
-            display_name="loan term"),
+            "savings?|assets?|deposits?|reserves|cash(?! advance)|checking|current account|bank (account|balance)",
+            direction="increase", display_name="savings",
+            terse=r"spar\w+|ersparnis\w*|ahorros?|epargne|poupanca|risparmi"),
+    Concept("term", "the loan's term", Stage.TERM, "quantity", "term(?! debt)|duration|tenor|maturity|^loan months$",
+            direction="any", max_change="50%", display_name="loan term",
+            terse="term|duration|months|laufzeit|plazo|prazo|duree|durata|looptijd"),
     Concept("instalment", "the loan's instalment", Stage.INSTALMENT, "quantity",
-            "install?ments?|annuity|emi|monthly (re)?payment|cuota|mensualite"),
-    Concept("payment", "a payment towards a debt", Stage.PAYMENT, "amount", "pay|paid|(re)?payments?", direction="increase"),
+            "install?ments?|annuity|emi|(monthly|loan|minimum) (re)?payment|cuota|mensualite"),
+    Concept("debt", "a debt", Stage.DEBT, "amount",
+            r"debts?|bills?|owed|outstanding|liabilit\w+|overdraft|(card|revolving|loan|statement) balances?",
+            direction="decrease", display_name="debt", terse="schulden|deudas?|dividas?|dettes?|debiti"),
+    Concept("payment", "a payment towards a debt", Stage.PAYMENT, "amount", "pay|paid|(re)?payments?",
+            direction="increase"),
     # Small whole numbers under such a name say how late a payment was.
     Concept("arrears", "a repayment status", Stage.HISTORY, "quantity", "pay|(re)?payments?"),
-    Concept("price", "the value of what is financed", Stage.BACKGROUND, "amount",
-            "price|value|valuation|collateral|mortgage|mortdue|rent"),
-    Concept("debt", "a debt", Stage.DEBT, "amount", "debts?|balances?|bills?|owed|outstanding|liabilit\\w+|overdraft",
-            direction="decrease", terse="schulden|deudas?|dividas?|dettes?|debiti", display_name="debt"),
+    Concept("balance", "a balance, which may be owed or held", Stage.DEBT, "amount", "balances?", direction="any"),
     Concept("amount", "the amount applied for", Stage.AMOUNT, "amount",
-            "(loan|credit|requested|financed) (amount|size|sum)|amount (of )?(requested|credit|loan|financed)|principal",
+            "(loan|credit|requested|financed) (amount|size|sum)|amount (of )?(requested|credit|loan|financed)",
             direction="decrease", max_change="50%", display_name="loan amount",
-            terse="amount|loan|(kredit)?(betrag|hoe?he|summe)|monto|importe|montant|importo|bedrag"),
+            terse="amount|loan|principal|(kredit)?(betrag|hoe?he|summe)|monto|importe|montant|importo|bedrag"),
     Concept("circumstance", "part of the applicant's circumstances", Stage.BACKGROUND, "category",
             f"{_HOUSING}|{_JOB}|education|degree|purpose|reason|region|state|city|branch|channel|product|type|zweck"),
 )  # fmt: skip
