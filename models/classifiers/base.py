@@ -5,13 +5,16 @@ Shapes: `n` rows, `d` features, `B` candidate actions, `S` Monte Carlo samples.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import ClassVar, Self, TypeAlias
+from types import MappingProxyType
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
 from models.arrays import Array, Tensor
 from models.artefact import State
+from models.classifiers.points import PointScale
 from models.schema.features import Schema
+from models.spec.document import Value
 
 # From the moving features' encoded columns, keyed by feature index and each broadcastable to `[B, S]`, to h in
 # their broadcast shape.
@@ -24,6 +27,12 @@ class Classifier(ABC):
     threshold: float  # h >= threshold is an approval
     # How far the lender's own arithmetic may fall below h, so how far above the threshold a plan must stay.
     margin: float = 0.0
+    scale: PointScale | None = None  # where the lender speaks in points
+    # The categorical features at which it scores values that are not among the `levels`. Any such value is encoded as
+    # `len(levels)`, except those listed here, which the lender's model knows: the k-th is `len(levels) + 1 + k`.
+    unseen: Mapping[int, Sequence[Value]] = MappingProxyType({})
+    # Features whose unknown values the lender's model fills in from other features, in a way that h does not follow.
+    imputed: Sequence[int] = ()
 
     @abstractmethod
     def score(self, rows: Array) -> Array:
@@ -54,6 +63,18 @@ class Classifier(ABC):
     def accepts_missing(self, feature: int) -> bool:
         """Whether NaN may be sent for this feature."""
         return False
+
+    def accepts_unseen(self, feature: int) -> bool:
+        """Whether a category that is not among this feature's levels can be scored."""
+        return feature in self.unseen
+
+    def points(self, h: Any) -> Any:
+        """The lender's points at `h`, a number or an array; None where it has no points."""
+        return None if self.scale is None else self.scale.points(h)
+
+    def h_of(self, points: Any) -> Any:
+        """The inverse of `points`."""
+        return None if self.scale is None else self.scale.h_of(points)
 
     def splits(self, feature: int) -> Array:
         """The sorted encoded values at which h jumps (tree splits, bin edges); empty where it is smooth."""

@@ -38,6 +38,8 @@ def check_classifier(blueprint: Blueprint, file: bytes | None) -> None:
             f"{found}, or leave the file out."
         )
     if spec.kind == "scorecard":
+        if not spec.terms:
+            raise InputError("classifier: a scorecard needs `terms`, with the points of at least one feature.")
         build_scorecard(spec, schema)
     if spec.needs_label:
         _trained_inputs(blueprint)

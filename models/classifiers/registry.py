@@ -2,10 +2,12 @@
 
 from importlib import import_module
 
-from models.artefact import State
+from models.artefact import State, state_of
 from models.classifiers.base import Classifier
+from models.classifiers.points import PointScale
 from models.errors import FormatError
 from models.schema.features import Schema
+from models.spec.classifier import ClassifierSpec
 
 # Imported on demand, so that no model pays for another's libraries.
 _CLASSES = {
@@ -17,13 +19,26 @@ _CLASSES = {
 
 
 def save_classifier(classifier: Classifier) -> State:
-    return {"kind": classifier.kind, "margin": classifier.margin, "state": classifier.state()}
+    return {
+        "kind": classifier.kind,
+        "margin": classifier.margin,
+        "scale": state_of(classifier.scale),
+        "unseen": [[feature, list(known)] for feature, known in classifier.unseen.items()],
+        "imputed": list(classifier.imputed),
+        "state": classifier.state(),
+    }
 
 
-def load_classifier(state: State, schema: Schema) -> Classifier:
+def load_classifier(state: State, schema: Schema, spec: ClassifierSpec | None = None) -> Classifier:
+    """`spec` gives its points to a scorecard of format 1, which did not store them."""
     if state["kind"] not in _CLASSES:
         raise FormatError(f"The stored classifier is of kind '{state['kind']}', which this release lacks. Upgrade.")
     module, name = _CLASSES[state["kind"]]
     classifier = getattr(import_module(f"{__package__}.{module}"), name).from_state(state["state"], schema)
     classifier.margin = state["margin"]
+    classifier.unseen, classifier.imputed = dict(state.get("unseen", [])), state.get("imputed", [])
+    if state.get("scale"):
+        classifier.scale = PointScale.from_state(state["scale"])
+    elif spec is not None:
+        classifier.scale = PointScale.of(spec, classifier.threshold)
     return classifier

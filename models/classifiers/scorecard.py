@@ -8,14 +8,11 @@ import numpy as np
 from models.classifiers.curves import Curve
 from models.classifiers.links import Link
 from models.classifiers.network import Network
+from models.classifiers.points import PointScale
 from models.errors import InputError, listing, suggest
 from models.schema.features import Feature, Schema
 from models.spec.classifier import Bin, ClassifierSpec, Term
 from models.spec.document import Value
-
-_POINTS_TO_DOUBLE_ODDS = 20.0
-# Points with decimals do not add up exactly, and a total on the cut-off must be approved.
-_TIE = 1e-9
 
 
 def build_scorecard(spec: ClassifierSpec, schema: Schema) -> Network:
@@ -25,12 +22,11 @@ def build_scorecard(spec: ClassifierSpec, schema: Schema) -> Network:
         if index in curves:
             raise InputError(f"{where}: '{schema.names[index]}' has two terms. Keep one.")
         curves[index] = _curve(index, schema[index], term, where)
-    link, base = Link("logistic"), spec.intercept or 0.0
-    if spec.cutoff is not None:
-        per_log_odds = (spec.points_to_double_odds or _POINTS_TO_DOUBLE_ODDS) / math.log(2)
-        link = Link("logistic", per_log_odds, math.log(spec.threshold / (1 - spec.threshold)) + _TIE)
-        base -= spec.cutoff
-    return Network(schema, spec.threshold, list(curves.values()), [(np.ones((1, len(curves))), np.array([base]))], link)
+    scale = PointScale.of(spec, spec.threshold)
+    layer = np.ones((1, len(curves))), np.array([spec.intercept or 0.0])
+    card = Network(schema, spec.threshold, list(curves.values()), [layer], scale.link if scale else Link("logistic"))
+    card.scale = scale
+    return card
 
 
 def _curve(index: int, feature: Feature, term: Term, where: str) -> Curve:

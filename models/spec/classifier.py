@@ -10,9 +10,18 @@ MAX_BINS = 1000
 MAX_INPUTS = 5000
 MAX_REFERENCES = 1000
 
-Kind: TypeAlias = Literal["logistic", "mlp", "forest", "boosting", "scorecard", "onnx", "xgboost", "lightgbm", "skops"]
+Kind: TypeAlias = Literal[
+    "logistic", "mlp", "forest", "boosting", "scorecard", "onnx", "xgboost", "lightgbm", "skops", "pmml", "catboost"
+]
 TRAINED = ("logistic", "mlp", "forest", "boosting")
-LIBRARIES = {"onnx": "ONNX", "xgboost": "XGBoost", "lightgbm": "LightGBM", "skops": "skops"}
+LIBRARIES = {
+    "onnx": "ONNX",
+    "xgboost": "XGBoost",
+    "lightgbm": "LightGBM",
+    "skops": "skops",
+    "pmml": "PMML",
+    "catboost": "CatBoost",
+}
 UPLOADED = tuple(LIBRARIES)
 # h is within this of the lender's own score.
 AGREEMENT = 1e-5
@@ -62,10 +71,19 @@ Term: TypeAlias = Annotated[
 
 
 class Reference(Document):
-    """An applicant, and the h that the lender's own system gives them."""
+    """An applicant, and the score that the lender's own system gives them."""
 
     applicant: dict[Name, Value | None]
-    h: float = Field(ge=0, le=1)
+    h: Number | None = None
+    """The probability of the favourable outcome."""
+    points: Number | None = None
+    """In place of `h`, where the classifier has a `cutoff`."""
+
+    @model_validator(mode="after")
+    def _one_score(self) -> Self:
+        if (self.h is None) == (self.points is None):
+            raise ValueError("a reference has either `h` or `points`")
+        return self
 
 
 References: TypeAlias = Annotated[
@@ -79,7 +97,10 @@ _KINDS_OF_FIELD = {
     "favourable": UPLOADED,
     "codes": UPLOADED,
     "reference_scores": ("scorecard", *UPLOADED),
-    **dict.fromkeys(("intercept", "terms", "cutoff", "points_to_double_odds"), ("scorecard",)),
+    "missing": UPLOADED,
+    "rounds": ("xgboost",),
+    "intercept": ("scorecard",),
+    "terms": ("scorecard",),
 }
 
 
@@ -88,21 +109,27 @@ class ClassifierSpec(Document):
 
     kind: Kind = "logistic"
     threshold: float = Field(default=0.5, gt=0, lt=1)
-    """h at or above this is an approval."""
+    """h at or above this is an approval. When absent, a file that holds a threshold decides by its own."""
     inputs: list[Name] | None = Field(default=None, min_length=1, max_length=MAX_INPUTS)
     """A file's columns in order, where it does not name them; or the features that a model trained here may score."""
     favourable: Value | None = None
     """The file's class that means the good outcome."""
     codes: dict[Name, dict[str, Number]] | None = None
     """The number that stands for each category of a feature, where the file takes numbers and does not say which."""
+    missing: Number | None = None
+    """The number that the model was trained to read as missing: 0 for XGBoost on a sparse matrix, or such as -999."""
+    rounds: Literal["best", "all"] | None = None
+    """Whether an early-stopped XGBoost `Booster` decides at its best round or with all of them."""
     reference_scores: References | None = None
-    """The lender's own h, as a column of the table or for listed applicants. The fit fails unless ours agrees."""
+    """The lender's own h or points, as a column of the table or for listed applicants. Ours must agree."""
     intercept: Number | None = None
     """A scorecard's base points."""
     terms: dict[Name, Term] | None = None
     """A scorecard's points by feature: points per unit, points by category, or a list of bins."""
     cutoff: Number | None = None
-    """The least total that a scorecard approves. Without it, the total is the log-odds of the good outcome."""
+    """The fewest points that are approved. Without it, a scorecard's total is the log-odds of the good outcome."""
+    lower_is_better: bool = False
+    """Whether points measure risk, so that `cutoff` is the most that is approved."""
     points_to_double_odds: float | None = Field(default=None, ge=1e-9, le=1e18)
     """Turns points into h, together with `cutoff`; 20 when absent."""
 
@@ -115,6 +142,11 @@ class ClassifierSpec(Document):
         return self.kind in UPLOADED
 
     @property
+    def has_threshold(self) -> bool:
+        """Whether the spec itself gives the threshold."""
+        return "threshold" in self.model_fields_set
+
+    @property
     def reference_column(self) -> str | None:
         return self.reference_scores if isinstance(self.reference_scores, str) else None
 
@@ -123,8 +155,13 @@ class ClassifierSpec(Document):
         for field, kinds in _KINDS_OF_FIELD.items():
             if getattr(self, field) is not None and self.kind not in kinds:
                 raise ValueError(f"`{field}` is for kind {', '.join(kinds)}, not {self.kind}; drop it or change `kind`")
-        if self.kind == "scorecard" and not self.terms:
+        if self.terms == {}:
             raise ValueError("a scorecard needs `terms`, with the points of at least one feature")
-        if self.points_to_double_odds is not None and self.cutoff is None:
-            raise ValueError("`points_to_double_odds` needs a `cutoff`")
+        if self.cutoff is None:
+            for field in ("points_to_double_odds", "lower_is_better"):
+                if getattr(self, field):
+                    raise ValueError(f"`{field}` needs a `cutoff`")
+            listed = self.reference_scores if isinstance(self.reference_scores, list) else []
+            if any(entry.h is None or not 0 <= entry.h <= 1 for entry in listed):
+                raise ValueError("`reference_scores` in points need a `cutoff`; without one, give `h` from 0 to 1")
         return self

@@ -111,7 +111,7 @@ def test_a_faulty_term_is_refused_before_the_fit(terms, message):
 @pytest.mark.parametrize(
     ("fields", "message"),
     [
-        ({"kind": "scorecard"}, "needs `terms`"),
+        ({"kind": "scorecard", "terms": {}}, "needs `terms`"),
         ({"terms": {"debt": 1}}, "`terms` is for kind scorecard, not logistic"),
         ({"kind": "scorecard", "terms": {"debt": 1}, "points_to_double_odds": 20}, "needs a `cutoff`"),
         ({"kind": "scorecard", "terms": {"debt": [{"upto": 3, "points": 1}]}}, "upto"),
