@@ -28,9 +28,10 @@ class Classifier(ABC):
     # How far the lender's own arithmetic may fall below h, so how far above the threshold a plan must stay.
     margin: float = 0.0
     scale: PointScale | None = None  # where the lender speaks in points
-    # The categorical features at which it scores values that are not among the `levels`. Any such value is encoded as
-    # `len(levels)`, except those listed here, which the lender's model knows: the k-th is `len(levels) + 1 + k`.
-    unseen: Mapping[int, Sequence[Value]] = MappingProxyType({})
+    # Categories outside a feature's `levels`. The k-th of those that the lender's model knows, `further`, is encoded as
+    # `len(levels) + 1 + k`. At the features in `unseen` it also scores any other, which is encoded as `len(levels)`.
+    further: Mapping[int, Sequence[Value]] = MappingProxyType({})
+    unseen: Sequence[int] = ()
     # Features whose unknown values the lender's model fills in from other features, in a way that h does not follow.
     imputed: Sequence[int] = ()
 
@@ -65,7 +66,7 @@ class Classifier(ABC):
         return False
 
     def accepts_unseen(self, feature: int) -> bool:
-        """Whether a category that is not among this feature's levels can be scored."""
+        """Whether a category that neither the data nor the lender's model has met can be scored."""
         return feature in self.unseen
 
     def points(self, h: Any) -> Any:

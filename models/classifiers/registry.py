@@ -23,7 +23,8 @@ def save_classifier(classifier: Classifier) -> State:
         "kind": classifier.kind,
         "margin": classifier.margin,
         "scale": state_of(classifier.scale),
-        "unseen": [[feature, list(known)] for feature, known in classifier.unseen.items()],
+        "further": [[feature, list(known)] for feature, known in classifier.further.items()],
+        "unseen": list(classifier.unseen),
         "imputed": list(classifier.imputed),
         "state": classifier.state(),
     }
@@ -36,7 +37,8 @@ def load_classifier(state: State, schema: Schema, spec: ClassifierSpec | None = 
     module, name = _CLASSES[state["kind"]]
     classifier = getattr(import_module(f"{__package__}.{module}"), name).from_state(state["state"], schema)
     classifier.margin = state["margin"]
-    classifier.unseen, classifier.imputed = dict(state.get("unseen", [])), state.get("imputed", [])
+    classifier.further = dict(state.get("further", []))
+    classifier.unseen, classifier.imputed = state.get("unseen", []), state.get("imputed", [])
     if state.get("scale"):
         classifier.scale = PointScale.from_state(state["scale"])
     elif spec is not None:
