@@ -11,7 +11,7 @@ from sklearn.neural_network import MLPClassifier
 from benchmarks.worlds import World
 from models.classifiers.base import Classifier
 from models.classifiers.importers.estimators import convert
-from models.classifiers.importers.probing import Survey
+from models.classifiers.importers.probing import InputDomain
 from models.schema.blueprint import Blueprint
 
 _ROWS_PER_CLASS = 3000
@@ -29,5 +29,5 @@ def paper_classifier(world: World, blueprint: Blueprint, seed: list[int]) -> Cla
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         estimator.fit(rows, people.labels)
-    survey = Survey.of(blueprint.schema, spec.threshold, rows, refuses_missing=range(len(blueprint.schema)))
-    return convert(estimator, lambda rows: rows, survey, favourable=1)
+    domain = InputDomain.of(blueprint.schema, spec.threshold, rows, refuses_missing=range(len(blueprint.schema)))
+    return convert(estimator, lambda rows: rows, domain, favourable=1)
