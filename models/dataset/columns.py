@@ -10,6 +10,7 @@ from models.dataset.codes import likely_codes
 from models.errors import InputError, listing
 from models.files.table import Table
 from models.schema.features import MAX_MAGNITUDE, Feature, text_key
+from models.schema.spelling import category_key
 from models.spec import MAX_LEVELS, FeatureSpec, FeatureType, ModelSpec
 from models.spec.document import Value
 
@@ -27,7 +28,7 @@ def read_feature(name: str, spec: FeatureSpec, table: Table, column: str, model:
     if kind == "integer":
         fractional = (values % 1 > 0) & ~np.isin(values, codes_of(_with_codes(spec, model)))
         _refuse_rows(fractional, values, table, column, "is not a whole number. Mend it, or use type continuous")
-    return numeric_feature(name, spec, values, model), values
+    return replace(numeric_feature(name, spec, values, model), percent=table.percent_unit(column, missing)), values
 
 
 def numeric_feature(name: str, spec: FeatureSpec, values: Array, model: ModelSpec) -> Feature:
@@ -113,7 +114,7 @@ def _read_levels(
         # A code need not be listed, since it has no place in the order.
         unlisted = special.difference(map(text_key, spec.levels))
         levels = [*spec.levels, *sorted((level for level in seen if text_key(level) in unlisted), key=float)]
-        if len(set(map(text_key, levels))) < len(levels):
+        if len(set(map(category_key, levels))) < len(levels):
             raise InputError(f"features.{name}.levels: a level is listed twice. Keep one.")
     elif kind == "ordinal" and not numeric:
         raise InputError(f"features.{name}.levels: an ordinal needs its order. List {listing(seen)} from low to high.")
@@ -124,7 +125,7 @@ def _read_levels(
         )
     else:
         # Sorted, so that the order of the rows does not change the model.
-        levels = sorted(seen, key=float) if numeric else sorted(seen, key=text_key)
+        levels = sorted(seen, key=float) if numeric else sorted(seen, key=lambda level: (text_key(level), str(level)))
     feature = Feature(name, kind, spec, tuple(levels))
     recoded = [feature.code(level) for level in seen]
     if None in recoded:

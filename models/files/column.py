@@ -2,10 +2,8 @@
 
 import contextlib
 import math
-import re
-import unicodedata
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -15,31 +13,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from models.arrays import Array
-from models.files.numerals import Numerals, is_accounting_zero
-from models.schema.features import text_key
+from models.files.cell_formats import PERCENT
+from models.files.numerals import Numerals
+from models.schema.notation import is_accounting_zero
+from models.schema.spelling import PLACEHOLDERS, category_key, spelling_key, text_key, tidy
 from models.spec.document import Value
-from models.spec.table import DecimalMark, TableOptions
+from models.spec.table import DecimalMark, PercentUnit, TableOptions
 
-# Among numbers these mean unknown. Among words they are categories like any other.
-PLACEHOLDERS = frozenset(
-    {"na", "n/a", "n.a", "<na>", "nan", "null", "\\n", "none", "unknown", "missing", "?", "-", "--", "–", "—", "."}
-    | {"#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"}  # a spreadsheet's failed formulas
-)
 _INFINITIES = frozenset({"inf", "+inf", "-inf", "infinity", "+infinity", "-infinity", "∞", "-∞"})
 _TRUTHS = {"true": True, "false": False}
 _PADDING = " \t\r\n\x00\x1a\u00a0\u2009\u200b\u202f\u3000\ufeff"
-_INVISIBLE = re.compile(r"[\x00-\x08\x0e-\x1f\x7f\u200b\ufeff]")
-
-
-def tidy(text: str) -> str:
-    """Text without stray spaces or invisible characters, and with its accents composed."""
-    return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
-
-
-def spelling_key(value: object) -> str:
-    """Equal for spellings of one word: besides what `text_key` allows, full-width letters and a closing full stop."""
-    key = text_key(unicodedata.normalize("NFKC", tidy(str(value))))
-    return key[:-1] if key.endswith(".") and key[-2:-1].isalpha() else key
 
 
 def as_value(number: float) -> Value:
@@ -57,9 +40,12 @@ class Numbers:
 
 
 class Column:
-    def __init__(self, cells: pa.Array, typed: Array | None = None) -> None:
-        """`cells` are text or numbers. Among text, `typed` `[n]` has those cells that the file stored as numbers."""
-        self._cells, self._typed = cells, typed
+    def __init__(self, cells: pa.Array, typed: Array | None = None, percentages: Array | None = None) -> None:
+        """`cells` are text or numbers. Among text, `typed` `[n]` has those cells that the file stored as numbers.
+
+        `percentages` `[n]` marks those of them that are stored as fractions and shown with a % sign.
+        """
+        self._cells, self._typed, self._percentages = cells, typed, percentages
         self.is_text = not (pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type))
 
     @classmethod
@@ -72,6 +58,17 @@ class Column:
         text = [_as_text(cell) for cell in cells]
         return cls(pa.array(text, pa.string()), None if np.isnan(typed).all() else typed)
 
+    @classmethod
+    def formatted(cls, values: Sequence[Any], formats: Mapping[int, str]) -> Self:
+        """From a worksheet, with the `cell_formats` of some rows. Their text is what the sheet shows."""
+        typed = np.array([_stored_number(cell) for cell in values], float)
+        text, percentages = [_as_text(cell) for cell in values], np.zeros(len(values), bool)
+        for row, shown in formats.items():
+            if 0 <= row < len(values) and math.isfinite(number := typed[row]):
+                percentages[row] = shown == PERCENT
+                text[row] = f"{100 * number:.13g}%" if percentages[row] else text[row].zfill(len(shown))
+        return cls(pa.array(text, pa.string()), typed, percentages if percentages.any() else None)
+
     def __len__(self) -> int:
         return len(self._cells)
 
@@ -80,7 +77,7 @@ class Column:
         cells = self._cells[rows] if isinstance(rows, slice) else self._cells.filter(pa.array(rows))
         if isinstance(cells, pa.Array) and isinstance(rows, slice):
             cells = pa.concat_arrays([cells])  # a slice would keep the whole column's buffer alive
-        return Column(cells, None if self._typed is None else self._typed[rows])
+        return Column(cells, *(None if part is None else part[rows] for part in (self._typed, self._percentages)))
 
     def blanked(self, rows: Sequence[int]) -> "Column":
         """A column of text with these rows emptied."""
@@ -90,6 +87,9 @@ class Column:
         """Trimmed, and empty where blank."""
         text = pc.utf8_trim(pc.fill_null(self._cells.cast(pa.string()), ""), _PADDING)
         return text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
+
+    def untrimmed(self) -> list[str | None]:
+        return [text if text and text.strip(_PADDING) else None for text in self._cells.cast(pa.string()).to_pylist()]
 
     def cell(self, row: int) -> str:
         return tidy(_as_text(self._cells[row].as_py()))
@@ -120,26 +120,45 @@ class Column:
         ambiguity = None
         if self.is_text:
             text = self._written()
-            values, ambiguity = _parse(Numerals(text), options, file_mark, notes)
+            numerals = Numerals(text)
+            values, ambiguity = _parse(numerals, options, file_mark, notes)
             non_numeric = _non_numeric(text, values, set(map(spelling_key, missing)), notes)
             if self._typed is not None:
                 values = np.where(np.isnan(self._typed), values, self._typed)
+            if "%" in numerals.signs or self._percentages is not None:
+                notes["percent"] = options.percent or ("points" if self._percentages is None else "fraction")
+                values, bare = self._in_unit(values, numerals.signs.get("%"), notes["percent"], missing)
+                if bare.any() and not ambiguity:
+                    ambiguity = int(bare.argmax()), "has no % sign, and other rows have one. Write them all alike"
         else:
             values = np.array(self._cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
             non_numeric = np.zeros(len(self), bool)
         values[np.isin(values, _numeric_codes(missing))] = np.nan
         return Numbers(values, non_numeric, ambiguity, notes)
 
+    def _in_unit(
+        self, values: Array, written: Array | None, unit: PercentUnit, missing: Sequence[Value]
+    ) -> tuple[Array, Array]:
+        """`values` `[n]` with percentages, `written` `[n]` or stored, in `unit`; and the cells of doubtful unit."""
+        written, stored = (np.zeros(len(self), bool) if rows is None else rows for rows in (written, self._percentages))
+        if unit == "points":
+            values = np.where(stored, np.round(values * 100, 12), values)
+        else:
+            values = np.where(written, np.round(values / 100, 14), values)
+        bare = ~written & ~stored & (np.abs(values) > 0) & ~np.isin(values, _numeric_codes(missing))
+        # A stored fraction is the same with its format or without.
+        return values, bare & (written.any() or unit == "points")
+
     def words(self, missing: Sequence[Value], numeric: bool = False) -> tuple[list[str], Array, dict[str, Any]]:
         """The distinct words in their commonest spellings, each cell's index `[n]` (-1 if unknown), and notes."""
         encoded = self.text().dictionary_encode()
         index = encoded.indices.to_numpy()
         spellings = [tidy(text) for text in encoded.dictionary.to_pylist()]
-        keys = [spelling_key(spelling) for spelling in spellings]
+        keys = [category_key(spelling) for spelling in spellings]
         unknown = {"", *map(spelling_key, missing), *(PLACEHOLDERS if numeric else ())}
         groups: dict[str, Counter[str]] = {}
         for key, spelling, count in zip(keys, spellings, np.bincount(index).tolist(), strict=True):
-            if key not in unknown:
+            if spelling_key(key) not in unknown:
                 groups.setdefault(key, Counter())[spelling] += count
         words = [min(group, key=lambda spelling: (-group[spelling], spelling)) for group in groups.values()]
         merged = [
@@ -176,14 +195,8 @@ def _parse(
     if len(signs) > 1:
         rarest, *_, commonest = sorted(signs, key=lambda sign: signs[sign].sum())
         ambiguity = int(signs[rarest].argmax()), f"is in {rarest}, and other rows are in {commonest}. Use one unit"
-    elif "%" in signs and (bare := ~signs["%"] & (np.abs(values) > 0)).any():
-        ambiguity = int(bare.argmax()), "has no % sign, and other rows have one. Write them all alike"
     if signs:
         notes["sign"] = next(iter(signs))
-    if "%" in signs:
-        notes["percent"] = options.percent
-        if options.percent == "fraction":
-            values = np.round(values / 100, 14)
     return values, ambiguity
 
 

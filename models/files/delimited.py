@@ -10,13 +10,13 @@ from itertools import islice
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
+from models.encoding import to_utf8
 from models.errors import InputError, TooLargeError
 from models.files.column import Column
-from models.files.encoding import to_utf8
 from models.files.layout import HEAD_ROWS, assemble, find_header
 from models.files.limits import MAX_COLUMNS, check_shape
-from models.files.numerals import is_number
 from models.files.table import Table
+from models.schema.notation import is_number
 from models.spec.table import TableOptions
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")

@@ -1,4 +1,4 @@
-"""Reads a causal graph from DOT, dagitty, GML, node-link JSON or an edge list, told apart by content."""
+"""Reads a causal graph from DOT, dagitty, GML, JSON, an edge list or a matrix, told apart by content."""
 
 import csv
 import json
@@ -8,15 +8,16 @@ from typing import Any
 
 import networkx as nx
 
+from models.encoding import to_utf8
 from models.errors import InputError, TooLargeError
-from models.files.dot import parse_dot
-from models.files.encoding import to_utf8
+from models.files.adjacency import parse_matrix
+from models.files.dot import is_dot, parse_dot
 from models.files.limits import MAX_GRAPH_BYTES
-from models.files.numerals import is_number
 from models.files.raw_graph import RawGraph
+from models.schema.notation import is_number
 from models.spec import GraphSpec
 
-_FORMATS = "Send DOT, dagitty, GML, node-link JSON, or a CSV of cause and effect."
+_FORMATS = "Send DOT, dagitty, GML, node-link JSON, a CSV of cause and effect, or an adjacency matrix."
 _CAUSES = ("source", "from", "cause", "parent", "src", "tail", "start", "node1", "u")
 _EFFECTS = ("target", "to", "effect", "child", "dst", "head", "end", "node2", "v", "destination")
 _ARROWS = {
@@ -38,7 +39,7 @@ def read_graph(content: bytes, filename: str | None = None, columns: Collection[
     text = to_utf8(content, None, "graph", "Save it as UTF-8.")[0].decode()
     text = re.sub(r"(?m)^```\w*[ \t]*$", "", text)  # as copied from a README
     opening = re.sub(r"(?s)\A(?:\s+|(?:#|//)[^\n]*|/\*.*?\*/)*+", "", text)[:500]
-    if re.match(r"(?i)(?:strict\s+)?(?:digraph|graph|dag|pdag|mag|pag)\b[^\[,;]*\{", opening):
+    if is_dot(text):
         return parse_dot(text).to_spec(columns, prefer_labels=False)
     if re.search(r"(?m)^\s*graph\s*\[", opening):
         return _parse_gml(text).to_spec(columns, prefer_labels=True)
@@ -46,8 +47,15 @@ def read_graph(content: bytes, filename: str | None = None, columns: Collection[
         return _parse_json(text).to_spec(columns, prefer_labels=False)
     if opening.startswith(("<", "PK")):
         raise InputError(f"graph: {f'{filename[:100]!r}' if filename else 'the file'} is of another kind. {_FORMATS}")
-    has_arrows = re.search("->|<-|--", opening) and not re.search("[,\t]", opening)
-    return (parse_dot(text) if has_arrows else _parse_edge_list(text)).to_spec(columns, prefer_labels=False)
+    # In an edge list an arrow has a cell to itself.
+    has_arrows = re.search(r"""[\w"}] *(?:->|<-) *[\w"{]""", opening) or (
+        re.search("->|<-|--", opening) and not re.search("[,\t]", opening)
+    )
+    if has_arrows:
+        return parse_dot(text).to_spec(columns, prefer_labels=False)
+    rows = _rows(text)
+    raw = parse_matrix([row for _, row in rows]) or _parse_edge_list(rows)
+    return raw.to_spec(columns, prefer_labels=False)
 
 
 def _parse_gml(text: str) -> RawGraph:
@@ -73,7 +81,9 @@ def _parse_json(text: str) -> RawGraph:
         raise InputError(f"graph: the JSON cannot be read: {str(error)[:200]}.") from None
     document = {"edges": document} if isinstance(document, list) else document
     nodes, edges = document.get("nodes", []), document.get("edges", document.get("links", []))
-    if "adjacency" in document or not (isinstance(nodes, list) and isinstance(edges, list) and (nodes or edges)):
+    if "adjacency" in document:
+        edges = _adjacent(nodes, document["adjacency"])
+    if not (isinstance(nodes, list) and isinstance(edges, list) and (nodes or edges)):
         raise InputError(f"graph: the JSON needs the lists `nodes` and `edges` (or `links`). {_FORMATS}")
     is_node_link = any(isinstance(edge, dict) for edge in edges)
     if edges and document.get("directed", not is_node_link) not in (True, 1):
@@ -94,6 +104,15 @@ def _parse_json(text: str) -> RawGraph:
     return raw
 
 
+def _adjacent(nodes: Any, adjacency: Any) -> list[dict[str, Any]]:
+    """The edges of NetworkX's adjacency JSON, which lists each node's effects."""
+    try:
+        pairs = zip(nodes, adjacency, strict=True)
+        return [{"source": node["id"], "target": effect["id"]} for node, effects in pairs for effect in effects]
+    except (TypeError, KeyError, ValueError):
+        raise InputError(f"graph: `adjacency` needs a list of objects with an `id` for each node. {_FORMATS}") from None
+
+
 def _json_id(value: Any, where: str) -> str:
     if not isinstance(value, str | int):
         raise InputError(f"graph: {where} must name its nodes with text or whole numbers.")
@@ -104,8 +123,8 @@ def _json_arrow(edge: dict[str, Any]) -> str:
     return "--" if edge.get("directed") is False else _ARROWS.get(str(edge.get("type", "")).lower(), "->")
 
 
-def _parse_edge_list(text: str) -> RawGraph:
-    """Rows of cause and effect. A row with one name is a node with no edge."""
+def _rows(text: str) -> list[tuple[int, list[str]]]:
+    """The cells of each row that has any, with its number."""
     lines = ["" if line.startswith(("#", "sep=")) else line.strip(" ") for line in text.split("\n")]
     separator = max(",;\t|", key=text.count) if re.search("[,;\t|]", "".join(lines)) else " "
     try:
@@ -113,8 +132,12 @@ def _parse_edge_list(text: str) -> RawGraph:
             [cell.strip() for cell in row] for row in csv.reader(lines, delimiter=separator, skipinitialspace=True)
         ]
     except csv.Error as error:
-        raise InputError(f"graph: the edge list cannot be read: {error}. {_FORMATS}") from None
-    rows = [(number, row) for number, row in enumerate(cells, 1) if any(row)]
+        raise InputError(f"graph: its rows cannot be read: {error}. {_FORMATS}") from None
+    return [(number, row) for number, row in enumerate(cells, 1) if any(row)]
+
+
+def _parse_edge_list(rows: list[tuple[int, list[str]]]) -> RawGraph:
+    """Rows of cause and effect. A row with one name is a node with no edge."""
     places, has_header = (0, 1), False
     for index, (_, row) in enumerate(rows[:10]):
         keys = [cell.lower() for cell in row]

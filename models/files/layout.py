@@ -9,10 +9,11 @@ import numpy as np
 import pyarrow.compute as pc
 
 from models.arrays import Array
-from models.errors import InputError
-from models.files.column import PLACEHOLDERS, Column, spelling_key, tidy
-from models.files.numerals import is_number
+from models.errors import InputError, listing
+from models.files.column import Column
 from models.files.table import Table
+from models.schema.notation import is_number
+from models.schema.spelling import PLACEHOLDERS, spelling_key, tidy
 from models.spec.table import DecimalMark, TableOptions
 
 HEAD_ROWS = 200
@@ -44,7 +45,34 @@ def find_header(head: Sequence[Sequence[str]], options: TableOptions) -> int:
     # The header has the most distinct cells, as rows of group names or units repeat or leave gaps. On a tie, a row
     # above a blank one is taken for the export's preamble.
     gap = max((index for index in range(candidates[-1] if candidates else 0) if index not in filled), default=-1)
-    return max(candidates, key=lambda index: (len(set(filled[index])), index > gap, -index), default=wide[0])
+    header = max(candidates, key=lambda index: (len(set(filled[index])), index > gap, -index), default=wide[0])
+    if _is_data(head[header], [head[index] for index in wide if index > header], numeric):
+        raise InputError(
+            f"data: it has no header: row {header + 1} ({listing(cell[:30] for cell in filled[header][:4])}) looks "
+            f"like the rows below it. Add a row of column names or, if those are the names, set `table.header_row` "
+            f"in the spec to {header + 1}."
+        )
+    return header
+
+
+def _is_data(row: Sequence[str], below: Sequence[Sequence[str]], numeric: Sequence[int]) -> bool:
+    """Whether `row` has numbers where the rows `below` have numbers, and words that recur in their columns."""
+    cells = [cell.strip() for cell in row]
+    over_numbers = [cells[p] for p in numeric if p < len(cells) and spelling_key(cells[p]) not in {"", *PLACEHOLDERS}]
+    if not all(map(is_number, over_numbers)):
+        return False
+    others = [other for other in below if list(other) != list(row)]  # the header may be repeated
+    words = [place for place, cell in enumerate(cells) if cell and place not in numeric]
+    recurring = sum(any(p < len(other) and other[p].strip() == cells[p] for other in others) for p in words)
+    if not over_numbers:
+        return 2 * recurring > len(words)
+    # Columns may be named 0, 1, 2, or by years or months.
+    steps = np.diff([int(cell) if re.fullmatch("[0-9]{1,9}", cell) else np.nan for cell in over_numbers])
+    is_series = (
+        len(steps) > 0 and bool((steps == steps[0]).all()) and (steps[0] == 1 or (len(steps) > 1 and steps[0] > 0))
+    )
+    is_lone_name = len(over_numbers) == 1 and len(words) > 1
+    return bool(others) and (recurring > 0 or not (is_series or is_lone_name))
 
 
 def _numeric_columns(rows: Sequence[Sequence[str]]) -> list[int]:

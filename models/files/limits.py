@@ -21,6 +21,12 @@ def check_shape(rows: int, columns: int, most_cells: int | None = None) -> None:
             raise TooLargeError(f"data: it has at least {count:,} {things}, and the limit is {limit:,}. {mend}")
 
 
+def check_rows(at_least: int, limit: int | None) -> None:
+    """For a caller's own `limit`, before the rows are read."""
+    if limit is not None and at_least > limit:
+        raise TooLargeError(f"data: it has more rows than the limit of {limit:,}. Send fewer rows at a time.")
+
+
 def check_unpacked(size: int) -> None:
     if size > MAX_UNPACKED_BYTES:
         raise TooLargeError(

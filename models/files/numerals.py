@@ -1,78 +1,20 @@
-"""Numbers as people write them: `1,234.5`, `1.234,5`, `€ 1 234`, `(12)`, `12%`.
+"""Reads a column of numbers, however they are written.
 
-A column of a million cells has only a few patterns, which are its cells with every digit turned to 9. The patterns are
-classified one by one in Python, and the digits are then converted in bulk.
+A column of a million cells has only a few patterns. They are classified one by one in Python, and the digits are then
+converted in bulk.
 """
 
 import re
-from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from models.arrays import Array
+from models.schema.notation import LONGEST, MARKS, Pattern, classify
 from models.spec.table import DecimalMark
 
-MARKS: tuple[DecimalMark, DecimalMark] = (".", ",")
-
 _NINES = bytes.maketrans(b"012345678", b"9" * 9)
-_CODES = (
-    "USD|EUR|GBP|CHF|JPY|CNY|RMB|CAD|AUD|NZD|HKD|SGD|TWD|INR|BRL|MXN|ZAR|SEK|NOK|DKK|PLN|CZK|HUF|RON|RUB|TRY|KRW|AED"
-)
-_SIGN = rf"(?:[A-Z]{{0,2}}\$|[£¥€₹₽₩₺₪₫₴₦₱฿円元%]|{_CODES}|DM|Rs\.?|[Kk]r\.?|Fr\.|zł|Kč|Ft)"
-_PLAIN = re.compile(r"[+-]?(?:9+[.,]?9*|[.,]9+)(?:[eE][+-]?9+)?")
-_FORMATTED = re.compile(
-    rf"(?P<before>[-+( ]*(?P<prefix>{_SIGN})?[-+( ]*)(?P<digits>9(?:[9.,' ]*9)?|[.,]9+)"
-    rf"(?P<after>[-) ]*(?P<suffix>{_SIGN})?[-) ]*)"
-)
-_DIGITS = {
-    # Groups of three, or of two and then three as in India.
-    ".": re.compile(r"(?:9*|9{1,3}([,' ])999(?:\1(?:999))*|9{1,2}(?:,99)+,999)(?:\.9+)?"),
-    ",": re.compile(r"(?:9*|9{1,3}([.' ])999(?:\1(?:999))*)(?:,9+)?"),
-}
-_TYPOGRAPHY = str.maketrans("−–’\u00a0\u202f\u2009", "--'   ")
-_LONGEST = 64
-
-
-@dataclass(frozen=True)
-class Pattern:
-    marks: tuple[DecimalMark, ...] = ()  # the decimal marks under which it is a number
-    ambiguous: bool = False  # a number under both, but not the same one
-    plain: bool = False  # has no currency sign, brackets or grouping to strip
-    negative: bool = False
-    sign: str = ""  # a currency or %
-
-
-@lru_cache(maxsize=4096)
-def _classify(pattern: str) -> Pattern:
-    text = pattern.translate(_TYPOGRAPHY)
-    formatted = _FORMATTED.fullmatch(text)
-    marks = tuple(mark for mark in MARKS if formatted and _DIGITS[mark].fullmatch(formatted["digits"]))
-    ambiguous = bool(formatted and len(marks) == 2 and re.search("[.,]", formatted["digits"]))
-    if _PLAIN.fullmatch(pattern):
-        marks = marks or tuple(mark for mark in MARKS if mark in text) or MARKS
-        return Pattern(marks, ambiguous, plain=True, negative=text.startswith("-"))
-    if not formatted or (formatted["prefix"] and formatted["suffix"]):
-        return Pattern()
-    signs = "".join(re.findall(r"[-+()]", formatted["before"] + "#" + formatted["after"]))
-    if signs not in ("", "+", "-", "()"):
-        return Pattern()
-    return Pattern(marks, ambiguous, False, signs in ("-", "()"), formatted["prefix"] or formatted["suffix"] or "")
-
-
-def pattern_of(cell: str) -> Pattern:
-    return _classify(re.sub("[0-9]", "9", cell.strip())) if len(cell) <= _LONGEST else Pattern()
-
-
-def is_accounting_zero(cell: str) -> bool:
-    """A spreadsheet's accounting format writes zero as `$ -` or `- €`."""
-    return "%" not in cell and bool(re.fullmatch(rf"{_SIGN}\s*-|-\s*{_SIGN}", cell))
-
-
-def is_number(cell: str) -> bool:
-    return bool(pattern_of(cell).marks)
 
 
 class Numerals:
@@ -85,7 +27,7 @@ class Numerals:
         self._text = text
         buffers = [None, text.buffers()[1], pa.py_buffer(_bytes_of(text).translate(_NINES))]
         encoded = pa.Array.from_buffers(text.type, len(text), buffers, offset=text.offset).dictionary_encode()
-        self._patterns = [_classify(p) if len(p) <= _LONGEST else Pattern() for p in encoded.dictionary.to_pylist()]
+        self._patterns = [classify(p) if len(p) <= LONGEST else Pattern() for p in encoded.dictionary.to_pylist()]
         self._index = encoded.indices.to_numpy()
         self.fits = {mark: self._by_cell([mark in p.marks for p in self._patterns]) for mark in MARKS}  # each [n]
         self.ambiguous = self._by_cell([p.ambiguous for p in self._patterns])  # [n]

@@ -7,16 +7,17 @@ from pyarrow import parquet
 
 from models.errors import InputError
 from models.files.column import Column
-from models.files.limits import check_shape, check_unpacked
+from models.files.limits import check_rows, check_shape, check_unpacked
 from models.files.table import Table
 from models.spec.table import TableOptions
 
 
-def read_parquet(content: bytes, options: TableOptions) -> Table:
+def read_parquet(content: bytes, options: TableOptions, max_rows: int | None = None) -> Table:
     try:
         metadata = parquet.read_metadata(pa.BufferReader(content))
         groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
         check_shape(max(metadata.num_rows, sum(group.num_rows for group in groups)), metadata.num_columns)
+        check_rows(metadata.num_rows - len(options.skip_rows), max_rows)
         check_unpacked(sum(group.total_byte_size for group in groups))
         fields = list(metadata.schema.to_arrow_schema())
         flat = [field.name for field in fields if not pa.types.is_nested(field.type)]

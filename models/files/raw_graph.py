@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from models.errors import InputError, listing
-from models.files.column import spelling_key, tidy
+from models.schema.spelling import spelling_key, tidy
 from models.spec import MAX_EDGES, MAX_FEATURES, GraphSpec
 
 _NO = ("no", "false", "0")

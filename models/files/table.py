@@ -9,11 +9,12 @@ import numpy as np
 
 from models.arrays import Array
 from models.errors import InputError
-from models.files.column import PLACEHOLDERS, Column, Numbers, as_truths, as_value, spelling_key, tidy
+from models.files.column import Column, Numbers, as_truths, as_value
 from models.files.limits import check_shape
-from models.files.numerals import is_number
+from models.schema.notation import is_number
+from models.schema.spelling import PLACEHOLDERS, loses_digits, spelling_key, tidy
 from models.spec.document import Value
-from models.spec.table import DecimalMark, TableOptions
+from models.spec.table import DecimalMark, PercentUnit, TableOptions
 
 # Text in no more than this share of a column of numbers is taken for typos. More, like "3+", means categories.
 _TYPO_SHARE = 0.02
@@ -55,6 +56,7 @@ class Table:
         self._row_numbers, self._reading = row_numbers, dict(reading or {})
         self._options, self._usual_mark = options or TableOptions(), usual_mark
         self._notes: dict[str, dict[str, Any]] = {}
+        self._units: dict[str, PercentUnit] = {}
         self._last: tuple[object, Numbers] | None = None
 
     @classmethod
@@ -90,6 +92,17 @@ class Table:
         """The number that the user sees beside this row, counting the header and blank rows of a file."""
         return index + 1 if self._row_numbers is None else int(self._row_numbers[index])
 
+    def texts(self, column: str) -> list[str | None]:
+        """The cells exactly as written, with None for a blank one."""
+        return self._columns[column].untrimmed()
+
+    def percent_unit(self, column: str, missing: Sequence[Value] = ()) -> PercentUnit | None:
+        """How the column's percentages are read; None if it has none."""
+        return self._read(column, missing).notes.get("percent")
+
+    def set_percent_unit(self, column: str, unit: PercentUnit) -> None:
+        self._units[column], self._last = unit, None
+
     def is_numeric(self, column: str, missing: Sequence[Value] = ()) -> bool:
         """Also true where a few cells hold text, so that `numbers` reports those cells."""
         read = self._read(column, missing)
@@ -118,6 +131,10 @@ class Table:
             raise self._fault(int(infinite.argmax()), column, "is infinite. Give a finite number, or leave it blank")
         return read.values.copy()
 
+    def loose_numbers(self, column: str, missing: Sequence[Value] = ()) -> Array:
+        """`[n]`, NaN where a cell is unknown or is no number."""
+        return self._read(column, missing).values.copy()
+
     def categories(
         self, column: str, missing: Sequence[Value] = (), levels: Sequence[Value] = ()
     ) -> tuple[list[Value], Array]:
@@ -126,18 +143,10 @@ class Table:
         Declared `levels` such as "none" stay categories even among numbers.
         """
         cells, read = self._columns[column], self._read(column, missing)
-        known = ~np.isnan(read.values)
-        coded = known.any() and not (read.non_numeric.any() or read.ambiguity or np.isinf(read.values).any())
+        is_faulty = read.non_numeric.any() or read.ambiguity or np.isinf(read.values).any()
+        coded = not (is_faulty or np.isnan(read.values).all())
         if coded and PLACEHOLDERS.isdisjoint(map(spelling_key, levels)):
-            distinct, first, index = np.unique(read.values[known], return_index=True, return_inverse=True)
-            codes = np.full(self.n_rows, -1)
-            codes[known] = index
-            # Codes such as 007 and bands such as 10% keep their spelling, as that is what requests will send.
-            written = [cells.cell(row) for row in np.flatnonzero(known)[first[:1000]].tolist()]
-            if len(written) == len(distinct) and ("sign" in read.notes or any(re.match("0[0-9]", w) for w in written)):
-                return list(written), codes
-            self._notes[column] = read.notes
-            return [as_value(number) for number in distinct.tolist()], codes
+            return self._codes(column, read)
         words, codes, self._notes[column] = cells.words(missing)
         return list(as_truths(words) or words), codes
 
@@ -163,11 +172,36 @@ class Table:
             columns.append(cells)
         return [dict(zip(self.names, row, strict=True)) for row in zip(*columns, strict=True)]
 
+    def _codes(self, column: str, read: Numbers) -> tuple[list[Value], Array]:
+        """`categories` for a column of numbers. `3` is `3.0`, but `010` is not `10`, nor `1.10` `1.1`."""
+        known, mark = ~np.isnan(read.values), read.notes.get("decimal") or "."
+        encoded = self._columns[column].take(known).text().dictionary_encode()
+        spellings, index = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+        numbers = np.empty(len(spellings))
+        numbers[index] = read.values[known]
+        groups_thousands = "," if mark == "." else "."
+        keys = [
+            (number, text if loses_digits(text) and groups_thousands not in text else "")
+            for number, text in zip(numbers.tolist(), spellings, strict=True)
+        ]
+        first = dict(zip(keys[::-1], spellings[::-1], strict=True))
+        position = {key: code for code, key in enumerate(sorted(first))}
+        codes = np.full(self.n_rows, -1)
+        codes[known] = np.array([position[key] for key in keys])[index]
+        written = [tidy(first[key]) for key in position]
+        # Codes such as 007 and bands such as 10% keep their spelling, as that is what requests will send.
+        is_shared = len({number for number, _ in position}) < len(position)
+        if is_shared or "sign" in read.notes or any(re.match("0[0-9]|[0-9]{16}", text) for text in written):
+            return list(written), codes
+        self._notes[column] = read.notes
+        return [as_value(number) for number, _ in position], codes
+
     def _read(self, column: str, missing: Sequence[Value]) -> Numbers:
         # Only the last column is kept: callers ask about one column at a time, and a large table has many.
         key, last = (column, tuple(missing)), self._last
         if last is None or last[0] != key:
-            last = self._last = key, self._columns[column].numbers(missing, self._options, self._file_mark)
+            options = self._options.model_copy(update={"percent": self._units.get(column, self._options.percent)})
+            last = self._last = key, self._columns[column].numbers(missing, options, self._file_mark)
         return last[1]
 
     def _unambiguous(self, column: str, missing: Sequence[Value]) -> Numbers:

@@ -5,7 +5,6 @@ ordinals and categories as the index of their level, and NaN for an unknown valu
 """
 
 import math
-import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,23 +13,14 @@ import numpy as np
 
 from models.arrays import Array
 from models.errors import InputError, listing, suggest
+from models.schema.spelling import PLACEHOLDERS, Levels, category_key, spelling_key
+from models.schema.spelling import text_key as text_key
 from models.spec import FeatureSpec, FeatureType
 from models.spec.document import Value
+from models.spec.table import PercentUnit
 
 MAX_MAGNITUDE = 1e18
 UNSEEN = "other"
-# Word processors and spreadsheets swap these as people type.
-_PUNCTUATION = str.maketrans("‐–—−‘’“”", "----''\"\"")
-
-
-def text_key(value: object) -> str:
-    """Equal for spellings of one name or category: letter case, spaces, dashes, quotes, and `3` against `3.0`."""
-    text = " ".join(unicodedata.normalize("NFKC", str(value)).translate(_PUNCTUATION).split()).casefold()
-    try:
-        number = float(text)
-    except ValueError:
-        return text
-    return f"{number + 0.0:.15g}" if math.isfinite(number) and "_" not in text else text
 
 
 @dataclass(frozen=True)
@@ -53,6 +43,7 @@ class Feature:
     # as `len(levels) + 1 + k`, and any other, if it `takes_unseen`, as `len(levels)`.
     further: tuple[Value, ...] = ()
     takes_unseen: bool = False
+    percent: PercentUnit | None = None  # where the table held percentages: how they were read
 
     @property
     def is_numeric(self) -> bool:
@@ -86,20 +77,26 @@ class Feature:
 
     def words(self, value: Value) -> str | None:
         """What the spec calls a decoded value."""
-        return self._words.get(text_key(value)) if self._words else None
+        return self._words.get(category_key(value), self._words.get(text_key(value))) if self._words else None
 
     @cached_property
     def _words(self) -> dict[str, str]:
         special = self.spec.special if isinstance(self.spec.special, dict) else {}
-        return {text_key(value): words for value, words in (special | self.spec.labels).items()}
+        given = (special | self.spec.labels).items()
+        return {key(value): words for key in (text_key, category_key) for value, words in given}
 
     @cached_property
-    def _codes(self) -> dict[str, int]:
-        return {text_key(level): code for code, level in enumerate(self.levels)}
+    def _levels(self) -> Levels:
+        return Levels(self.levels)
 
     def code(self, value: object) -> int | None:
         """The index of a level, however it is spelled."""
-        return self._codes.get(text_key(value))
+        return self._levels.code(value)
+
+    def is_placeholder(self, value: Value) -> bool:
+        """Whether `value` is a word such as `n/a` among numeric codes, which in a table means unknown."""
+        is_coded = isinstance(value, str) and not self.is_numeric and self._levels.are_numbers
+        return is_coded and spelling_key(value) in PLACEHOLDERS
 
     def _unseen_code(self, value: Value) -> int | None:
         known = [text_key(category) for category in self.further]
@@ -167,7 +164,10 @@ class Schema:
 
     @cached_property
     def _missing(self) -> frozenset[str]:
-        return frozenset({"", *map(text_key, self.missing_values)})
+        return frozenset({"", *map(spelling_key, self.missing_values)})
+
+    def _is_missing(self, value: Value) -> bool:
+        return (isinstance(value, str) or len(self._missing) > 1) and spelling_key(value) in self._missing
 
     def find(self, name: str) -> int | None:
         return self._indices.get(text_key(name))
@@ -190,7 +190,7 @@ class Schema:
             if index in seen:
                 raise InputError(f"applicant: '{self.names[index]}' is given twice. Keep one.")
             seen.add(index)
-            if value is not None and text_key(value) not in self._missing:
+            if not (value is None or self._is_missing(value) or self[index].is_placeholder(value)):
                 row[index] = self[index].encode(value, f"applicant.{key}", unseen=True)
         absent = [f.name for index, f in enumerate(self) if index not in seen and not f.spec.formula]
         if absent:

@@ -9,18 +9,21 @@ from typing import Any, TypeVar, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from models.encoding import to_utf8
 from models.errors import InputError, listing, suggest
+from models.spec.table import TableOptions
 
 M = TypeVar("M", bound=BaseModel)
 
 MAX_DEPTH = 32
 
 _ERRORS_SHOWN = 20
+_ENCODING = re.compile(rb'"table"\s*:\s*\{[^{}]{0,2000}?"encoding"\s*:\s*"([\w -]{1,40})"')
 _SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
 
 
-def parse_object(content: bytes, what: str) -> dict[str, Any]:
-    """`what` names the document in an error."""
+def parse_object(content: bytes, what: str, warnings: list[str] | None = None) -> dict[str, Any]:
+    """`what` names the document in an error. `warnings` is told how text that is not Unicode was read."""
     too_deep = InputError(f"{what}: the JSON is nested more than {MAX_DEPTH} deep, which is the limit.")
 
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -31,7 +34,7 @@ def parse_object(content: bytes, what: str) -> dict[str, Any]:
         return members
 
     try:
-        text = _decode(content)
+        text = _decode(content, what, warnings)
         document = json.loads(text, object_pairs_hook=without_repeats)
         if _depth(document) > MAX_DEPTH:
             raise too_deep
@@ -66,14 +69,21 @@ def validate(model: type[M], document: dict[str, Any]) -> M:
         raise InputError(" ".join(faults) + (f" There are {more} more faults." if more else "")) from None
 
 
-def _decode(content: bytes) -> str:
-    encoding = json.detect_encoding(content)
+def _decode(content: bytes, what: str, warnings: list[str] | None) -> str:
     try:
-        return content.decode(encoding)
+        return content.decode(json.detect_encoding(content))
     except UnicodeDecodeError:
-        if encoding != "utf-8":
-            raise
-        return content.decode("cp1252")
+        # A lender's spec and table come from one system, so the table's encoding is likely the spec's too.
+        named = _ENCODING.search(content)
+        declared = validate(TableOptions, {"encoding": named[1].decode()}).encoding if named else None
+    text, encoding = to_utf8(content, declared, what, "Save it as UTF-8.")
+    if warnings is not None and (words := re.findall(r"\w*[^\x00-\x7f]\w*", text.decode())):
+        examples = listing(word[:40] for word in list(dict.fromkeys(words))[:5])
+        warnings.append(
+            f"The {what} is not UTF-8, and was read as {encoding}, giving {examples}. If that is wrong, save it as "
+            "UTF-8 and send it again."
+        )
+    return text.decode()
 
 
 def _depth(document: Any) -> int:

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator
 from models.spec.document import Document, Name
 
 DecimalMark: TypeAlias = Literal[".", ","]
+PercentUnit: TypeAlias = Literal["points", "fraction"]
 RowNumber: TypeAlias = Annotated[int, Field(ge=1, le=10**9)]
 
 _NOT_CHARACTER_SETS = ("idna", "punycode", "unicode-escape", "raw-unicode-escape", "undefined", "utf-7")
@@ -22,8 +23,8 @@ class TableOptions(Document):
     """What stands between fields. A space means any run of spaces."""
     decimal: DecimalMark | None = None
     """The decimal mark, which settles whether `1.234` is about one or about a thousand."""
-    percent: Literal["points", "fraction"] = "points"
-    """Whether `12%` is 12 or 0.12."""
+    percent: PercentUnit | None = None
+    """Whether `12%` is 12 or 0.12. When absent, text is read as 12, and a cell that Excel formats so as its 0.12."""
     header_row: RowNumber | None = None
     """The row that names the columns, counting from 1."""
     skip_rows: list[RowNumber] = Field(default=[], max_length=1000)

@@ -32,6 +32,11 @@ FORMS = {
         }
     ),
     "the spec's graph": json.dumps({"edges": sorted(EDGES), "nodes": ["sex"]}),
+    "adjacency JSON": json.dumps(nx.adjacency_data(DAG)),
+    "matrix from pandas": nx.to_pandas_adjacency(DAG).to_csv(),
+    "matrix without row names": nx.to_pandas_adjacency(DAG, dtype=bool).to_csv(index=False),
+    "matrix from R": nx.to_pandas_adjacency(DAG, dtype=int).to_csv(sep=" ", index_label=False),
+    "matrix by hand": "Causes\n\nfrom/to;sex;age;net income;épargne\nNet income;;;;-0,5\nage;;;x;x\nsex\népargne;;;;\n",
     "edge list": "age,net income\nage,épargne\n\nnet income, épargne\nsex,\n",
     "edge list with a header": "Effect;Cause;Weight\nnet income;age;1,5\népargne;age;2\népargne;net income;3\n;sex;\n",
 }
@@ -67,6 +72,11 @@ def test_the_columns_choose_between_ids_and_labels():
         ("Source,Target,Type\na,b,Undirected", "undirected"),
         ("a,<->,b", "bidirected"),
         (",a,b,c,d\na,0,1,0,0", "row 1 has more than a cause and an effect"),
+        (",a,b,c\na,0,1,0\nb,0,0,0", "rows and columns of the matrix differ in 'c'"),
+        (",a,b\na,0,1\nb,1,0", "a -- b is undirected"),
+        ("0,1,1\n0,0,1\n0,0,0", "the matrix has no names"),
+        ("a -> b, c -> d", "a semicolon between its edges"),
+        ("digraph { loan-amount -> a }", "double quotes"),
         ("digraph {\n a -> b\n b -> }", "line 3 needs a name"),
         ("digraph { a -> b", "the file ends"),
         ("digraph {" + "{" * 500, "nested"),
@@ -104,3 +114,22 @@ def test_a_file_cut_anywhere_gives_a_graph_or_a_message(form):
 def test_spellings_of_one_name_are_one_node():
     graph = read_graph(b"source,target\nage.,income\nage,savings\nage,Income\n")
     assert (graph.edges, graph.nodes) == ([("age", "income"), ("age", "savings")], [])
+
+
+@pytest.mark.parametrize(
+    ("text", "edges"),
+    [
+        ("digraph { a -> b, c; d, e -> a }", "ab ac da ea"),
+        ("digraph { a, b -> c, d -> e }", "ac ad bc bd ce de"),
+        ('digraph /* x; y */ "a, b" { a -> b, }', "ab"),
+        ("a -> b, c\nd, e -> a", "ab ac da ea"),
+        ("dag { a -> b, c -> d }", "ab cd"),
+        ("graph { a -- b [dir=forward] }", "ab"),
+        ("digraph { subgraph s { a } c -> subgraph s { b } }", "ca cb"),
+        ("strict digraph { a -> b -> c; a -> b [style=invis] }", "bc"),
+        ("digraph { a [label=<<table><tr><td>a</td></tr></table>>]; a -> <<b>b</b>> }", "ab"),
+        ("1,2\n2,3\n1,3", "12 23 13"),
+    ],
+)
+def test_lists_subgraphs_and_repeats_give_every_edge(text, edges):
+    assert set(read_graph(text.encode()).edges) == set(map(tuple, edges.split()))
