@@ -15,10 +15,10 @@ from models.draft import lexicon
 from models.draft.levels import ordered
 from models.draft.names import says, words
 from models.errors import InputError
-from models.files.column import PLACEHOLDERS
-from models.files.numerals import is_number
 from models.files.table import Table
 from models.schema.features import text_key
+from models.schema.notation import is_number
+from models.schema.spelling import PLACEHOLDERS
 from models.spec import MAX_LEVELS
 from models.spec.document import Value
 
