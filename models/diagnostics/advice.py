@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 from models.diagnostics.held_out import NOMINAL_COVERAGE
 from models.errors import listing
 from models.schema.blueprint import Blueprint
-from models.spec import METHODS
+from models.spec import METHODS, Method
 
 Report: TypeAlias = dict[str, Any]
 
@@ -29,16 +29,14 @@ def is_misleading(report: Report) -> bool:
     return report["skill"] < -_CLEAR_LOSS - 5 / report["rows"]
 
 
-def findings(report: Report) -> list[str]:
-    """What deserves attention in one mechanism."""
+def doubts(report: Report) -> list[str]:
+    """Why a plan that moves this mechanism's feature may not do what it says."""
     name, found = f"'{report['feature']}'", []
     if is_misleading(report):
         found.append(
             f"The mechanism of {name} forecasts held-out rows worse than ignoring its parents (skill "
             f"{report['skill']:.2f}), so distrust what plans say will happen to it."
         )
-    elif report["skill"] < _LEAST_SKILL:
-        found.append(f"The parents of {name} do not help to predict it, so plans cannot count on moving it.")
     if is_overconfident(report):
         found.append(
             f"The 95% intervals of {name} hold only {report['coverage']:.0%} of held-out rows, so plans that move it "
@@ -50,6 +48,14 @@ def findings(report: Report) -> list[str]:
             "misses, so one person's counterfactual may be off."
         )
     return found
+
+
+def findings(report: Report) -> list[str]:
+    """What deserves attention in one mechanism."""
+    if report["skill"] >= _LEAST_SKILL or is_misleading(report):
+        return doubts(report)
+    idle = f"The parents of '{report['feature']}' do not help to predict it, so plans cannot count on moving it."
+    return [idle, *doubts(report)]
 
 
 def advice(blueprint: Blueprint, reports: Sequence[Report], missing_edges: Sequence[Report]) -> list[str]:
@@ -68,15 +74,15 @@ def advice(blueprint: Blueprint, reports: Sequence[Report], missing_edges: Seque
     return [*sentences, *_on_default(blueprint, reports), *_on_others(blueprint, reports)]
 
 
-def of_default(blueprint: Blueprint, reports: Sequence[Report]) -> list[Report]:
-    """The reports on the mechanisms that the default method uses."""
-    family, schema = METHODS[blueprint.methods[0]][0], blueprint.schema
+def of_method(blueprint: Blueprint, reports: Sequence[Report], method: Method | None = None) -> list[Report]:
+    """The reports on the mechanisms that `method` uses, or else the default method."""
+    family, schema = METHODS[method or blueprint.methods[0]][0], blueprint.schema
     chosen = {feature.name: feature.spec.mechanism or family for feature in schema}
     return [report for report in reports if report["family"] == chosen[report["feature"]]]
 
 
 def _on_default(blueprint: Blueprint, reports: Sequence[Report]) -> list[str]:
-    method, used = blueprint.methods[0], of_default(blueprint, reports)
+    method, used = blueprint.methods[0], of_method(blueprint, reports)
     family, sentences = METHODS[method][0], []
     dependent = [report["feature"] for report in used if not report["noise_independent"]]
     narrow = [report["feature"] for report in used if is_overconfident(report)]
@@ -106,7 +112,7 @@ def _on_default(blueprint: Blueprint, reports: Sequence[Report]) -> list[str]:
 
 def _on_others(blueprint: Blueprint, reports: Sequence[Report]) -> list[str]:
     family, sentences = METHODS[blueprint.methods[0]][0], []
-    used = of_default(blueprint, reports)
+    used = of_method(blueprint, reports)
     if family not in _ADDITIVE_FAMILIES and (uneven := [r["feature"] for r in used if r["noise_additive"] is False]):
         sentences.append(
             f"The noise of {listing(uneven)} has a spread that changes with the parents. Avoid `gp`, "

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from models.arrays import Array
 from models.dataset import Dataset
 from models.dataset.observations import observations
-from models.diagnostics.advice import Report, advice, findings, is_misleading, is_overconfident, of_default
+from models.diagnostics.advice import Report, advice, doubts, findings, of_method
 from models.diagnostics.curves import curves
 from models.diagnostics.graph_check import check_graph
 from models.diagnostics.held_out import assess, held_out_draws
@@ -39,8 +39,8 @@ def diagnose(model: RecourseModel, dataset: Dataset) -> dict[str, Any]:
     warnings += [entry["sentence"] for entry in perverse]
     if missing_edges:
         warnings.append(_graph_warning(missing_edges))
-    for report in of_default(model.blueprint, reports):
-        if is_overconfident(report) or is_misleading(report) or not report["noise_independent"]:
+    for report in of_method(model.blueprint, reports):
+        if doubts(report):
             warnings += report["findings"]
     return {
         "classifier": {
@@ -74,7 +74,7 @@ def _mechanisms(model: RecourseModel, dataset: Dataset, warnings: list[str]) -> 
             subject = {"feature": feature.name, "family": family, "kind": mechanism.kind}
             report = {**subject, "parents": [p.name for p in data.parents], **assess(data, draws[id(mechanism)])}
             reports.append({**report, "findings": findings(report)})
-            if of_default(model.blueprint, [report]):
+            if of_method(model.blueprint, [report]):
                 drawn += curves(data, draws[id(mechanism)])
     return reports, drawn
 

@@ -38,8 +38,9 @@ def check_graph(blueprint: Blueprint, rows: Array) -> tuple[list[dict[str, Any]]
 
     missing: list[dict[str, Any]] = []
     adjusted = 0.0
-    # An edge between two features that no action moves would change no plan.
-    movable = {*blueprint.actionable, *blueprint.graph.descendants(blueprint.actionable)}
+    # An edge between two features that neither an action nor time moves would change no plan.
+    sources = [*blueprint.actionable, *blueprint.ageing]
+    movable = {*sources, *blueprint.graph.descendants(sources)}
     for rank, (a, b, given, found, used) in enumerate(sorted(tested, key=lambda test: test[3].p_value)):
         adjusted = max(adjusted, found.p_value * (len(pairs) - rank))  # Holm, over all pairs, tested in full or not
         if adjusted < LEVEL and found.effect_size >= LEAST_EFFECT:

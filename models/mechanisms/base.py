@@ -3,9 +3,11 @@
 Shapes: `n` training rows, `p` parents, `B` candidate actions, `S` Monte Carlo samples.
 """
 
+import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
@@ -22,6 +24,22 @@ from models.spec import Noise
 Response: TypeAlias = Callable[[Sequence[Tensor]], Tensor]
 
 _FOLDS = 4
+_NOISE_DRAWS = 200
+
+
+def codes(feature: Feature) -> tuple[float, ...]:
+    """The encoded values that are states, not amounts: the spec's special values, and numbers that look like them."""
+    return feature.special + feature.suspects
+
+
+def is_code(feature: Feature, values: Array) -> Array:
+    """A mask that broadcasts to the shape of `values`."""
+    return reduce(operator.or_, (values == code for code in codes(feature)), np.zeros((1,) * values.ndim, bool))
+
+
+def amount_range(feature: Feature) -> tuple[float, float]:
+    """The least and greatest training value that is no code."""
+    return feature.extent or (feature.low, feature.high)
 
 
 @dataclass(frozen=True)
@@ -49,6 +67,14 @@ class Mechanism(Stored, ABC):
 
     kind: ClassVar[str]  # names the class in stored models, so it never changes
     differentiable: ClassVar[bool] = True  # whether its responses also take torch tensors
+    # Whether `bind` and its response can be traced and compiled: they branch on no value of the applicant or the
+    # parents, and reduce over no sample axis. Any other mechanism runs in NumPy.
+    traceable: ClassVar[bool] = False
+
+    @property
+    def has_jumps(self) -> bool:
+        """Whether a response may stay flat and then jump, so that its slope is no guide."""
+        return not self.differentiable
 
     @classmethod
     @abstractmethod
@@ -77,6 +103,11 @@ class Mechanism(Stored, ABC):
             response = mechanism.bind(data.x[:1], data.y[:1], Draws(samples, data.seed), "redrawn")
             drawn[out] = response([column[:, None] for column in data.x[out].T])
         return drawn
+
+    def noise_std(self, parents: Array) -> Array:
+        """`[n]`: the standard deviation of the feature among people with each row of `parents` `[n, p]`."""
+        response = self.bind(parents[:1], np.zeros(1), Draws(_NOISE_DRAWS), "redrawn")
+        return np.broadcast_to(response([column[:, None] for column in parents.T]).std(axis=1), len(parents))
 
     @abstractmethod
     def describe(self) -> dict[str, Any]:

@@ -20,6 +20,7 @@ class Auto(Mechanism):
     """The equations are competing models or segments of people. Either way, each sample follows one of them."""
 
     kind = "auto"
+    traceable = True
 
     axes: Axes
     equations: list[Equation]

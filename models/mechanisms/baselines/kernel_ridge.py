@@ -29,6 +29,7 @@ _PENALTIES = np.logspace(-4, 3, 15)
 @dataclass(frozen=True)
 class KernelRidge(Ridge):
     kind = "kernel_ridge"
+    traceable = True
 
     length_scale: float
     centres: Array  # [m, q]

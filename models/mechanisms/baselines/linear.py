@@ -19,6 +19,7 @@ _MAX_CELLS = 10_000_000
 @dataclass(frozen=True)
 class Linear(Ridge):
     kind = "linear"
+    traceable = True
 
     weights: Array  # [q]
 

@@ -19,6 +19,7 @@ from models.spec import Noise
 @dataclass(frozen=True)
 class Censored(Mechanism):
     kind = "censored"
+    traceable = True
 
     axes: Axes
     score: Posterior  # f, in units of `scale`
@@ -48,6 +49,10 @@ class Censored(Mechanism):
         squared = (data.y / self.scale - mean) ** 2 / (1 + variance)
         density = -0.5 * (squared + np.log(2 * np.pi * (1 + variance))) - np.log(self.scale)
         return np.where(data.y > 0, density, log_ndtr(-fitted))
+
+    @property
+    def has_jumps(self) -> bool:
+        return True
 
     def bind(self, parents: Array, value: Array, draws: Draws, noise: Noise) -> Response:
         normal = draws.normal(1).T

@@ -29,6 +29,7 @@ _KINK_PENALTY = 1.0
 @dataclass(frozen=True)
 class GumbelMax(Mechanism):
     kind = "gumbel"
+    traceable = True
     differentiable = False
 
     axes: Axes

@@ -18,6 +18,7 @@ from models.spec import Family, Noise
 @dataclass(frozen=True)
 class Hurdle(Mechanism):
     kind = "hurdle"
+    traceable = True
 
     gate: Threshold  # 1 where the amount is not zero
     amount: Mechanism  # fitted on those rows
@@ -25,6 +26,10 @@ class Hurdle(Mechanism):
     @classmethod
     def fit(cls, data: Observations, family: Family = "auto") -> Self:
         return cls(Threshold.fit(gate_rows(data)), mechanism_class(family).fit(data.take(data.y != 0)))
+
+    @property
+    def has_jumps(self) -> bool:
+        return True
 
     def bind(self, parents: Array, value: Array, draws: Draws, noise: Noise) -> Response:
         had = value != 0

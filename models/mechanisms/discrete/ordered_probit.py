@@ -22,6 +22,7 @@ _MAX_SPREAD = 30.0
 @dataclass(frozen=True)
 class Threshold(Mechanism):
     kind = "threshold"
+    traceable = True
     differentiable = False
 
     axes: Axes

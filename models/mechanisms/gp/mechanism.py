@@ -18,6 +18,7 @@ from models.spec import Noise
 @dataclass(frozen=True)
 class GP(Mechanism):
     kind = "gp"
+    traceable = True
 
     axes: Axes
     posterior: Posterior
