@@ -26,7 +26,7 @@ class Service:
         self.drain_until: float | None = None  # on the monotonic clock
         self._supervisor = Supervisor(settings, self.database, self.runner, queues)
         self._janitor = Janitor(settings, self.database, self.runner)
-        self._has_keys = settings.admin_key is not None
+        self.known_to_have_keys = settings.admin_key is not None
 
     def __enter__(self) -> Self:
         self._supervisor.start()
@@ -47,10 +47,10 @@ class Service:
 
     def has_keys(self) -> bool:
         """Once true, always true: keys are revoked, never deleted."""
-        if not self._has_keys:
+        if not self.known_to_have_keys:
             with self.database.read() as connection:
-                self._has_keys = keys.any_made(connection)
-        return self._has_keys
+                self.known_to_have_keys = keys.any_made(connection)
+        return self.known_to_have_keys
 
     def begin_drain(self, now: bool = False) -> None:
         """Sets the time by which work in hand must end."""

@@ -1,15 +1,22 @@
 """Settings, each read from the environment variable `RECOURSE_<NAME>`."""
 
 import os
+import re
 from pathlib import Path
 from typing import Annotated, Literal
+from urllib.parse import urlencode
 
-from pydantic import Field, PositiveInt, field_validator
+from pydantic import Field, FilePath, PositiveInt, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 MEGABYTE = 2**20
 
 Seconds = Annotated[float, Field(gt=0, le=1e7)]
+
+_HOST = r"(\[[0-9A-Fa-f:.]+\]|[^@:,;/?\[\]]*)(?::([0-9]{1,5}))?"
+_POSTGRESQL_URL = re.compile(r"(?P<login>[^:/]*(?::[^@]*)?@)?(?P<hosts>[^/?]*)(?P<path>[^?]*)\??(?P<query>.*)", re.S)
+_REDIS_URL = re.compile(rf"rediss?://([^/?#]*@)?{_HOST}(/[0-9]*)?(\?.*)?")
+_ESCAPING = "In a password, write @ as %40, / as %2F, ? as %3F and # as %23"
 
 
 def usable_cores() -> int:
@@ -20,6 +27,21 @@ def _default_workers() -> int:
     return min(usable_cores(), 4)
 
 
+def _hosts_as_options(address: str) -> str:
+    """libpq's `a:5432,b:5433/database` as `/database?host=a,b&port=5432,5433`, which SQLAlchemy can read."""
+    parts = _POSTGRESQL_URL.fullmatch(address)
+    assert parts  # every part may be empty
+    entries = parts["hosts"].split(",")
+    hosts = [host for entry in entries if (host := re.fullmatch(_HOST, entry))]
+    if len(hosts) < len(entries):
+        raise ValueError(f"give each host as name or name:port. {_ESCAPING}")
+    if len(hosts) == 1:
+        return address
+    names, ports = ",".join(host[1].strip("[]") for host in hosts), ",".join(host[2] or "5432" for host in hosts)
+    query = "&".join(filter(None, [urlencode({"host": names, "port": ports}), parts["query"]]))
+    return f"{parts['login'] or ''}{parts['path'] or '/'}?{query}"
+
+
 class Settings(BaseSettings):
     """docs/operations.md describes each of these."""
 
@@ -28,6 +50,7 @@ class Settings(BaseSettings):
     home: Path = Path(".recourse")
     database_url: str | None = Field(default=None, repr=False)
     broker_url: str | None = Field(default=None, repr=False)
+    broker_ca_file: FilePath | None = None
     admin_key: str | None = Field(default=None, repr=False)
 
     answer_workers: PositiveInt = Field(default_factory=_default_workers)
@@ -67,7 +90,7 @@ class Settings(BaseSettings):
             return None
         scheme, _, rest = url.partition("://")
         if scheme.partition("+")[0] in ("postgres", "postgresql"):
-            return f"postgresql+psycopg://{rest}"
+            return f"postgresql+psycopg://{_hosts_as_options(rest)}"
         if scheme.partition("+")[0] == "sqlite" and rest.strip("/") not in ("", ":memory:"):
             return url
         raise ValueError("use postgresql://user:password@host/database, or sqlite:///path for a file")
@@ -75,6 +98,6 @@ class Settings(BaseSettings):
     @field_validator("broker_url")
     @classmethod
     def _known_broker(cls, url: str | None) -> str | None:
-        if url is not None and not url.startswith(("redis://", "rediss://")):
-            raise ValueError("use redis://host:port/0, or rediss:// for TLS")
+        if url is not None and not _REDIS_URL.fullmatch(url):
+            raise ValueError(f"use redis://host:port/0, or rediss:// for TLS, with one host. {_ESCAPING}")
         return url

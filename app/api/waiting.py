@@ -23,6 +23,8 @@ MAX_WAIT_SECONDS = 3600
 _WAIT = re.compile(r'wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)"?')
 # A notification wakes the caller. Polling covers one that was lost.
 _FIRST_POLL_SECONDS, _LAST_POLL_SECONDS = 0.5, 3.0
+_NOTIFICATIONS_KEPT = 256
+_LOCK_TRIES, _LOCK_PAUSE_SECONDS = 10, 0.001
 
 
 @dataclass(frozen=True)
@@ -72,14 +74,24 @@ async def quick_read(database: Database, read: Callable[[], T]) -> T:
     return read() if database.is_sqlite else await run_in_threadpool(read)
 
 
+async def quick_write(database: Database, write: Callable[[bool], T]) -> T:
+    """Runs `write(blocking)`, which stores a row or two. While SQLite's lock is free, that needs no thread either."""
+    for _ in range(_LOCK_TRIES if database.is_sqlite else 0):
+        try:
+            return write(False)
+        except BlockingIOError:
+            await asyncio.sleep(_LOCK_PAUSE_SECONDS)
+    return await run_in_threadpool(write, True)
+
+
 class Waiters:
     def __init__(self, service: Service) -> None:
         self._service = service
         self._events: dict[str, set[asyncio.Event]] = {}
         # A notification may come before its caller has begun to wait.
-        self._recent: deque[str] = deque(maxlen=256)
+        self._recent: deque[str] = deque(maxlen=_NOTIFICATIONS_KEPT)
+        self._notifications = service.runner.listen()
         self._loop: asyncio.AbstractEventLoop | None = None
-        service.runner.listen(self._notified)
 
     async def until(
         self, subject: str, latest: T, load: Callable[[], T], finished: Callable[[T], bool], seconds: float
@@ -90,7 +102,9 @@ class Waiters:
         """
         if seconds <= 0 or finished(latest):
             return latest
-        self._loop = asyncio.get_running_loop()
+        if self._loop is None:
+            self._loop = asyncio.get_running_loop()
+            self._loop.add_reader(self._notifications.reading, self._wake)
         deadline, pause, event = time.monotonic() + seconds, _FIRST_POLL_SECONDS, asyncio.Event()
         self._events.setdefault(subject, set()).add(event)
         if subject in self._recent:
@@ -113,12 +127,8 @@ class Waiters:
             if not self._events[subject]:
                 del self._events[subject]
 
-    def _notified(self, subject: str) -> None:
-        self._recent.append(subject)
-        if self._loop and subject in self._events:
-            with suppress(RuntimeError):  # the loop has closed
-                self._loop.call_soon_threadsafe(self._wake, subject)
-
-    def _wake(self, subject: str) -> None:
-        for event in self._events.get(subject, ()):
-            event.set()
+    def _wake(self) -> None:
+        for subject in self._notifications.take(_NOTIFICATIONS_KEPT):
+            self._recent.append(subject)
+            for event in self._events.get(subject, ()):
+                event.set()

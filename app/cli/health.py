@@ -37,8 +37,11 @@ def _of_workers() -> str:
     try:
         with Database(prepare_process()).read() as connection:
             alive = workers.alive(connection, only_here=True)
+            stalled = workers.alive(connection, only_here=True, stalled=True)
     except UNAVAILABLE:
         raise SetupError("The database cannot be reached, or has not been migrated.") from None
+    if stalled:
+        raise SetupError(f"A worker on this host takes no work, although jobs wait for: {', '.join(sorted(stalled))}.")
     if not alive:
         raise SetupError("No worker on this host has reported lately.")
     return f"Workers alive: {', '.join(f'{count} for {queue}' for queue, count in sorted(alive.items()))}."

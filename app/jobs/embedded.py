@@ -1,49 +1,37 @@
 """The embedded mode: each queue is a pipe that this process's own workers read."""
 
-import fcntl
-import os
-import struct
-import termios
 from collections.abc import Callable
-from contextlib import suppress
 
+from app.jobs.pipes import IdPipe
 from app.jobs.queues import Queue
-from app.storage.tables import ID_LENGTH
+
+_ENDED = "ended"
 
 
 class EmbeddedRunner:
-    def __init__(self) -> None:
-        self._pipes: dict[str, tuple[int, int]] = {queue: os.pipe() for queue in Queue}
-        self._listeners: list[Callable[[str], None]] = []
-        for _, writing in self._pipes.values():
-            os.set_blocking(writing, False)
+    def __init__(self, inherited: dict[str, IdPipe] | None = None) -> None:
+        self._pipes = inherited or {name: IdPipe.open() for name in (*Queue, _ENDED)}
 
     def send(self, queue: str, job_id: str) -> None:
-        # What a full pipe drops, the janitor sends again.
-        with suppress(BlockingIOError):
-            os.write(self._pipes[queue][1], job_id.encode())
+        self._pipes[queue].put(job_id)
 
     def backlog(self, queue: str) -> int | None:
-        (unread,) = struct.unpack("i", fcntl.ioctl(self._pipes[queue][0], termios.FIONREAD, bytes(4)))
-        return unread // ID_LENGTH
+        return self._pipes[queue].unread()
 
     def announce(self, subject: str) -> None:
-        for callback in self._listeners:
-            callback(subject)
+        self._pipes[_ENDED].put(subject)
 
-    def listen(self, callback: Callable[[str], None]) -> None:
-        self._listeners.append(callback)
+    def listen(self) -> IdPipe:
+        return self._pipes[_ENDED]
 
-    def pipe(self, queue: str) -> int | None:
-        return self._pipes[queue][0]
+    def consume(self, queue: str, run: Callable[[str], None], started: Callable[[], None]) -> None:
+        started()
+        while job_ids := self._pipes[queue].take():
+            run(job_ids[0])
+
+    def pipes(self) -> dict[str, IdPipe]:
+        return self._pipes
 
     def close(self) -> None:
         for pipe in self._pipes.values():
-            for end in pipe:
-                os.close(end)
-
-
-def consume(job_pipe: int, run: Callable[[str], None]) -> None:
-    """Ids have one length and are written whole, so workers can share the pipe."""
-    while job_id := os.read(job_pipe, ID_LENGTH):
-        run(job_id.decode())
+            pipe.close()

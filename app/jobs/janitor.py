@@ -1,5 +1,6 @@
 """Recovers jobs whose message or worker was lost, and applies retention. Every process runs one, idempotently."""
 
+import math
 import time
 from datetime import timedelta
 
@@ -10,10 +11,12 @@ from app.jobs.runner import Runner
 from app.logs import log
 from app.settings import Settings
 from app.storage import batches, drafts, jobs, records, tables, workers
-from app.storage.database import Database
+from app.storage.database import UNAVAILABLE, Database
 
-# A waiting job's message is taken as lost soon if its queue is empty, and in the end even if it is not.
-_LOST_WHEN_EMPTY_SECONDS, _LOST_SECONDS = 2, 30
+# A waiting job's message is taken as lost soon if its queue holds too few, and in the end even if it does not.
+_LOST_WHEN_SHORT_SECONDS, _LOST_SECONDS = 2, 30
+# Nobody could renew a lease while the database was away, so supervisors get this long to do it.
+_OUTAGE_SECONDS, _GRACE_SECONDS = 2, 2
 _RESENT_AT_ONCE = 200
 # Past this backlog no worker is reading, and copies would only pile up.
 _MAX_BACKLOG = 1000
@@ -24,7 +27,8 @@ class Janitor:
     def __init__(self, settings: Settings, database: Database, runner: Runner) -> None:
         self._settings, self._database, self._runner = settings, database, runner
         self._tidy_after = 0.0
-        self._loops = [Periodic(self._recover_lost_jobs, 1), Periodic(self._tidy, 5)]
+        self._outage_ended = -math.inf
+        self._loops = [Periodic(self._recover_lost_jobs, 1), Periodic(self._scrub, 1), Periodic(self._tidy, 5)]
 
     def start(self) -> None:
         for loop in self._loops:
@@ -35,26 +39,40 @@ class Janitor:
             loop.stop()
 
     def _recover_lost_jobs(self) -> None:
-        with self._database.read() as connection:
-            abandoned, busy_queues = jobs.expired(connection), jobs.depths(connection)
-        for job in abandoned:
-            outcomes.recover(self._database, self._runner, job, self._settings.max_attempts)
+        began = time.monotonic()
+        try:
+            with self._database.read() as connection:
+                abandoned, depths = jobs.expired(connection), jobs.depths(connection)
+        except UNAVAILABLE:
+            self._outage_ended = math.inf
+            raise
+        if self._outage_ended == math.inf or time.monotonic() > began + _OUTAGE_SECONDS:
+            self._outage_ended = time.monotonic()
+        if time.monotonic() > self._outage_ended + _GRACE_SECONDS:
+            for job in abandoned:
+                outcomes.recover(self._database, self._runner, job, self._settings.max_attempts)
         for queue in Queue:
-            if queue in busy_queues:
-                self._resend(queue)
+            if (depth := depths.get(queue)) and depth.total > depth.running:
+                self._resend(queue, depth.total - depth.running)
 
-    def _resend(self, queue: Queue) -> None:
+    def _resend(self, queue: Queue, waiting: int) -> None:
         backlog = self._runner.backlog(queue)
         if backlog is None or backlog > _MAX_BACKLOG:
             return
+        seconds, among = (
+            (_LOST_WHEN_SHORT_SECONDS, waiting - backlog) if waiting > backlog else (_LOST_SECONDS, waiting)
+        )
         with self._database.read() as connection:
-            seconds = _LOST_SECONDS if backlog else _LOST_WHEN_EMPTY_SECONDS
-            lost = jobs.unclaimed(connection, queue, seconds, _RESENT_AT_ONCE)
+            lost = jobs.unclaimed(connection, queue, seconds, min(among, _RESENT_AT_ONCE))
         if lost:
             with self._database.write() as connection:
                 jobs.mark_sent(connection, lost)
             for job_id in lost:
                 self._runner.send(queue, job_id)
+
+    def _scrub(self) -> None:
+        if self._database.scrub_is_due:
+            self._database.scrub(tries=1)
 
     def _tidy(self) -> None:
         if time.monotonic() < self._tidy_after:
@@ -68,4 +86,6 @@ class Janitor:
                 log("records expired", count=erased)
         drafts.expire(self._database)
         batches.tidy(self._database, self._settings.retention_days)
+        # In case another process's scrub met a reader.
+        self._database.scrub(tries=1)
         self._tidy_after = time.monotonic() + _TIDY_SECONDS

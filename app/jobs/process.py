@@ -16,6 +16,9 @@ from app.settings import Settings
 from app.storage.tables import new_id
 from models.processes import start_module
 
+# Reports are read in bunches, since waking for each would take time from the API's requests.
+_REPORT_SECONDS = 0.05
+
 
 @dataclass
 class Attempt:
@@ -37,8 +40,9 @@ class WorkerProcess:
         self.attempt: Attempt | None = None
         self.overran: Attempt | None = None
         self.stopped_on_purpose = False  # killed through no fault of the job in hand
+        self.idle_rounds = 0  # of the supervisor's checks, in a row, at which it took nothing although jobs waited
         reading, writing = os.pipe()
-        job_pipe = runner.pipe(queue)
+        pipes = runner.pipes()
         try:
             self._process = start_module(
                 "app.jobs.worker",
@@ -46,7 +50,7 @@ class WorkerProcess:
                 nice=0 if queue is Queue.RECOURSE else settings.background_nice,
                 stdin=subprocess.PIPE,
                 bufsize=0,
-                pass_fds=[writing] if job_pipe is None else [writing, job_pipe],
+                pass_fds=[writing, *(end for pipe in pipes.values() for end in pipe)],
                 process_group=0,
             )
         except OSError:
@@ -56,12 +60,12 @@ class WorkerProcess:
             os.close(writing)
         self.pid = self._process.pid
         needed = settings.model_dump(mode="json", exclude={"admin_key"})
-        config = {"id": self.id, "settings": needed, "reports": writing, "job_pipe": job_pipe}
+        config = {"id": self.id, "settings": needed, "reports": writing, "pipes": pipes}
         assert self._process.stdin
         self._stdin = self._process.stdin
         with suppress(BrokenPipeError):
             self._stdin.write(f"{json.dumps(config)}\n".encode())
-        threading.Thread(target=self._follow, args=(reading, runner, changed), daemon=True).start()
+        threading.Thread(target=self._follow, args=(reading, changed), daemon=True).start()
 
     @property
     def exit_code(self) -> int | None:
@@ -79,17 +83,21 @@ class WorkerProcess:
             os.killpg(self.pid, signal.SIGTERM)
         self._stdin.close()
 
-    def _follow(self, reading: int, runner: Runner, changed: Callable[[], None]) -> None:
-        with open(reading) as reports:
-            for line in reports:
-                match line.split():
-                    case ["ready"]:
-                        self.ready = True
-                        changed()
-                    case ["start", job_id, seconds]:
-                        self.attempt = Attempt(job_id, float(seconds), time.monotonic())
-                    case ["end", subject]:
-                        self.attempt = None
-                        runner.announce(subject)
+    def _follow(self, reading: int, changed: Callable[[], None]) -> None:
+        unfinished = b""
+        with open(reading, "rb", buffering=0) as reports:
+            while received := reports.read(2**16):
+                *lines, unfinished = (unfinished + received).split(b"\n")
+                self.idle_rounds = 0
+                for line in lines:
+                    match line.decode().split():
+                        case ["ready"]:
+                            self.ready = True
+                            changed()
+                        case ["start", job_id, seconds]:
+                            self.attempt = Attempt(job_id, float(seconds), time.monotonic())
+                        case ["end"]:
+                            self.attempt = None
+                time.sleep(_REPORT_SECONDS)
         self._process.wait()
         changed()

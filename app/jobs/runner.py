@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol
 
+from app.jobs.pipes import IdPipe
 from app.settings import Settings
 
 
@@ -12,7 +13,8 @@ class Runner(Protocol):
     Either may be lost or come twice, since the job row is the truth. So a broker that is down raises nothing here.
     """
 
-    def send(self, queue: str, job_id: str) -> None: ...
+    def send(self, queue: str, job_id: str) -> None:
+        """Never waits for the broker."""
 
     def backlog(self, queue: str) -> int | None:
         """How many ids are waiting for a worker; None if the broker cannot be reached."""
@@ -20,20 +22,23 @@ class Runner(Protocol):
     def announce(self, subject: str) -> None:
         """Tells every listener that a job of `subject` has ended."""
 
-    def listen(self, callback: Callable[[str], None]) -> None:
-        """`callback` is called from another thread."""
+    def listen(self) -> IdPipe:
+        """The pipe in which announced subjects arrive."""
 
-    def pipe(self, queue: str) -> int | None:
-        """The file descriptor that a worker process must inherit to receive ids, if any."""
+    def consume(self, queue: str, run: Callable[[str], None], started: Callable[[], None]) -> None:
+        """In a worker process: calls `run` with one id after another, for good."""
+
+    def pipes(self) -> dict[str, IdPipe]:
+        """What a worker process must inherit, and pass to `open_runner`."""
 
     def close(self) -> None: ...
 
 
-def open_runner(settings: Settings) -> Runner:
+def open_runner(settings: Settings, inherited: dict[str, IdPipe] | None = None) -> Runner:
     if settings.broker_url:
         from app.jobs.broker import CeleryRunner
 
-        return CeleryRunner(settings.broker_url)
+        return CeleryRunner(settings.broker_url, settings.broker_ca_file)
     from app.jobs.embedded import EmbeddedRunner
 
-    return EmbeddedRunner()
+    return EmbeddedRunner(inherited)

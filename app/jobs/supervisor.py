@@ -1,4 +1,4 @@
-"""Keeps this host's worker processes running, renews their leases and enforces time limits."""
+"""Keeps this host's worker processes running, renews their leases, enforces time limits and detects stalls."""
 
 import logging
 import time
@@ -18,6 +18,8 @@ _STEP_SECONDS = 0.25
 _RENEW_SECONDS = 1.0
 # A worker that dies before it is ready would do so again at once.
 _RESTART_SECONDS = 2.0
+# Checks, a second apart, at which a worker may be idle while jobs wait. The janitor resends a lost id well within that.
+_STALL_ROUNDS, _RECONNECT_ROUNDS = 6, 3
 
 
 class Supervisor:
@@ -26,8 +28,10 @@ class Supervisor:
         self._start_after = dict.fromkeys(queues, 0.0)
         self._running: list[WorkerProcess] = []
         self._dead: list[WorkerProcess] = []  # until the database knows
-        self._registered: set[str] = set()
-        self._renewed = self._last_heartbeat = 0.0
+        self._registered: dict[str, bool] = {}  # by worker: whether the database has it as stalled
+        self._renewed = self._last_heartbeat = self._last_stall_check = 0.0
+        # A host with only lazy queues would have no process by which to show its health.
+        self._early = {queue for queue in queues if queue.starts_early(settings)} or set(queues)
         self._drain_until: Callable[[], float] | None = None
         self._loop = Periodic(self._step, _STEP_SECONDS)
 
@@ -55,6 +59,7 @@ class Supervisor:
             self._release_jobs(self._dead[0])
             self._dead.pop(0)
         self._renew_leases()
+        self._check_stalls()
         self._heartbeat()
 
     def _watch(self, process: WorkerProcess) -> None:
@@ -80,7 +85,7 @@ class Supervisor:
             missing = queue.processes(self._settings) - sum(process.queue is queue for process in self._running)
             if not missing or time.monotonic() < start_after:
                 continue
-            if not queue.starts_early(self._settings):
+            if queue not in self._early:
                 missing = min(missing, self._runner.backlog(queue) or 0)
             for _ in range(missing):
                 self._running.append(WorkerProcess(queue, self._settings, self._runner, self._loop.wake))
@@ -90,7 +95,7 @@ class Supervisor:
         with self._database.write() as connection:
             workers.remove(connection, process.id)
             held = jobs.owned_by(connection, process.id)
-        self._registered.discard(process.id)
+        self._registered.pop(process.id, None)
         for job in held:
             if process.overran and process.overran.job_id == job.id:
                 reason = f"The work was stopped at its time limit of {process.overran.seconds:g} seconds."
@@ -116,13 +121,33 @@ class Supervisor:
             with self._database.write(durable=False) as connection:
                 attempt.lost = not jobs.renew(connection, attempt.job_id, process.id, self._settings.lease_seconds)
 
+    def _check_stalls(self) -> None:
+        """A worker that takes nothing while jobs wait is stalled, and is replaced if their ids are in its reach."""
+        if time.monotonic() < self._last_stall_check + 1:
+            return
+        self._last_stall_check = time.monotonic()
+        idle = [process for process in self._running if process.ready and process.attempt is None]
+        with self._database.read() as connection:
+            waiting = {queue for queue in {process.queue for process in idle} if jobs.any_waiting(connection, queue)}
+        for process in idle:
+            process.idle_rounds = process.idle_rounds + 1 if process.queue in waiting else 0
+            if process.idle_rounds < _STALL_ROUNDS:
+                continue
+            if not self._registered.get(process.id):
+                log("worker stalled", logging.WARNING, queue=process.queue, worker_pid=process.pid)
+            # After an outage of the broker, a worker gets a few rounds to reconnect.
+            if not self._runner.backlog(process.queue):
+                process.idle_rounds = _STALL_ROUNDS
+            elif process.idle_rounds >= _STALL_ROUNDS + _RECONNECT_ROUNDS:
+                process.stopped_on_purpose = True
+                process.kill()
+
     def _heartbeat(self) -> None:
         ready = [process for process in self._running if process.ready]
+        stalled = {process.id: process.idle_rounds >= _STALL_ROUNDS for process in ready}
         lease = self._settings.lease_seconds
-        newcomer = any(process.id not in self._registered for process in ready)
-        if ready and (newcomer or time.monotonic() > self._last_heartbeat + lease / 4):
+        if ready and (stalled != self._registered or time.monotonic() > self._last_heartbeat + lease / 4):
             with self._database.write(durable=False) as connection:
                 for process in ready:
-                    workers.heartbeat(connection, process.id, process.queue, process.pid, lease)
-            self._last_heartbeat = time.monotonic()
-            self._registered.update(process.id for process in ready)
+                    workers.heartbeat(connection, process.id, process.queue, process.pid, lease, stalled[process.id])
+            self._last_heartbeat, self._registered = time.monotonic(), stalled

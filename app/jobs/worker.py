@@ -1,7 +1,7 @@
 """A worker process: runs one queue's jobs, one at a time.
 
 Its supervisor writes one line of JSON to its standard input, and keeps that open for as long as it lives. The worker
-reports back in lines: `ready`, `start <job> <time limit>` and `end <subject>`.
+reports back in lines: `ready`, `start <job> <time limit>`, and `end` for every id that it has dealt with.
 """
 
 import json
@@ -14,10 +14,11 @@ import time
 from collections.abc import Callable
 from typing import Any, NoReturn, TypeVar
 
-from app.jobs import embedded
 from app.jobs.outcomes import failing, finish
+from app.jobs.pipes import IdPipe
 from app.jobs.preload import collect_less_often, preload
 from app.jobs.queues import Queue
+from app.jobs.runner import Runner, open_runner
 from app.jobs.tasks.base import Context, Failure, Store
 from app.jobs.tasks.cache import ModelCache
 from app.jobs.tasks.registry import TASKS
@@ -35,9 +36,9 @@ _exiting = threading.Event()
 
 
 class Worker:
-    def __init__(self, worker_id: str, settings: Settings, reports: int) -> None:
+    def __init__(self, worker_id: str, settings: Settings, runner: Runner, reports: int) -> None:
         database = Database(settings)
-        self._id, self._reports = worker_id, reports
+        self._id, self._runner, self._reports = worker_id, runner, reports
         self._context = Context(settings, database, ModelCache(database, settings.model_cache_bytes))
         self._busy = self._stopping = False
 
@@ -59,18 +60,22 @@ class Worker:
             # The supervisor puts the job back and starts a fresh process.
             log("worker failed", logging.ERROR, error, job_id=job_id)
             _exit(1)
+        self.report("end")
         self._busy = False
         if self._stopping:
             _exit(0)
 
     def _claim(self, job_id: str) -> Job | None:
-        try:
-            # A claim that is undone only makes the job start again.
-            with self._context.database.write(durable=False) as connection:
-                return jobs.claim(connection, job_id, self._id, self._context.settings.lease_seconds)
-        except UNAVAILABLE:
-            log("database unavailable", logging.WARNING, job_id=job_id)
-            return None
+        """Waits for the database, so that an outage does not empty the queue of ids that must then be sent again."""
+        while not self._stopping:
+            try:
+                # A claim that is undone only makes the job start again.
+                with self._context.database.write(durable=False) as connection:
+                    return jobs.claim(connection, job_id, self._id, self._context.settings.lease_seconds)
+            except UNAVAILABLE:
+                log("database unavailable", logging.WARNING, job_id=job_id)
+                time.sleep(1)
+        return None
 
     def _attempt(self, job: Job) -> None:
         request_id.set(job.request_id)
@@ -78,10 +83,13 @@ class Worker:
         self.report("start", job.id, seconds)
         store = _with_retries(lambda: self._result(job), seconds / 3)
         outcome = _with_retries(lambda: finish(self._context.database, job, store), seconds / 3)
-        self.report("end", job.subject)
+        self._runner.announce(job.subject)
         ended: dict[str, Any] = {"job_id": job.id, "kind": job.kind, "subject": job.subject, "attempt": job.attempts}
         log("job", **ended, outcome=outcome or "discarded", duration_ms=round(1000 * (time.monotonic() - started), 1))
         request_id.set(None)
+        if job.queue == Queue.FIT:
+            # The job's uploaded table has just been deleted.
+            self._context.database.scrub()
 
     def _result(self, job: Job) -> Store:
         try:
@@ -134,18 +142,13 @@ def main() -> None:
     config = json.loads(sys.stdin.readline())
     settings, queue = Settings(**config["settings"]), Queue(sys.argv[1])
     configure_logging(settings.log_level)
-    worker = Worker(config["id"], settings, config["reports"])
+    runner = open_runner(settings, {name: IdPipe(*ends) for name, ends in config["pipes"].items()})
+    worker = Worker(config["id"], settings, runner, config["reports"])
     signal.signal(signal.SIGTERM, worker.stop)
     threading.Thread(target=_follow_supervisor, daemon=True).start()
     if queue.starts_early(settings):
         preload(queue)
-    if settings.broker_url:
-        from app.jobs import broker
-
-        broker.consume(settings.broker_url, queue, worker.run, lambda: worker.report("ready"))
-    else:
-        worker.report("ready")
-        embedded.consume(config["job_pipe"], worker.run)
+    runner.consume(queue, worker.run, lambda: worker.report("ready"))
 
 
 if __name__ == "__main__":

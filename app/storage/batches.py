@@ -2,7 +2,8 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from sqlalchemy import ColumnElement, Connection, Delete, Row, Text, Update, bin
 
 from app.storage import jobs, tables
 from app.storage.database import Database
+from app.storage.prepared import Prepared
 from app.storage.tables import batches, new_id, utc_now
 
 UNFINISHED = ("queued", "running")
@@ -20,8 +22,8 @@ _ABANDONED = timedelta(hours=1)
 _ROWS_AT_ONCE = 250
 
 _rows = tables.records.c
-_ADD_ROWS = insert(tables.records).values(request=bindparam("request_json", type_=Text))
-_FINISH_ROW = update(tables.records).where(_rows.id == bindparam("record"), _rows.finished_at.is_(None))
+_ADD_ROWS = Prepared(insert(tables.records).values(request=bindparam("request_json", type_=Text)))
+_FINISH_ROW = Prepared(update(tables.records).where(_rows.id == bindparam("record"), _rows.finished_at.is_(None)))
 
 
 class NewRow(NamedTuple):
@@ -51,11 +53,8 @@ def stage(database: Database, model: Row, key_id: str | None, rows: Sequence[New
         connection.execute(insert(batches), {**head, **shared, **columns})
     for start in range(0, len(rows), _ROWS_AT_ONCE):
         values = [_record(batch_id, row, now) | shared for row in rows[start : start + _ROWS_AT_ONCE]]
-        began = time.monotonic()
-        # The commit of `accept` makes these durable too.
-        with database.write(durable=False) as connection:
-            connection.execute(_ADD_ROWS, values)
-        _yield_write_lock(database, began)
+        with _step(database) as connection:
+            _ADD_ROWS.run(connection, *values)
     return batch_id
 
 
@@ -67,8 +66,16 @@ def _record(batch_id: str, row: NewRow, now: datetime) -> dict[str, Any]:
     return {**place, **asked, "status": "queued", "error_cause": None, "finished_at": None}
 
 
-def _yield_write_lock(database: Database, began: float) -> None:
-    """SQLite has one lock and no queue for it, so transactions back to back would starve every other writer."""
+@contextmanager
+def _step(database: Database) -> Iterator[Connection]:
+    """One of a run of transactions, the last of which is durable.
+
+    That one covers the others on SQLite. PostgreSQL may restart or fail over between them, and lose the earlier ones.
+    """
+    began = time.monotonic()
+    with database.write(durable=not database.is_sqlite) as connection:
+        yield connection
+    # SQLite has one lock and no queue for it, so transactions back to back would starve every other writer.
     if database.is_sqlite:
         time.sleep(min(time.monotonic() - began, 0.1))
 
@@ -106,14 +113,13 @@ def unanswered(connection: Connection, batch_id: str, first: int, last: int) -> 
     return connection.execute(query.where(within, _rows.finished_at.is_(None))).all()
 
 
-def finish_rows(connection: Connection, batch_id: str, results: Iterable[RowResult]) -> None:
+def finish_rows(connection: Connection, batch_id: str, results: Sequence[RowResult]) -> None:
     """A row that has already ended, or was erased, stays as it is."""
     if batch := _lock_unfinished(connection, batch_id):
-        counts = Counter(batch.counts)
-        for result in results:
-            counts[result.status] += connection.execute(
-                _FINISH_ROW, {**result._asdict(), "finished_at": utc_now()}
-            ).rowcount
+        counts, now = Counter(batch.counts), utc_now()
+        for status in {result.status for result in results}:
+            rows = [{**result._asdict(), "finished_at": now} for result in results if result.status == status]
+            counts[status] += _FINISH_ROW.run(connection, *rows)
         connection.execute(update(batches).where(batches.c.id == batch_id).values(status="running", counts=+counts))
 
 
@@ -153,10 +159,8 @@ def _change_rows(database: Database, condition: ColumnElement[bool], change: Upd
     with database.read() as connection:
         ids = connection.scalars(select(_rows.id).where(condition)).all()
     for start in range(0, len(ids), _ROWS_AT_ONCE):
-        began = time.monotonic()
-        with database.write(durable=False) as connection:
+        with _step(database) as connection:
             connection.execute(change.where(_rows.id.in_(ids[start : start + _ROWS_AT_ONCE])))
-        _yield_write_lock(database, began)
     return len(ids)
 
 

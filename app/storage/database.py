@@ -1,17 +1,17 @@
-"""Connections to SQLite or PostgreSQL, and the little SQL in which they differ."""
+"""Transactions on SQLite or PostgreSQL, and the little SQL in which they differ."""
 
-import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Connection, Double, Engine, Table, create_engine, event, exc, make_url
+from sqlalchemy import URL, Connection, Double, Table, exc, make_url
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.functions import FunctionElement
 
-from app.errors import SetupError
-from app.settings import MEGABYTE, Settings
+from app.settings import Settings
+from app.storage import sqlite
+from app.storage.prepared import run_sql
 
 # The database is down, full, locked or read-only: the same work may succeed later.
 UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.ProgrammingError, exc.TimeoutError)
@@ -43,37 +43,57 @@ class Database:
         default = URL.create("sqlite", database=str(settings.home.expanduser() / "recourse.db"))
         url = make_url(settings.database_url or default)
         self.is_sqlite = url.get_backend_name() == "sqlite"
-        self.engine = _sqlite_engine(url) if self.is_sqlite else _postgresql_engine(url)
+        if self.is_sqlite:
+            self.engine = sqlite.open_engine(url, **_OPTIONS)
+            self._nonblocking = sqlite.open_engine(url, blocking=False, **_OPTIONS)
+        else:
+            from app.storage import postgresql
+
+            self.engine = self._nonblocking = postgresql.open_engine(url, **_OPTIONS)
+        # True at first, since the process before this one may have ended with a scrub still due.
+        self.scrub_is_due = self.is_sqlite
+
+    def __str__(self) -> str:
+        """Its address, without the password or the options, which may hold one."""
+        url = self.engine.url
+        return str(url.set(query={name: url.query[name] for name in ("host", "port") if name in url.query}))
 
     def read(self) -> Connection:
         """A context manager for queries that change nothing."""
         return self.engine.connect()
 
     @contextmanager
-    def write(self, durable: bool = True) -> Iterator[Connection]:
+    def write(self, durable: bool = True, blocking: bool = True) -> Iterator[Connection]:
         """One transaction, committed unless the block raises.
 
-        Unless `durable`, the commit does not wait for the disk, and a power cut may undo it.
+        Unless `durable`, the commit does not wait for the disk, and a power cut may undo it. Unless `blocking`,
+        SQLite raises `BlockingIOError` where it would wait for another writer.
         """
-        with self.engine.begin() as connection:
+        with (self.engine if blocking else self._nonblocking).connect() as connection, connection.begin():
             if self.is_sqlite:
-                if connection.info.get("durable") != durable:
-                    connection.exec_driver_sql(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
-                    connection.info["durable"] = durable
-                # A reader that turns writer fails at once when another writes; one that starts as a writer waits.
-                connection.exec_driver_sql("BEGIN IMMEDIATE")
+                sqlite.begin(connection, durable, blocking)
             else:
-                connection.exec_driver_sql(_BEGIN if durable else f"{_BEGIN}; SET LOCAL synchronous_commit = off")
+                run_sql(connection, _BEGIN if durable else f"{_BEGIN}; SET LOCAL synchronous_commit = off")
             yield connection
 
-    def scrub(self) -> None:
-        """Drops the copies of deleted rows that SQLite's write-ahead log still holds."""
+    def flush(self) -> None:
+        """Makes SQLite's earlier commits durable, as any later durable commit also does."""
         if self.is_sqlite:
-            with self.read() as connection:
-                connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)").close()
+            sqlite.sync_log(Path(self.engine.url.database or ""))
+
+    def scrub(self, tries: int = 8) -> None:
+        """Drops the copies of deleted rows in SQLite's write-ahead log. If a reader prevents it, it stays due."""
+        if self.is_sqlite:
+            self.scrub_is_due = done = False
+            try:
+                with self.read() as connection:
+                    done = sqlite.truncate_log(connection, tries)
+            finally:
+                self.scrub_is_due |= not done
 
     def close(self) -> None:
         self.engine.dispose()
+        self._nonblocking.dispose()
 
 
 def is_read_only(connection: Connection) -> bool:
@@ -93,29 +113,3 @@ def upsert(connection: Connection, table: Table) -> Any:
     from sqlalchemy.dialects import postgresql
 
     return postgresql.insert(table)
-
-
-def _sqlite_engine(url: URL) -> Engine:
-    file = Path(url.database or "")
-    try:
-        if not file.exists():
-            file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            file.touch(mode=0o600)
-    except OSError as error:
-        raise SetupError(f"Cannot make the database {file}: {error.strerror}. Set RECOURSE_HOME.") from None
-    engine = create_engine(url, connect_args={"timeout": 20, "isolation_level": None}, max_overflow=-1, **_OPTIONS)
-
-    @event.listens_for(engine, "connect")
-    def configure(connection: sqlite3.Connection, _: Any) -> None:
-        for pragma in ("secure_delete = ON", f"journal_size_limit = {16 * MEGABYTE}"):
-            connection.execute(f"PRAGMA {pragma}")
-
-    return engine
-
-
-def _postgresql_engine(url: URL) -> Engine:
-    timeouts = {"connect_timeout": 5, "keepalives_idle": 10, "tcp_user_timeout": 20_000}
-    arguments = {name: value for name, value in timeouts.items() if name not in url.query}
-    # As on SQLite, only `write` begins a transaction, which spares a read two round trips.
-    arguments["autocommit"] = True
-    return create_engine(url, pool_pre_ping=True, connect_args=arguments, max_overflow=5, pool_timeout=10, **_OPTIONS)

@@ -4,15 +4,16 @@ A worker owns a job while the row names it. Storing a result and deleting the ro
 the owner can commit. So a job may start several times, but it ends exactly once.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, bindparam, delete, func, insert, select, update
+from sqlalchemy import ColumnElement, Connection, Row, bindparam, case, delete, func, insert, select, update
 
 from app.errors import QueueFullError
 from app.logs import request_id
 from app.storage.database import Clock, upsert
+from app.storage.prepared import Prepared
 from app.storage.tables import job_outcomes, jobs, new_id
 
 
@@ -31,17 +32,22 @@ class Job:
 _FIELDS = [jobs.c[name] for name in Job.__dataclass_fields__]
 _OWNED = (jobs.c.id == bindparam("job")) & (jobs.c.worker == bindparam("owner"))
 
-# Statements that run for every answer are built once.
-_ADD = insert(jobs).values(queued_at=Clock(), sent_at=Clock())
-_DEPTH = select(func.count()).where(jobs.c.queue == bindparam("queue"))
-_CLAIM = (
+_ADD = Prepared(insert(jobs).values(queued_at=Clock(), sent_at=Clock()))
+_DEPTH = Prepared(select(func.count()).where(jobs.c.queue == bindparam("queue")))
+_WAITING = Prepared(select(jobs.c.id).where(jobs.c.queue == bindparam("queue"), jobs.c.worker.is_(None)).limit(1))
+# A worker that lost its connection does not know whether its claim was committed, and may make it again.
+_CLAIM = Prepared(
     update(jobs)
-    .where(jobs.c.id == bindparam("job"), jobs.c.worker.is_(None))
-    .values(worker=bindparam("owner"), attempts=jobs.c.attempts + 1, lease_until=Clock() + bindparam("lease"))
+    .where(_OWNED | (jobs.c.id == bindparam("job")) & jobs.c.worker.is_(None))
+    .values(
+        worker=bindparam("owner"),
+        attempts=jobs.c.attempts + case((jobs.c.worker.is_(None), 1), else_=0),
+        lease_until=Clock() + bindparam("lease"),
+    )
     .returning(*_FIELDS)
 )
-_END = delete(jobs).where(_OWNED).returning(Clock() - jobs.c.queued_at)
-_COUNT = (
+_END = Prepared(delete(jobs).where(_OWNED).returning((Clock() - jobs.c.queued_at).label("age")))
+_COUNT = Prepared(
     update(job_outcomes)
     .where(job_outcomes.c.kind == bindparam("of_kind"), job_outcomes.c.outcome == bindparam("ended"))
     .values(total=job_outcomes.c.total + 1, seconds=job_outcomes.c.seconds + bindparam("took"))
@@ -50,19 +56,28 @@ _COUNT = (
 
 def add(connection: Connection, kind: str, queue: str, subject: str, arguments: Any = None) -> Job:
     """Once the transaction has been committed, pass the job to `Runner.send`."""
-    job = Job(new_id(), kind, queue, subject, arguments, request_id.get())
-    connection.execute(_ADD, vars(job))
-    return job
+    return add_all(connection, kind, queue, subject, [arguments])[0]
+
+
+def add_all(connection: Connection, kind: str, queue: str, subject: str, arguments: Iterable[Any]) -> list[Job]:
+    """A job for each of `arguments`."""
+    added = [Job(new_id(), kind, queue, subject, own, request_id.get()) for own in arguments]
+    _ADD.run(connection, *map(vars, added))
+    return added
 
 
 def check_room(connection: Connection, queue: str, limit: int) -> None:
-    if connection.execute(_DEPTH, {"queue": queue}).scalar_one() >= limit:
+    if _DEPTH.first(connection, {"queue": queue})[0] >= limit:
         raise QueueFullError(f"The {queue} queue is at its limit of {limit} jobs. Try again shortly, or add workers.")
 
 
+def any_waiting(connection: Connection, queue: str) -> bool:
+    return _WAITING.first(connection, {"queue": queue}) is not None
+
+
 def claim(connection: Connection, job_id: str, worker: str, lease_seconds: float) -> Job | None:
-    """None if the job has ended or has an owner."""
-    row = connection.execute(_CLAIM, {"job": job_id, "owner": worker, "lease": lease_seconds}).first()
+    """None if the job has ended or has another owner."""
+    row = _CLAIM.first(connection, {"job": job_id, "owner": worker, "lease": lease_seconds})
     return Job(*row) if row else None
 
 
@@ -74,7 +89,8 @@ def renew(connection: Connection, job_id: str, worker: str, lease_seconds: float
 
 def end(connection: Connection, job: Job) -> float | None:
     """Deletes the row and gives the job's age in seconds; None if `job.worker` no longer owns it."""
-    return connection.scalar(_END, {"job": job.id, "owner": job.worker})
+    row = _END.first(connection, {"job": job.id, "owner": job.worker})
+    return row.age if row else None
 
 
 def release(connection: Connection, job: Job, counts: bool = True) -> bool:
@@ -98,10 +114,10 @@ def cancel(connection: Connection, subjects: Collection[str]) -> int:
 
 def count_outcome(connection: Connection, kind: str, outcome: str, seconds: float) -> None:
     values = {"of_kind": kind, "ended": outcome, "took": seconds}
-    if not connection.execute(_COUNT, values).rowcount:
+    if not _COUNT.run(connection, values):
         first = upsert(connection, job_outcomes).values(kind=kind, outcome=outcome, total=0, seconds=0)
         connection.execute(first.on_conflict_do_nothing())
-        connection.execute(_COUNT, values)
+        _COUNT.run(connection, values)
 
 
 def owned_by(connection: Connection, worker: str) -> list[Job]:

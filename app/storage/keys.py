@@ -7,10 +7,11 @@ from collections.abc import Sequence
 from sqlalchemy import Connection, Row, bindparam, func, insert, select, update
 
 from app.scopes import Scope
+from app.storage.prepared import Prepared
 from app.storage.tables import api_keys, new_id, utc_now
 
-_FIND = select(api_keys).where(api_keys.c.digest == bindparam("digest"), api_keys.c.revoked_at.is_(None))
-_ANY = select(api_keys.c.id).limit(1)
+_FIND = Prepared(select(api_keys).where(api_keys.c.digest == bindparam("digest"), api_keys.c.revoked_at.is_(None)))
+_ANY = Prepared(select(api_keys.c.id).limit(1))
 
 
 def digest(secret: str) -> str:
@@ -27,12 +28,12 @@ def create(connection: Connection, name: str, scope: Scope, models: Sequence[str
 
 
 def find(connection: Connection, secret: str) -> Row | None:
-    return connection.execute(_FIND, {"digest": digest(secret)}).first()
+    return _FIND.first(connection, {"digest": digest(secret)})
 
 
 def any_made(connection: Connection) -> bool:
     """Revoked keys count, so that revoking the last one does not open the service."""
-    return connection.scalar(_ANY) is not None
+    return _ANY.first(connection, {}) is not None
 
 
 def listed(connection: Connection) -> Sequence[Row]:

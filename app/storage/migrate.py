@@ -35,7 +35,7 @@ def migrate(database: Database) -> None:
             _use_write_ahead_log(database)
     except (*UNAVAILABLE, exc.DatabaseError) as error:
         cause = str(getattr(error, "orig", error)).strip().splitlines()[0]
-        raise SetupError(f"The database at {database.engine.url} cannot be used: {cause}") from error
+        raise SetupError(f"The database at {database} cannot be used: {cause}") from error
 
 
 def alembic_config(connection: Connection | None = None) -> "Config":

@@ -7,6 +7,7 @@ from sqlalchemy import Connection, Row, bindparam, delete, insert, or_, select, 
 
 from app.storage import audits, blobs, jobs
 from app.storage.database import upsert
+from app.storage.prepared import Prepared
 from app.storage.tables import model_names, models, new_id, utc_now
 
 UNFINISHED = ("queued", "training")
@@ -15,7 +16,7 @@ UNFINISHED = ("queued", "training")
 DATASET, CLASSIFIER, ARTEFACT = "dataset", "classifier", "artefact"
 
 _DESCRIBED = [column for column in models.c if column.name not in ("blueprint", "diagnostics", "denied_rows")]
-_RESOLVE = (
+_RESOLVE = Prepared(
     select(models.c.id, models.c.name, models.c.version, models.c.status, models.c.error)
     .where(or_(models.c.id == bindparam("model"), models.c.name == bindparam("model")))
     .order_by((models.c.id == bindparam("model")).desc(), (models.c.status == "ready").desc(), models.c.version.desc())
@@ -45,7 +46,7 @@ def get(connection: Connection, model_id: str) -> Row | None:
 
 def resolve(connection: Connection, model: str) -> Row | None:
     """The id, name, version, status and error of an id, or of a name's newest ready version, or else its newest."""
-    return connection.execute(_RESOLVE, {"model": model}).first()
+    return _RESOLVE.first(connection, {"model": model})
 
 
 def blueprint(connection: Connection, model_id: str) -> dict[str, Any] | None:

@@ -1,5 +1,6 @@
 """Records: each request with its answer."""
 
+from collections import namedtuple
 from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
@@ -8,34 +9,37 @@ from sqlalchemy import ColumnElement, Connection, Row, bindparam, delete, insert
 
 from app.storage import jobs
 from app.storage.database import Database
+from app.storage.prepared import Prepared
 from app.storage.tables import new_id, records, utc_now
 
 # Each transaction of an erasure is short, so that answers are not held up behind it.
 _ERASED_AT_ONCE = 500
 
-_ADD = insert(records).returning(records)
-_GET = select(records).where(records.c.id == bindparam("record"))
-_FINISH = update(records).where(records.c.id == bindparam("record"))
+_ADD = Prepared(insert(records))
+_GET = Prepared(select(records).where(records.c.id == bindparam("record")))
+_FINISH = Prepared(update(records).where(records.c.id == bindparam("record")))
+_Added: Any = namedtuple("_Added", records.c.keys(), defaults=[None] * len(records.c))  # type: ignore[misc]
 
 
 def add(connection: Connection, kind: str, model: Row, request: dict[str, Any], **columns: Any) -> Row:
     """Stores a queued request on `model`, as `models.resolve` gives it."""
     row = {"id": new_id(), "kind": kind, "status": "queued", "request": request, "created_at": utc_now()}
     version = {"model_id": model.id, "model_name": model.name, "model_version": model.version}
-    return connection.execute(_ADD, {**row, **version, **columns}).one()
+    _ADD.run(connection, values := {**row, **version, **columns})
+    return _Added(**values)
 
 
 def get(connection: Connection, record_id: str) -> Row | None:
-    return connection.execute(_GET, {"record": record_id}).first()
+    return _GET.first(connection, {"record": record_id})
 
 
 def complete(connection: Connection, record_id: str, status: str, answer: dict[str, Any]) -> None:
-    connection.execute(_FINISH, {"record": record_id, "status": status, "answer": answer, "finished_at": utc_now()})
+    _FINISH.run(connection, {"record": record_id, "status": status, "answer": answer, "finished_at": utc_now()})
 
 
 def fail(connection: Connection, record_id: str, error: str, cause: str) -> None:
     failure = {"status": "failed", "error": error, "error_cause": cause}
-    connection.execute(_FINISH, {"record": record_id, **failure, "finished_at": utc_now()})
+    _FINISH.run(connection, {"record": record_id, **failure, "finished_at": utc_now()})
 
 
 def page(

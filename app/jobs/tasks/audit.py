@@ -32,7 +32,9 @@ def _load(context: Context, job: Job) -> tuple[Row, "RecourseModel", list[dict[s
 
 def _run_part(context: Context, job: Job) -> Store:
     audit, _, applicants = _load(context, job)
-    options, own = search_options(audit.request), applicants[job.arguments :: audit.parts]
+    # An audit counts only the cheapest plan, whatever the model's defaults ask for.
+    options = {**search_options(audit.request), "alternatives": 1, "curve": False}
+    own = applicants[job.arguments :: audit.parts]
     results = [answer_or_failure(context, audit.model_id, {**options, "applicant": person}) for person in own]
     answers = [result.message if isinstance(result, Failure) else result for result in results]
 

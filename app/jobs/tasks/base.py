@@ -11,7 +11,7 @@ from app.jobs.tasks.cache import ModelCache
 from app.settings import Settings
 from app.storage.database import Database
 from app.storage.jobs import Job
-from models.errors import InputError, RecourseError
+from models.errors import InputError, RecourseError, ScoreMismatchError
 
 # Writes a job's result and names its outcome in one word. It runs in the transaction that ends the job.
 Store: TypeAlias = Callable[[Connection], str]
@@ -29,12 +29,14 @@ class Context:
 @dataclass(frozen=True)
 class Failure:
     message: str  # for the user
-    cause: Literal["input", "model_deleted", "service"] = "service"
+    cause: Literal["input", "score", "model_deleted", "service"] = "service"
 
     @classmethod
     def of(cls, error: Exception) -> "Failure":
         # PostgreSQL's text cannot hold a NUL, and a message may quote a damaged file.
         message = str(error).replace("\0", "")
+        if isinstance(error, ScoreMismatchError):
+            return cls(message, "score")
         if isinstance(error, InputError):
             return cls(message, "input")
         if isinstance(error, ModelGoneError):

@@ -1,0 +1,79 @@
+"""SQLite's connections, its write lock and its write-ahead log."""
+
+import os
+import sqlite3
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import URL, Connection, Engine, create_engine, event, exc
+
+from app.errors import SetupError
+from app.settings import MEGABYTE
+from app.storage.prepared import run_sql
+
+_OLDEST = (3, 35)  # the first with RETURNING
+_LOCK_SECONDS = 20
+# A checkpoint holds up every writer for as long as it waits for a reader.
+_CHECKPOINT_SECONDS = 0.025
+
+
+def open_engine(url: URL, blocking: bool = True, **options: Any) -> Engine:
+    """Unless `blocking`, its connections wait for no lock, and leave checkpoints to others."""
+    if sqlite3.sqlite_version_info < _OLDEST:
+        raise SetupError(
+            f"This Python has SQLite {sqlite3.sqlite_version}, and the service needs 3.35 or newer. "
+            "Use a Python with a newer SQLite, or set RECOURSE_DATABASE_URL to a PostgreSQL database."
+        )
+    file = Path(url.database or "")
+    try:
+        if not file.exists():
+            file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            file.touch(mode=0o600)
+    except OSError as error:
+        raise SetupError(f"Cannot make the database {file}: {error.strerror}. Set RECOURSE_HOME.") from None
+    arguments = {"timeout": _LOCK_SECONDS if blocking else 0, "isolation_level": None}
+    engine = create_engine(url, connect_args=arguments, max_overflow=-1, **options)
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: sqlite3.Connection, _: Any) -> None:
+        connection.execute("PRAGMA secure_delete = ON")
+        connection.execute(f"PRAGMA journal_size_limit = {16 * MEGABYTE}")
+        if not blocking:
+            connection.execute("PRAGMA wal_autocheckpoint = 0")
+
+    return engine
+
+
+def begin(connection: Connection, durable: bool, blocking: bool) -> None:
+    if connection.info.get("durable") != durable:
+        run_sql(connection, f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+        connection.info["durable"] = durable
+    try:
+        # A reader that turns writer fails at once when another writes; one that starts as a writer waits.
+        run_sql(connection, "BEGIN IMMEDIATE")
+    except exc.OperationalError as error:
+        if not blocking and "locked" in str(error.orig):
+            raise BlockingIOError from None
+        raise
+
+
+def sync_log(database: Path) -> None:
+    # Without a log, a checkpoint has already put everything on the disk. SQLite keeps no lock on this file.
+    with suppress(FileNotFoundError), open(f"{database.resolve()}-wal", "rb", buffering=0) as log:
+        os.fsync(log.fileno())
+
+
+def truncate_log(connection: Connection, tries: int) -> bool:
+    """Moves the log into the database and empties it. False if it was in use at each try."""
+    run_sql(connection, f"PRAGMA busy_timeout = {1000 * _CHECKPOINT_SECONDS:.0f}")
+    try:
+        for attempt in range(tries):
+            if attempt:
+                time.sleep(2 * _CHECKPOINT_SECONDS)
+            if not connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)").scalar():
+                return True
+        return False
+    finally:
+        run_sql(connection, f"PRAGMA busy_timeout = {1000 * _LOCK_SECONDS}")
