@@ -1,8 +1,9 @@
 """Request bodies, read only once the caller is known and never past a limit; and JSON responses."""
 
+import asyncio
 import hashlib
-from collections.abc import AsyncGenerator, AsyncIterator, Callable, Collection, Mapping
-from contextlib import asynccontextmanager
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Collection, Iterator, Mapping
+from contextlib import asynccontextmanager, contextmanager
 from dataclasses import dataclass
 from tempfile import SpooledTemporaryFile
 from typing import Any, TypeVar
@@ -16,6 +17,7 @@ from starlette.formparsers import MultiPartException, MultiPartParser
 
 from app.api.problems import Problem
 from app.api.state import State
+from app.memory import release_memory
 from app.settings import MEGABYTE
 from app.uploads.model import Part
 from app.uploads.offload import offload
@@ -29,8 +31,9 @@ T = TypeVar("T")
 _OFFLOAD_BYTES = 4 * MEGABYTE
 _INLINE_BYTES = 16 * 1024
 _MAX_PARTS = 10
-# Spreadsheets and Parquet, whose size says little about the work of reading them.
-_PACKED, _PACKED_RATIO = (b"PK", b"PAR1"), 20
+_RELEASE_SECONDS = 0.05
+# Spreadsheets, Parquet and gzip, whose size sets no limit on the work of reading them.
+_PACKED = (b"PK", b"PAR1", b"\x1f\x8b")
 
 
 def json_response(content: Any, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
@@ -47,7 +50,7 @@ async def read_document(request: Request, state: State, model: type[M]) -> M:
     return read() if len(body) < _INLINE_BYTES else await run_in_threadpool(read)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Upload:
     """A large body: the parts of a form, or else JSON."""
 
@@ -61,15 +64,17 @@ class Upload:
         return hashlib.sha256(to_json(digests)).hexdigest()
 
     def read(self, state: State, from_json: Callable[[bytes], T], from_form: Callable[[dict[str, Part]], T]) -> T:
-        """Blocks, so call it in a thread. A large upload is read in a process of its own."""
-        reader: Callable[[Any], T] = from_form if self.body is None else from_json
-        content = self.parts if self.body is None else self.body
-        work = len(self.body or b"")
-        for part in self.parts.values():
-            work += len(part.content) * (_PACKED_RATIO if part.content.startswith(_PACKED) else 1)
-        return (
-            reader(content) if work < _OFFLOAD_BYTES else offload(reader, content, nice=state.settings.background_nice)
-        )
+        return self.run(state, from_form, self.parts) if self.body is None else self.run(state, from_json, self.body)
+
+    def run(self, state: State, reader: Callable[..., T], *arguments: Any, inline_bytes: int = _OFFLOAD_BYTES) -> T:
+        """Blocks, so call it in a thread. For a large or packed upload, `reader` runs in a process of its own."""
+        if self.size < inline_bytes and not any(part.content.startswith(_PACKED) for part in self.parts.values()):
+            return reader(*arguments)
+        return offload(reader, *arguments, nice=state.settings.background_nice)
+
+    @property
+    def size(self) -> int:
+        return len(self.body or b"") + sum(len(part.content) for part in self.parts.values())
 
 
 @asynccontextmanager
@@ -90,7 +95,8 @@ async def receive_upload(
             raise Problem(422, f"body: the form cannot be read. {fault} Send large parts as files.") from None
         try:
             async with state.upload_slots:
-                yield Upload(await _parts(form.multi_items(), required, optional))
+                with _released(Upload(await _parts(form.multi_items(), required, optional))) as upload:
+                    yield upload
         finally:
             await form.close()
     elif media_type.endswith("json") or media_type in ("", "application/x-www-form-urlencoded", "text/plain"):
@@ -99,9 +105,22 @@ async def receive_upload(
                 spool.write(chunk)
             spool.seek(0)
             async with state.upload_slots:
-                yield Upload({}, await run_in_threadpool(spool.read))
+                with _released(Upload({}, await run_in_threadpool(spool.read))) as upload:
+                    yield upload
     else:
         raise Problem(415, f"Send JSON, or a multipart form with the parts {listing(required)}.")
+
+
+@contextmanager
+def _released(upload: Upload) -> Iterator[Upload]:
+    try:
+        yield upload
+    finally:
+        large = upload.size >= MEGABYTE
+        upload.parts, upload.body = {}, None
+        if large:
+            # By then the response to an error has been made, and the error can go too.
+            asyncio.get_running_loop().call_later(_RELEASE_SECONDS, release_memory)
 
 
 async def _parts(

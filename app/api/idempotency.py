@@ -1,20 +1,23 @@
 """`Idempotency-Key`: a retry gets the first result.
 
-The key's digest is a unique column of the row that the request made, so it lasts exactly as long as that row.
+The key's digest is a unique column of the row that the request made, so it lasts exactly as long as that row. The
+body's digest is salted with the key, which is not stored, so that it gives away no value left out of the row.
 """
 
 import hashlib
 import json
 from collections.abc import Callable
+from functools import cache
 from typing import Annotated, Any
 
 from fastapi import Header
-from sqlalchemy import Row, Table, select
+from sqlalchemy import Row, Table, bindparam, select
 from sqlalchemy.exc import IntegrityError
 
 from app.api.access import Caller
 from app.api.problems import Problem
 from app.storage.database import Database
+from app.storage.prepared import Prepared
 
 IdempotencyKey = Annotated[
     str | None,
@@ -30,6 +33,11 @@ def fingerprint_of(document: Any) -> str:
     return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()
 
 
+@cache
+def _by_key(table: Table) -> Prepared:
+    return Prepared(select(table).where(table.c.idempotency_key == bindparam("key")))
+
+
 def once(
     database: Database,
     table: Table,
@@ -41,12 +49,14 @@ def once(
     """The row that this key made before, or else `create(**columns)`, which must store those columns in its row."""
     if not key:
         return create()
-    columns = {"idempotency_key": fingerprint_of([caller.key_id, key]), "fingerprint": fingerprint()}
+    unsalted = fingerprint()
+    columns = {"idempotency_key": fingerprint_of([caller.key_id, key]), "fingerprint": fingerprint_of([key, unsalted])}
 
     def first() -> Row | None:
         with database.read() as connection:
-            row = connection.execute(select(table).where(table.c.idempotency_key == columns["idempotency_key"])).first()
-        if row and row.fingerprint != columns["fingerprint"]:
+            row = _by_key(table).first(connection, {"key": columns["idempotency_key"]})
+        # Rows from earlier releases have no salt.
+        if row and row.fingerprint not in (columns["fingerprint"], unsalted):
             raise Problem(422, "Idempotency-Key: it was already used with another body. Use a new key.")
         return row
 

@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field
 from pydantic_core import to_json
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.routing import Match
 
 from app.errors import QueueFullError
 from app.logs import log, request_id
@@ -69,11 +70,26 @@ def problem_response(error: Exception) -> Response:
     return Response(content, status, problem.headers, MEDIA_TYPE)
 
 
+def _allowed(request: Request) -> str:
+    """The methods of every route with this path. Starlette names only those of the first."""
+    routes, scope = request.app.routes, request.scope
+    allowed = [
+        method
+        for method in ("GET", "POST", "PUT", "PATCH", "DELETE")
+        if any(route.matches({**scope, "method": method})[0] is Match.FULL for route in routes)
+    ]
+    # No route matches once a mount, such as that of static files, has been entered.
+    return ", ".join(allowed or ["GET"]).replace("GET", "GET, HEAD")
+
+
 def handle_errors(app: FastAPI) -> None:
     """Replaces FastAPI's own handlers. Every other exception reaches `RequestMiddleware`."""
 
     async def handle(request: Request, error: Exception) -> Response:
-        return problem_response(error)
+        response = problem_response(error)
+        if response.status_code == 405:
+            response.headers["Allow"] = _allowed(request)
+        return response
 
     app.add_exception_handler(HTTPException, handle)
     app.add_exception_handler(RequestValidationError, handle)

@@ -1,5 +1,6 @@
 """Turns a batch's body into one request for each row. A fault in one row is that row's alone."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,13 +8,15 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import to_json
 
-from app.api.schemas.batch_requests import BatchRequest, TableBatchOptions, check_options, search_options
+from app.api.schemas.batch_requests import BatchOptions, BatchRequest, TableBatchOptions, check_options, search_options
 from app.api.schemas.core import RecourseRequest
 from app.settings import Settings
 from app.storage.batches import NewRow
 from app.uploads.model import Part
+from app.uploads.questions import features_only, stored_request
 from models.errors import InputError, TooLargeError, listing, suggest
 from models.files.table import Table
+from models.query import with_defaults
 from models.schema.blueprint import Blueprint
 from models.spec.document import Name, Value
 from models.spec.parsing import parse_object, validate
@@ -21,6 +24,7 @@ from models.spec.parsing import parse_object, validate
 _REFERENCE = "reference"
 _NAME: TypeAdapter[str] = TypeAdapter(Name)
 _TRUTHS = {"true": True, "false": False}
+_MODEL_FIRST = re.compile(rb'\s*\{\s*"model"\s*:\s*"([ !#-\[\]-~]{1,200})"')
 
 
 @dataclass(frozen=True)
@@ -50,22 +54,35 @@ class Limits:
 
 @dataclass(frozen=True)
 class Submission:
-    model: str
-    options: dict[str, Any]
     rows: list[NewRow]
     warnings: list[str] = field(default_factory=list)
     reading: dict[str, Any] | None = None
 
 
-def from_json(body: bytes, limits: Limits) -> Submission:
+def model_named_first(body: bytes) -> str | None:
+    """The model of a JSON batch, where it can be seen without parsing the rows."""
+    match = _MODEL_FIRST.match(body)
+    return match[1].decode() if match else None
+
+
+def model_named(body: bytes, limits: Limits) -> str:
+    return _parse(body, limits).model
+
+
+def _parse(body: bytes, limits: Limits) -> BatchRequest:
     request = validate(BatchRequest, parse_object(body, "body"))
     limits.check_rows(len(request.applicants), "applicants")
+    return request
+
+
+def from_json(body: bytes, blueprint: Blueprint, limits: Limits) -> Submission:
+    request = _parse(body, limits)
     key = request.reference_column or _REFERENCE
     if request.reference_column and not any(isinstance(entry, dict) and key in entry for entry in request.applicants):
         raise InputError(f"reference_column: no applicant has the key '{key}'.")
-    options = search_options(request.model_dump(mode="json"))
+    options = _options(blueprint, request)
     entries = (_own_fields(entry, key) for entry in request.applicants)
-    return Submission(request.model, options, _rows(request.model, options, enumerate(entries, 1), limits))
+    return Submission(_rows(request.model, blueprint, options, enumerate(entries, 1), limits))
 
 
 def from_form(parts: dict[str, Part], model: str, blueprint: Blueprint, limits: Limits) -> Submission:
@@ -73,8 +90,7 @@ def from_form(parts: dict[str, Part], model: str, blueprint: Blueprint, limits: 
 
     given = parse_object(parts["options"].content, "options") if "options" in parts else {}
     request = validate(TableBatchOptions, given)
-    options = search_options(request.model_dump(mode="json"))
-    check_options(blueprint, options)
+    options = _options(blueprint, request)
     # What a % sign means belongs to the model's units. The other options describe one file.
     reading = {"percent": blueprint.spec.table.percent, **request.table.model_dump(exclude_unset=True)}
     try:
@@ -92,7 +108,7 @@ def from_form(parts: dict[str, Part], model: str, blueprint: Blueprint, limits: 
         return {"applicant": applicant, _REFERENCE: row[reference] if reference else None}
 
     numbered = ((table.row_number(index), own_fields(row)) for index, row in enumerate(cells))
-    rows = _rows(model, options, numbered, limits)
+    rows = _rows(model, blueprint, options, numbered, limits)
     for index, fault in table.faults.items():
         rows[index] = rows[index]._replace(error=f"row {rows[index].number}: {fault}")
     warnings = []
@@ -100,7 +116,14 @@ def from_form(parts: dict[str, Part], model: str, blueprint: Blueprint, limits: 
         warnings.append(f"Rows that are not applications were left out: {listing(skipped)}. `reading` says why.")
     if left_out := [name for name in table.names if name != reference and name not in columns.values()]:
         warnings.append(f"Columns that are not features of the model were left out: {listing(left_out, 40)}.")
-    return Submission(model, options, rows, warnings, table.reading)
+    return Submission(rows, warnings, table.reading)
+
+
+def _options(blueprint: Blueprint, request: BatchOptions) -> dict[str, Any]:
+    """What every row's query starts from."""
+    options = search_options(with_defaults(blueprint, request).model_dump(mode="json", exclude={"applicants"}))
+    check_options(blueprint, options)
+    return options
 
 
 def _feature_columns(table: Table, blueprint: Blueprint) -> dict[str, str]:
@@ -139,7 +162,11 @@ def _own_fields(entry: Any, reference_key: str) -> dict[str, Any]:
 
 
 def _rows(
-    model: str, options: dict[str, Any], entries: Iterable[tuple[int, dict[str, Any]]], limits: Limits
+    model: str,
+    blueprint: Blueprint,
+    options: dict[str, Any],
+    entries: Iterable[tuple[int, dict[str, Any]]],
+    limits: Limits,
 ) -> list[NewRow]:
     rows, size = [], 0
     for number, own in entries:
@@ -147,24 +174,32 @@ def _rows(
         # Each way of stating caution replaces the other.
         for given, replaced in (("gamma", "min_success_probability"), ("min_success_probability", "gamma")):
             if own.get(given) is not None and replaced not in own:
-                del document[replaced]
-        rows.append(_row(number, document, model, options["seed"], limits))
+                document[replaced] = RecourseRequest.model_fields[replaced].default
+        rows.append(_row(number, document, model, blueprint, options["seed"], limits))
         limits.check_bytes(size := size + len(rows[-1].request_json))
     return rows
 
 
-def _row(number: int, document: dict[str, Any], model: str, seed: int, limits: Limits) -> NewRow:
+def _row(number: int, document: dict[str, Any], model: str, blueprint: Blueprint, seed: int, limits: Limits) -> NewRow:
     try:
         if document["model"] != model:
             raise InputError("model: a batch asks one model. Remove it from this row.")
         request = validate(RecourseRequest, document)
-        if len(stored := request.model_dump_json()) > limits.row_bytes:
+        if len(stored := to_json(stored_request(blueprint, request)).decode()) > limits.row_bytes:
             raise InputError(f"The row is past the limit of {limits.row_bytes:,} bytes (RECOURSE_MAX_REQUEST_BYTES).")
         return NewRow(number, request.reference, request.seed, stored, None)
     except InputError as error:
         # PostgreSQL's text cannot hold a NUL, and the message may quote a key.
-        message, stored = str(error).replace("\0", ""), to_json(document, inf_nan_mode="strings").decode()
+        message = str(error).replace("\0", "")
+        stored = to_json(_known_values(blueprint, document), inf_nan_mode="strings").decode()
         return NewRow(number, _usable_reference(document), seed, stored, message)
+
+
+def _known_values(blueprint: Blueprint, document: dict[str, Any]) -> dict[str, Any]:
+    """What is stored of a row that is no valid request. As in a valid one, a key that we do not know has no value."""
+    known = {key: value if key in RecourseRequest.model_fields else None for key, value in document.items()}
+    applicant = document["applicant"]
+    return {**known, "applicant": features_only(blueprint.schema, applicant) if isinstance(applicant, dict) else None}
 
 
 def _usable_reference(document: dict[str, Any]) -> str | None:

@@ -5,6 +5,7 @@ import logging
 import re
 import secrets
 import time
+from functools import lru_cache
 from urllib.parse import urlsplit
 
 from fastapi import Request
@@ -22,6 +23,7 @@ _METHODS = {"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"}
 _POLLED = {"/healthz", "/readyz", "/metrics"}
 
 
+@lru_cache(64)
 def is_loopback(host: str | None) -> bool:
     try:
         return host is not None and (host.lower() == "localhost" or ipaddress.ip_address(host).is_loopback)
@@ -29,6 +31,7 @@ def is_loopback(host: str | None) -> bool:
         return False
 
 
+@lru_cache(64)
 def _address(url: str) -> tuple[str | None, int | None]:
     """The host and port, with one name for every loopback host."""
     try:
@@ -61,6 +64,10 @@ class RequestMiddleware:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
+        method = scope["method"]
+        if method == "HEAD":
+            # The server, which keeps the original scope, leaves out the body.
+            scope = {**scope, "method": "GET"}
         started, status, request = time.perf_counter(), 0, Request(scope)
         given = request.headers.get("x-request-id", "")
         identifier = given if _REQUEST_ID.fullmatch(given) else secrets.token_hex(12)
@@ -83,9 +90,11 @@ class RequestMiddleware:
                 raise
             await problem_response(error)(scope, receive, send_marked)
         finally:
-            self._record(request, status, time.perf_counter() - started)
+            self._record(request, method, status, time.perf_counter() - started)
 
     async def _guard(self, request: Request) -> None:
+        if self._service.known_to_have_keys:
+            return
         part = _foreign_part(request)
         if part and not await run_in_threadpool(self._service.has_keys):
             raise Problem(
@@ -94,10 +103,10 @@ class RequestMiddleware:
                 "Set RECOURSE_ADMIN_KEY, or run `recourse keys create`.",
             )
 
-    def _record(self, request: Request, status: int, seconds: float) -> None:
+    def _record(self, request: Request, method: str, status: int, seconds: float) -> None:
         # The route's pattern, never the path or query, which may hold an applicant's reference.
         route = getattr(request.scope.get("route"), "path", "other")
-        method = request.method if request.method in _METHODS else "other"
+        method = method if method in _METHODS else "other"
         self._metrics.observe(method, route, status, seconds)
         level = logging.DEBUG if route in _POLLED and status == 200 else logging.INFO
         key_id = getattr(request.state, "key_id", None)

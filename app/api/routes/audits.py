@@ -15,6 +15,7 @@ from app.api.idempotency import IdempotencyKey, fingerprint_of, once
 from app.api.lookup import find_model, is_id, ready_model
 from app.api.openapi import request_body
 from app.api.problems import Problem
+from app.api.questions import sent_fields
 from app.api.routes.models import ModelIdOrName
 from app.api.schemas.batch_requests import AuditRequest, check_options, search_options
 from app.api.schemas.core import View
@@ -22,6 +23,7 @@ from app.api.state import Shared, State
 from app.api.waiting import Prefer, Preference, is_finished
 from app.jobs.queues import ROWS_PER_JOB, Queue
 from app.storage import audits, jobs, tables
+from models.query import with_defaults
 
 router = APIRouter(prefix="/models/{id}/audit", tags=["audits"])
 
@@ -80,20 +82,21 @@ async def create_audit(
     """Over denied training rows: the share with a plan and its cost, by each protected feature's groups."""
     has_body = "transfer-encoding" in request.headers or int(request.headers.get("content-length", 0)) > 0
     asked = await read_document(request, state, AuditRequest) if has_body else AuditRequest()
-    document = asked.model_dump(mode="json")
 
     def create(**columns: Any) -> Row:
         with state.database.read() as connection:
             model_id = ready_model(connection, caller, model).id
             jobs.check_room(connection, Queue.BATCH, state.settings.max_queued_batch_jobs)
-        check_options(state.blueprint(model_id), search_options(document))
+        blueprint = state.blueprint(model_id)
+        document = with_defaults(blueprint, asked).model_dump(mode="json")
+        check_options(blueprint, search_options(document))
         with state.database.write() as connection:
             audit = audits.add(connection, model_id, document, math.ceil(asked.max_rows / ROWS_PER_JOB), **columns)
-            added = [jobs.add(connection, "audit_part", Queue.BATCH, audit.id, part) for part in range(audit.parts)]
+            added = jobs.add_all(connection, "audit_part", Queue.BATCH, audit.id, range(audit.parts))
         state.service.send(*added)
         return audit
 
-    fingerprint = partial(fingerprint_of, [model, {name: document[name] for name in asked.model_fields_set}])
+    fingerprint = partial(fingerprint_of, [model, sent_fields(asked)])
     audit = await run_in_threadpool(once, state.database, tables.audits, caller, idempotency_key, fingerprint, create)
     audit = await _wait(state, audit, prefer)
     finished = is_finished(audit)

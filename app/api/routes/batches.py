@@ -19,7 +19,7 @@ from app.api.idempotency import IdempotencyKey, once
 from app.api.lookup import is_id, ready_model
 from app.api.openapi import request_body
 from app.api.problems import Problem
-from app.api.schemas.batch_requests import BatchRequest, check_options
+from app.api.schemas.batch_requests import BatchRequest
 from app.api.schemas.batches import BatchPage, BatchView, ResultPage, batch_view, result_view
 from app.api.schemas.core import Paging, page_view
 from app.api.state import Shared, State
@@ -28,7 +28,6 @@ from app.jobs.queues import ROWS_PER_JOB, Queue
 from app.logs import log
 from app.storage import batches, jobs, tables
 from app.uploads import batch as intake
-from app.uploads.offload import offload
 from models.spec.document import Document
 
 router = APIRouter(prefix="/recourse/batch", tags=["batches"])
@@ -37,7 +36,6 @@ BatchId = Annotated[str, Path(alias="id", description="The batch's id.")]
 
 # Checking rows holds Python's global lock, so more than a few thousand are read in a process of their own.
 _INLINE_BYTES = 200_000
-_PACKED, _PACKED_RATIO = (b"PK", b"PAR1", b"\x1f\x8b"), 20
 # Even a small batch is cut into this many jobs, so that several workers share it.
 _FEWEST_JOBS = 8
 _CSV_ROWS_AT_ONCE = 200
@@ -149,14 +147,13 @@ def _queue(state: State, caller: Caller, upload: Upload, **columns: Any) -> Row:
         jobs.check_room(connection, Queue.BATCH, state.settings.max_queued_batch_jobs)
     model, submission = _read(state, caller, upload)
     blueprint = state.blueprint(model.id)
-    check_options(blueprint, submission.options)
     described = {"warnings": submission.warnings, "reading": submission.reading}
     actionable = [blueprint.schema.names[node] for node in blueprint.actionable]
     batch_id = batches.stage(state.database, model, caller.key_id, submission.rows, actionable=actionable, **described)
     try:
         with state.database.write() as connection:
             runs = _runs([row.number for row in submission.rows if not row.error])
-            added = [jobs.add(connection, "batch", Queue.BATCH, batch_id, run) for run in runs]
+            added = jobs.add_all(connection, "batch", Queue.BATCH, batch_id, runs)
             batch = batches.accept(connection, batch_id, **columns)
     except IntegrityError:  # a retry with the same Idempotency-Key came first
         batches.erase(state.database, batch_id)
@@ -166,22 +163,18 @@ def _queue(state: State, caller: Caller, upload: Upload, **columns: Any) -> Row:
 
 
 def _read(state: State, caller: Caller, upload: Upload) -> tuple[Row, intake.Submission]:
-    def model_named(name: str) -> Row:
-        with state.database.read() as connection:
-            return ready_model(connection, caller, name)
+    def run(reader: Callable[..., Any], *arguments: Any) -> Any:
+        return upload.run(state, reader, *arguments, intake.Limits.of(state.settings), inline_bytes=_INLINE_BYTES)
 
-    def run(reader: Callable[..., intake.Submission], content: bytes, *arguments: Any) -> intake.Submission:
-        limits, work = intake.Limits.of(state.settings), len(content)
-        if work * (_PACKED_RATIO if content.startswith(_PACKED) else 1) < _INLINE_BYTES:
-            return reader(*arguments, limits)
-        return offload(reader, *arguments, limits, nice=state.settings.background_nice)
-
-    if upload.body is not None:
-        submission = run(intake.from_json, upload.body, upload.body)
-        return model_named(submission.model), submission
-    name = upload.parts["model"].content[:1000].decode(errors="replace").strip()
-    model = model_named(name)
-    return model, run(intake.from_form, upload.parts["data"].content, upload.parts, name, state.blueprint(model.id))
+    if upload.body is None:
+        name = upload.parts["model"].content[:1000].decode(errors="replace").strip()
+    else:
+        name = intake.model_named_first(upload.body) or run(intake.model_named, upload.body)
+    with state.database.read() as connection:
+        model = ready_model(connection, caller, name)
+    if upload.body is None:
+        return model, run(intake.from_form, upload.parts, name, state.blueprint(model.id))
+    return model, run(intake.from_json, upload.body, state.blueprint(model.id))
 
 
 def _runs(numbers: list[int]) -> list[list[int]]:

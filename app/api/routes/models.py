@@ -28,7 +28,7 @@ ModelIdOrName = Annotated[str, Path(alias="id", description="An id, or a name fo
 _FILES = {
     "data": "The table: CSV, TSV, xlsx or Parquet.",
     "graph": "The causal graph, unless the spec holds it: DOT, dagitty, GML, node-link JSON or an edge list.",
-    "classifier": "The lender's own model: ONNX, XGBoost, LightGBM or skops.",
+    "classifier": "The lender's own model: XGBoost, LightGBM, CatBoost, skops, ONNX, PMML or a table of points.",
 }
 FORM: dict[str, Any] = {
     "type": "object",

@@ -8,32 +8,30 @@ from sqlalchemy import Row
 from starlette.concurrency import run_in_threadpool
 
 from app.api.access import Asker, Caller
-from app.api.bodies import json_response, read_document
+from app.api.bodies import read_document
 from app.api.idempotency import IdempotencyKey, fingerprint_of, once
 from app.api.lookup import ready_model
 from app.api.openapi import request_body
-from app.api.problems import Problem
-from app.api.routes.records import wait_for_record
+from app.api.questions import respond, sent_fields
 from app.api.schemas.core import (
     EvaluationRecord,
     EvaluationRequest,
     RecourseRecord,
     RecourseRequest,
     UnansweredRecord,
-    record_view,
 )
 from app.api.state import Shared, State
-from app.api.waiting import Prefer, Preference, is_finished
+from app.api.waiting import Prefer, Preference, quick_write
 from app.jobs.queues import Queue
 from app.storage import jobs, records, tables
-from models.query import check_query
+from app.uploads.questions import stored_request
+from models.query import check_query, with_defaults
 
 router = APIRouter(tags=["recourse"])
 
-# Unless told otherwise, a call waits for as long as a search may take, and this much more for the queue.
-_QUEUE_SECONDS = 15
+# Checking more names than this would hold up the event loop.
+_MANY_NAMES = 150
 
-_FAILURE_STATUS = {"input": 422, "model_deleted": 409, "service": 500}
 _NOT_YET: dict[int | str, dict[str, Any]] = {
     202: {"model": UnansweredRecord, "description": "Accepted, but not answered in time. Poll the `Location`."}
 }
@@ -77,30 +75,36 @@ async def _answer(
     kind: str,
     question: RecourseRequest | EvaluationRequest,
 ) -> Response:
-    document = question.model_dump(mode="json")
+    database = state.database
+    checked: tuple[Row, dict[str, Any]] | None = None
 
-    def create(**columns: Any) -> Row:
-        with state.database.read() as connection:
-            model = ready_model(connection, caller, question.model)
-            jobs.check_room(connection, Queue.RECOURSE, state.settings.max_queued_requests)
-        check_query(state.blueprint(model.id), question)
-        asked = {"key_id": caller.key_id, "reference": question.reference, "seed": question.seed}
-        with state.database.write() as connection:
+    def create(blocking: bool, **columns: Any) -> Row:
+        nonlocal checked
+        model, document = checked = checked or _check(state, caller, question)
+        asked = {"key_id": caller.key_id, "reference": question.reference, "seed": document["seed"]}
+        # On SQLite one wait for the disk is enough: the answer's commit covers this one, or else `respond` does.
+        with database.write(durable=not database.is_sqlite, blocking=blocking) as connection:
             record = records.add(connection, kind, model, document, **asked, **columns)
             job = jobs.add(connection, kind, Queue.RECOURSE, record.id)
         state.service.send(job)
         return record
 
-    # Only what was sent, so that a retry still matches after an upgrade that adds a field.
-    fingerprint = partial(fingerprint_of, [kind, {name: document[name] for name in question.model_fields_set}])
-    record = await run_in_threadpool(once, state.database, tables.records, caller, key, fingerprint, create)
-    record = await wait_for_record(
-        state, caller, record, prefer.seconds(state.settings.search_seconds + _QUEUE_SECONDS)
-    )
-    location = f"/recourse/{record.id}"
-    if record.status == "failed":
-        raise Problem(_FAILURE_STATUS[record.error_cause], record.error, instance=location)
-    finished = is_finished(record)
-    return json_response(
-        record_view(record), 200 if finished else 202, {"Location": location, **prefer.applied(finished)}
-    )
+    def fingerprint() -> str:
+        return fingerprint_of([kind, sent_fields(question)])
+
+    def accept(blocking: bool) -> Row:
+        return once(database, tables.records, caller, key, fingerprint, partial(create, blocking))
+
+    large = len(question.applicant) + len(question.constraints) > _MANY_NAMES
+    record = await (run_in_threadpool(accept, True) if large else quick_write(database, accept))
+    return await respond(state, caller, prefer, record)
+
+
+def _check(state: State, caller: Caller, question: RecourseRequest | EvaluationRequest) -> tuple[Row, dict[str, Any]]:
+    """The model to ask, and the request as it is stored."""
+    with state.database.read() as connection:
+        model = ready_model(connection, caller, question.model)
+        jobs.check_room(connection, Queue.RECOURSE, state.settings.max_queued_requests)
+    blueprint = state.blueprint(model.id)
+    check_query(blueprint, with_defaults(blueprint, question))
+    return model, stored_request(blueprint, question)

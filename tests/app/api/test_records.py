@@ -1,6 +1,5 @@
 from datetime import UTC, datetime, timedelta, timezone
 
-from app.example import example_applicant
 from app.storage import tables
 from benchmarks.service import eventually
 from tests.app.support import problem, question
@@ -52,7 +51,7 @@ def test_an_erased_record_leaves_no_trace_in_sqlites_files(embedded):
     def on_disk():
         return any(b"Zebedee Quill" in file.read_bytes() for file in embedded.folder.glob("recourse.db*"))
 
-    record = ask(embedded, embedded.store(), applicant={**example_applicant(), "name": "Zebedee Quill"})
+    record = ask(embedded, embedded.store(), reference="Zebedee Quill")
     assert on_disk()
 
     embedded.client.delete(f"/recourse/{record['id']}")
