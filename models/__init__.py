@@ -16,8 +16,9 @@ from typing import TYPE_CHECKING, Any
 from models.moved import install_aliases
 
 if TYPE_CHECKING:
-    from models.answer import Action, Answer, Effect, Plan, Reason
-    from models.errors import FitError, FormatError, InputError, RecourseError
+    from models.answer import Action, Answer, Effect, Plan, Reason, Robustness
+    from models.draft import draft_spec
+    from models.errors import FitError, FormatError, InputError, RecourseError, ScoreMismatchError
     from models.library import Model, fit, load
     from models.spec import ModelSpec
 
@@ -33,11 +34,14 @@ __all__ = [
     "Plan",
     "Reason",
     "RecourseError",
+    "Robustness",
+    "ScoreMismatchError",
+    "draft_spec",
     "fit",
     "load",
 ]
 
-_HOMES = ("errors", "spec", "answer", "library")
+_HOMES = ("errors", "spec", "answer", "library", "draft")
 
 
 class _Package(ModuleType):

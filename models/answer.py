@@ -23,6 +23,8 @@ class Action(_Result):
     sentence: str
     works_until: Value | None = None
     """The far end of what works, where doing still more would fail again; null if more does no harm."""
+    caution: str | None = None
+    """`works_until` as a sentence."""
 
 
 class Effect(_Result):
@@ -71,6 +73,8 @@ class Plan(_Result):
     warnings: list[str] = []
     months: int | None = None
     """When to apply again, in whole months; null in a model without time."""
+    timing: str | None = None
+    """The same as a sentence, where there is a wait."""
     expected_points: float | None = None
     """In a model that gives points."""
     robustness: Robustness | None = None
@@ -106,11 +110,14 @@ class Binding(_Result):
     """Something that keeps the closest plan from going further."""
 
     limit: str
-    """`min`, `max`, `range` (the training range), `direction`, `max_change`, `allowed`, `actionable`, `unknown`,
-    `limits`, `rules`, `pace`, `within_months`, `withstand`, `max_actions`, `gamma` or `min_success_probability`."""
+    """`min`, `max`, `range` (the training range), `typical`, `direction`, `max_change`, `allowed`, `actionable`,
+    `unknown`, `special`, `limits`, `rules`, `pace`, `within_months`, `withstand`, `max_actions`, `gamma` or
+    `min_success_probability`."""
     feature: str | None = None
     value: Value | None = None
     sentence: str
+    broken: bool = False
+    """Even the closest plan breaks it."""
 
 
 class CurvePoint(_Result):

@@ -1,12 +1,14 @@
 """Fits a model: the classifier, then one mechanism per feature that an action can move, in parallel."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 from threadpoolctl import threadpool_limits
 
+from models.classifiers.base import Classifier
 from models.classifiers.build import build_classifier
 from models.dataset import Dataset
 from models.dataset.observations import observations
@@ -27,6 +29,7 @@ Progress: TypeAlias = Callable[[float, str], None]
 def fit_model(
     dataset: Dataset, classifier_file: bytes | None = None, *, progress: Progress | None = None, n_jobs: int = 1
 ) -> RecourseModel:
+    """Builds or reads the classifier, fits the mechanisms in `n_jobs` processes (-1 for all cores), and checks them."""
     report = progress or (lambda share, stage: None)
     blueprint, rows, labels = dataset.blueprint, dataset.rows, dataset.labels
     report(0.0, "classifier")
@@ -35,6 +38,7 @@ def fit_model(
     mechanisms = fit_mechanisms(dataset, lambda share, stage: report(0.1 + 0.8 * share, stage), n_jobs)
 
     kept = np.sort(np.random.default_rng(blueprint.spec.seed).permutation(len(rows))[:SAMPLE_ROWS])
+    blueprint = _with_unseen_categories(blueprint, classifier)
     model = RecourseModel(blueprint, classifier, mechanisms, rows[kept], None if labels is None else labels[kept])
     model.warnings = [*dataset.warnings, *classifier_report.get("warnings", [])]
     model.summary = {
@@ -49,6 +53,15 @@ def fit_model(
     model.warnings += model.diagnostics["warnings"]
     report(1.0, "done")
     return model
+
+
+def _with_unseen_categories(blueprint: Blueprint, classifier: Classifier) -> Blueprint:
+    """Lets requests hold the categories that the table lacks and the classifier scores."""
+    features = tuple(
+        replace(feature, further=tuple(classifier.further.get(node, ())), takes_unseen=classifier.accepts_unseen(node))
+        for node, feature in enumerate(blueprint.schema)
+    )
+    return replace(blueprint, schema=replace(blueprint.schema, features=features))
 
 
 def fit_mechanisms(dataset: Dataset, report: Progress, n_jobs: int) -> dict[tuple[int, Family], Mechanism]:

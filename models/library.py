@@ -76,12 +76,14 @@ def fit(
         >>> model = fit("loans.csv", "spec.json", classifier=pipeline)
         >>> [action.sentence for action in model.recourse(applicant).plans[0].actions]
     """
-    document = spec_document(spec)
+    warnings: list[str] = []
+    document = spec_document(spec, warnings)
     file = None
     if classifier is not None:
         file, document["classifier"] = classifier_file(classifier, document.get("classifier") or {})
     checked = validate(ModelSpec, document)
     dataset = prepare(checked, table_of(frame_or_path, checked.table))
+    dataset.warnings.extend(warnings)
     return Model.from_bytes(fit_model(dataset, file, progress=progress, n_jobs=n_jobs).to_bytes())
 
 
@@ -94,12 +96,12 @@ def load(path: FilePath) -> Model:
     return Model.from_bytes(Path(path).read_bytes())
 
 
-def spec_document(spec: ModelSpec | Mapping[str, Any] | FilePath) -> dict[str, Any]:
+def spec_document(spec: ModelSpec | Mapping[str, Any] | FilePath, warnings: list[str] | None = None) -> dict[str, Any]:
     if isinstance(spec, ModelSpec):
         return spec.model_dump(mode="json", exclude_unset=True)
     if isinstance(spec, Mapping):
         return json.loads(json.dumps(dict(spec), default=_plain))
-    return parse_object(Path(spec).read_bytes(), "spec")
+    return parse_object(Path(spec).read_bytes(), "spec", warnings)
 
 
 def table_of(source: Any, options: TableOptions) -> Table:

@@ -112,7 +112,12 @@ class RecourseModel:
         for entry in state.pop("mechanisms"):
             mechanism = load_mechanism(entry)
             mechanisms.update(((entry["feature"], family), mechanism) for family in entry["families"])
-        model = cls(blueprint, load_classifier(state.pop("classifier"), blueprint.schema), mechanisms, **state)
+        model = cls(
+            blueprint,
+            load_classifier(state.pop("classifier"), blueprint.schema, blueprint.spec.classifier),
+            mechanisms,
+            **state,
+        )
         model.nbytes = len(blob)
         return model
 

@@ -56,7 +56,7 @@ def numeric_feature(name: str, spec: FeatureSpec, values: Array, model: ModelSpe
 
 def plain_values(feature: Feature, values: Array) -> Array:
     """Those of the encoded `values` `[n]` that are known, and neither are codes nor look like them."""
-    return values[~np.isnan(values) & ~np.isin(values, [*feature.special, *feature.suspects])]
+    return values[feature.is_plain(values)]
 
 
 def inner_quantiles(values: Array, tail: float) -> tuple[float, float]:

@@ -1,6 +1,4 @@
-"""Says which limits stand in the way: of any plan, or of actions that a caller chose."""
-
-import math
+"""Says which limits stand in the way of a plan, in words for the applicant."""
 
 import numpy as np
 
@@ -9,7 +7,7 @@ from models.arrays import Array
 from models.explain.sentences import amount, spoken
 from models.search.outcome import Outcome
 from models.search.problem import Problem
-from models.search.variables import Lever
+from models.search.variables import closed_by
 
 # A limit between features binds if it has less room left than this many standard deviations.
 _TIGHT = 0.02
@@ -18,33 +16,47 @@ _STOPS = {
     "min": "cannot go below {}, the least allowed",
     "max": "cannot go above {}, the most allowed",
     "range": "cannot go beyond {}, where the range of past applications ends",
-    "typical": "cannot go beyond {}, as more would be an unusually large change",
+    "typical": "cannot go beyond {}, as we suggest no unusually large changes",
     "pace": "cannot go beyond {} in the time allowed",
     "direction": "may move only one way, so it cannot go beyond {}",
     "max_change": "cannot go beyond {}, the largest change allowed",
     "allowed": "would score better with a value that is not allowed, so it stops at {}",
 }
+_CLOSED = {
+    "unknown": ("unknown", "its value is unknown"),
+    "code": ("special", "it is recorded as a special case with no amount"),
+    "unseen": ("unknown", "no past application had its value"),
+    None: ("actionable", "the limits leave it no value to choose"),
+}
+_WITHSTANDS = {
+    "shortfall": "leave enough room for falling a little short",
+    "retraining": "be likely enough to survive an update of your lender's scoring",
+    "confounding": "leave enough room for error in what follows from your steps",
+}
 
 
 def binding_limits(problem: Problem, closest: Outcome) -> list[Binding]:
     """Why `closest` goes no further."""
-    return [*_stopped_levers(problem, closest), *_closed_features(problem), *_other_limits(problem, closest)]
+    others = [*_limits_and_rules(problem, closest), *_options(problem, closest)]
+    if not others and not closest.acted.any() and len(problem.space):
+        others.append(Binding(limit="actionable", sentence="No action within the limits raises the score."))
+    return [*_stopped_variables(problem, closest), *_closed_features(problem), *others]
 
 
-def _stopped_levers(problem: Problem, closest: Outcome) -> list[Binding]:
+def _stopped_variables(problem: Problem, closest: Outcome) -> list[Binding]:
     space, found = problem.space, list[Binding]()
     if not len(space):
         return found
     near = np.where(space.step > 0, 0.5 * space.step, 1e-3 * space.range)
-    for slot, lever in enumerate(space.variables):
-        feature, value = lever.feature, float(closest.values[slot])
-        at_low, at_high = value <= lever.low + near[slot], value >= lever.high - near[slot]
+    for slot, variable in enumerate(space.variables):
+        feature, value = variable.feature, float(closest.values[slot])
+        at_low, at_high = value <= variable.low + near[slot], value >= variable.high - near[slot]
         if feature.type == "categorical":
             limit = "allowed" if _better_category(problem, closest, slot) else None
-        elif (value > lever.before and at_high) or (value < lever.before and at_low):
-            limit = lever.ends[value > lever.before]
+        elif (value > variable.before and at_high) or (value < variable.before and at_low):
+            limit = variable.ends[value > variable.before]
         elif (side := _better_beyond(problem, closest, slot)) is not None:
-            limit, value = lever.ends[side], (lever.low, lever.high)[side]
+            limit, value = variable.ends[side], (variable.low, variable.high)[side]
         else:
             limit = None
         if limit is not None:
@@ -57,33 +69,34 @@ def _stopped_levers(problem: Problem, closest: Outcome) -> list[Binding]:
 
 
 def _better_beyond(problem: Problem, closest: Outcome, slot: int) -> int | None:
-    """The end (0 or 1) past which a lever would score higher. Trees are flat in places, so it need not rest there."""
-    lever = problem.space.variables[slot]
-    ends, furthest = np.array([lever.low, lever.high]), np.array([lever.feature.low, lever.feature.high])
+    """The end (0 or 1) past which a variable would score higher. Trees have plateaus, so it need not rest there."""
+    variable = problem.space.variables[slot]
+    feature = variable.feature
+    ends, furthest = np.array([variable.low, variable.high]), np.array(feature.extent or (feature.low, feature.high))
     beyond = ends[:, None] + (furthest - ends)[:, None] * np.linspace(0, 1, _PROBES + 1)[1:]
-    tried = np.concatenate([beyond.ravel(), np.linspace(lever.low, lever.high, _PROBES), [closest.values[slot]]])
-    margins = _margins_with(problem, closest, slot, tried if lever.feature.type == "continuous" else tried.round())
+    tried = np.concatenate([beyond.ravel(), np.linspace(variable.low, variable.high, _PROBES), [closest.values[slot]]])
+    margins = _margins_with(problem, closest, slot, tried if variable.feature.type == "continuous" else tried.round())
     outside = margins[: beyond.size].reshape(beyond.shape).max(1)
-    outside[[furthest[0] >= lever.low, furthest[1] <= lever.high]] = -np.inf
+    outside[[furthest[0] >= variable.low, furthest[1] <= variable.high]] = -np.inf
     side = int(outside.argmax())
-    # Where no action is to spare, a lever left alone is held back by that, unless this limit bars it altogether.
-    is_open = closest.acted[slot] or closest.acted.sum() < problem.space.max_actions or ends[side] == lever.before
+    # Where no action is to spare, a variable left alone is held back by that, unless this limit bars it altogether.
+    is_open = closest.acted[slot] or closest.acted.sum() < problem.space.max_actions or ends[side] == variable.before
     return side if is_open and outside[side] > margins[beyond.size :].max() + 1e-9 else None
 
 
 def _better_category(problem: Problem, closest: Outcome, slot: int) -> bool:
     """Whether a category that is not allowed would score higher than all that are."""
-    lever = problem.space.variables[slot]
-    codes = np.arange(len(lever.feature.levels), dtype=float)
+    variable = problem.space.variables[slot]
+    codes = np.arange(len(variable.feature.levels), dtype=float)
     margins, is_open = (
         _margins_with(problem, closest, slot, codes),
-        [lever.offers(c) or c == lever.before for c in codes],
+        [variable.offers(c) or c == variable.before for c in codes],
     )
     return bool(margins.max() > margins[is_open].max() + 1e-9)
 
 
 def _margins_with(problem: Problem, closest: Outcome, slot: int, tried: Array) -> Array:
-    """`[n]` on the central path, with one lever of `closest` at each of `tried` `[n]`."""
+    """`[n]` at the point estimate, with one variable of `closest` at each of `tried` `[n]`."""
     values, acted = np.tile(closest.values, (len(tried), 1)), np.tile(closest.acted, (len(tried), 1))
     values[:, slot], acted[:, slot] = tried, True
     return problem.margin(problem.sampler(1), values, acted, closest.months)
@@ -92,50 +105,47 @@ def _margins_with(problem: Problem, closest: Outcome, slot: int, tried: Array) -
 def _closed_features(problem: Problem) -> list[Binding]:
     found = []
     for node in problem.model.blueprint.actionable:
-        if node not in problem.space.nodes:
-            feature, unknown = problem.model.schema[node], math.isnan(problem.applicant[node])
-            reason = "its value is unknown" if unknown else "the limits leave it no value to choose"
+        feature = problem.model.schema[node]
+        if node not in problem.space.nodes and (cause := closed_by(feature, float(problem.applicant[node]))) != "time":
+            limit, reason = _CLOSED[cause]
             sentence = f"A plan cannot change your {spoken(feature)}, as {reason}."
-            found.append(Binding(limit="unknown" if unknown else "actionable", feature=feature.name, sentence=sentence))
+            found.append(Binding(limit=limit, feature=feature.name, sentence=sentence))
     return found
 
 
-def _other_limits(problem: Problem, closest: Outcome) -> list[Binding]:
-    found, query, goal = [], problem.query, problem.goal
-    for limit, margin in zip(problem.limits, closest.margins[1:], strict=False):
+def _limits_and_rules(problem: Problem, closest: Outcome) -> list[Binding]:
+    found = []
+    for limit, margin in zip(problem.limits, closest.margins[1:].tolist(), strict=False):
         if margin < _TIGHT:
-            text = limit.text
-            sentence = f"The limit '{text}' " + ("leaves no more room." if margin >= 0 else "cannot be met.")
-            found.append(Binding(limit="limits", value=text, sentence=sentence))
-    if closest.acted.sum() == query.max_actions < len(problem.space):
-        sentence = (
-            f"A plan may act on no more than {query.max_actions} of the {len(problem.space)} features open to it."
-        )
+            broken = margin < 0
+            if limit.rule is None:
+                sentence = f"The limit '{limit.text}' " + ("cannot be met." if broken else "leaves no more room.")
+            else:
+                lead = "No step within the limits mends this" if broken else "Going further would break this condition"
+                sentence = f"{lead}: {limit.rule.reason}"
+            name = "rules" if limit.rule else "limits"
+            found.append(Binding(limit=name, value=limit.text, sentence=sentence, broken=broken))
+    return found
+
+
+def _options(problem: Problem, closest: Outcome) -> list[Binding]:
+    """The request's own options that bind."""
+    found, query, goal, space = [], problem.query, problem.goal, problem.space
+    if closest.acted.sum() == query.max_actions < len(space):
+        sentence = f"A plan may act on no more than {query.max_actions} of the {len(space)} features open to it."
         found.append(Binding(limit="max_actions", value=query.max_actions, sentence=sentence))
+    if space.has_time and closest.months == space.max_months:
+        sentence = f"A plan may take no longer than {space.max_months} month{'s' * (space.max_months != 1)}."
+        found.append(Binding(limit="within_months", value=space.max_months, sentence=sentence))
     if closest.mean >= goal.threshold and closest.margins[0] < 0:
         name, value = (
             ("gamma", goal.gamma) if goal.probability is None else ("min_success_probability", goal.probability)
         )
-        sentence = f"The closest plan is expected to pass, but not as surely as {name} {value:g} demands."
+        sentence = "The closest plan is expected to pass, but with less margin than your lender asks of a plan."
         found.append(Binding(limit=name, value=value, sentence=sentence))
-    if not found and not closest.acted.any() and len(problem.space):
-        found.append(Binding(limit="actionable", sentence="No action within the limits raises the score."))
+    elif closest.margins[0] >= 0:
+        for condition, margin in zip(problem.conditions, closest.margins[1 + len(problem.limits) :], strict=True):
+            if margin < 0:
+                sentence = f"No plan that we found would also {_WITHSTANDS[condition.name]}."
+                found.append(Binding(limit="withstand", value=condition.name, sentence=sentence))
     return found
-
-
-def breaches(problem: Problem, outcome: Outcome, permitted: tuple[Lever, ...]) -> list[str]:
-    """A warning for each limit that given actions break. `permitted` are the levers that a search would have."""
-    levers, warnings = {lever.node: lever for lever in permitted}, []
-    below = problem.model.graph.descendants(problem.space.nodes)
-    for given, value in zip(problem.space.variables, outcome.values.tolist(), strict=True):
-        lever, name = levers.get(given.node), given.feature.name
-        if lever is None or not lever.offers(value):
-            warnings.append(f"The action on '{name}' is outside its limits, so a search would not offer it.")
-        elif not lever.holdable and lever.node in below:
-            warnings.append(f"'{name}' cannot be held at a value while its causes move.")
-    if len(problem.space) > problem.query.max_actions:
-        warnings.append(f"There are more actions than max_actions ({problem.query.max_actions}).")
-    for limit, margin in zip(problem.limits, outcome.margins[1:], strict=False):
-        if margin < 0:
-            warnings.append(f"The actions break the limit '{limit.text}'.")
-    return warnings

@@ -5,27 +5,27 @@ import numpy as np
 from models.answer import Action, Effect, Plan
 from models.arrays import Array
 from models.explain.coverage import coverage_warnings
-from models.explain.sentences import action_sentence, effect_sentence
+from models.explain.overshoot import works_until
+from models.explain.sentences import (
+    action_sentence,
+    ageing_sentence,
+    effect_sentence,
+    overshoot_sentence,
+    wait_sentence,
+)
 from models.schema.features import Feature
 from models.search.outcome import Outcome
 from models.search.problem import Problem
+from models.search.variables import tidy
 
 
 def plan_of(problem: Problem, outcome: Outcome) -> Plan:
     model, applicant = problem.model, problem.applicant
     targets = [node for node, acted in zip(problem.space.nodes, outcome.acted, strict=True) if acted]
-    after, effects = applicant.copy(), []
-    after[problem.space.nodes] = outcome.after
-    for node in _reached(problem, targets, outcome.months):
-        feature, before = model.schema[node], float(applicant[node])
-        if node not in outcome.columns:
-            continue
-        samples = outcome.columns[node][0]
-        if not np.abs(samples - before).max() <= 1e-9 * (feature.high - feature.low):
-            effect, after[node] = _effect(feature, before, samples)
-            effects.append(effect)
+    effects, after = _effects(problem, outcome, targets)
+    points = model.classifier.points(outcome.h)
     return Plan(
-        actions=actions_of(problem, outcome),
+        actions=[_with_far_end(problem, outcome, slot) for slot in np.flatnonzero(outcome.acted).tolist()],
         cost=outcome.cost,
         expected_h=outcome.mean,
         std_h=outcome.std,
@@ -33,24 +33,48 @@ def plan_of(problem: Problem, outcome: Outcome) -> Plan:
         success_probability=outcome.success_probability(model.classifier.threshold),
         effects=effects,
         months=outcome.months if problem.space.has_time else None,
+        timing=wait_sentence(outcome.months, bool(targets)),
+        expected_points=None if points is None else round(float(points.mean()), 6),
         warnings=coverage_warnings(model, applicant, after, targets) if targets else [],
     )
 
 
 def actions_of(problem: Problem, outcome: Outcome) -> list[Action]:
-    actions = []
-    for slot in np.flatnonzero(outcome.acted):
-        lever = problem.space.variables[slot]
-        before, after = lever.feature.decode(lever.before), lever.feature.decode(float(outcome.after[slot]))
-        assert before is not None and after is not None
-        sentence = action_sentence(lever.feature, before, after)
-        actions.append(Action(feature=lever.feature.name, before=before, after=after, sentence=sentence))
-    return actions
+    return [_action(problem, outcome, slot) for slot in np.flatnonzero(outcome.acted).tolist()]
 
 
-def _reached(problem: Problem, targets: list[int], months: int) -> list[int]:
-    ageing = problem.model.blueprint.ageing if months else ()
-    return sorted({*ageing, *problem.model.graph.descendants([*targets, *ageing])} - set(targets))
+def _action(problem: Problem, outcome: Outcome, slot: int) -> Action:
+    variable = problem.space.variables[slot]
+    before, after = variable.feature.decode(variable.before), variable.feature.decode(float(outcome.after[slot]))
+    assert before is not None and after is not None
+    sentence = action_sentence(variable.feature, before, after, outcome.months if variable.pace < np.inf else 0)
+    return Action(feature=variable.feature.name, before=before, after=after, sentence=sentence)
+
+
+def _with_far_end(problem: Problem, outcome: Outcome, slot: int) -> Action:
+    action, feature = _action(problem, outcome, slot), problem.space.variables[slot].feature
+    if outcome.approved.mean() >= 0.5 and (end := works_until(problem, outcome, slot)) is not None:
+        action.works_until = feature.decode(tidy(end + float(outcome.after[slot] - outcome.values[slot])))
+        action.caution = overshoot_sentence(feature, action.after, action.works_until)
+    return action
+
+
+def _effects(problem: Problem, outcome: Outcome, targets: list[int]) -> tuple[list[Effect], Array]:
+    """What the actions and the wait move, and the applicant `[d]` as they are then expected to be."""
+    model, after, effects = problem.model, problem.applicant.copy(), []
+    after[problem.space.nodes] = outcome.after
+    ageing = [n for n in model.blueprint.ageing if model.schema[n].is_plain(after[n])] if outcome.months else []
+    for node in sorted({*ageing, *model.graph.descendants([*targets, *ageing])}.difference(targets)):
+        feature, before = model.schema[node], float(problem.applicant[node])
+        if node not in outcome.columns:
+            continue
+        samples = outcome.columns[node][0]
+        if node in ageing or not np.abs(samples - before).max() <= 1e-9 * (feature.high - feature.low):
+            effect, after[node] = _effect(feature, before, samples)
+            if node in ageing and effect.low == effect.high:
+                effect.sentence = ageing_sentence(feature, effect.before, effect.expected)
+            effects.append(effect)
+    return effects, after
 
 
 def _effect(feature: Feature, before: float, samples: Array) -> tuple[Effect, float]:

@@ -3,6 +3,7 @@
 Shapes: `d` features, `m` of them scored, `R` reference applicants.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from models.explain.cache import per_model
 from models.explain.sentences import reason_sentence
 from models.model import RecourseModel
 from models.schema.features import Feature
+from models.spec.document import Value
 
 MOST_REASONS = 4
 # "Just above the threshold": the lowest-scoring fifth of the approved rows, within these counts.
@@ -31,8 +33,11 @@ class _Peers:
     typical: Array  # [d] encoded
 
 
-def reasons(model: RecourseModel, applicant: Array) -> list[Reason]:
-    """The scored features that held the score of `applicant` `[d]` down most, largest first."""
+def reasons(model: RecourseModel, applicant: Array, sent: Mapping[int, Value | None] | None = None) -> list[Reason]:
+    """The scored features that held the score of `applicant` `[d]` down most, largest first.
+
+    `sent` holds the request's own spelling of each unseen category.
+    """
     peers, classifier = _peers(model), model.classifier
     if not len(peers.scored):
         return []
@@ -56,9 +61,9 @@ def reasons(model: RecourseModel, applicant: Array) -> list[Reason]:
             feature = model.schema[node]
             # The median or commonest value may be no better than the applicant's, and would then explain nothing.
             of_all = bool(if_typical[slot] > h[0, 0])
-            better = peers.typical[node] if of_all else _typical(feature, peers.references[each[:, slot] > 0, node])
+            better = peers.typical[node] if of_all else feature.middle(peers.references[each[:, slot] > 0, node])
             typical = feature.decode(float(better))
-            value = feature.decode(float(applicant[node]))
+            value = (sent or {}).get(node, feature.decode(float(applicant[node])))
             found.append(
                 Reason(
                     feature=feature.name,
@@ -67,6 +72,7 @@ def reasons(model: RecourseModel, applicant: Array) -> list[Reason]:
                     impact=float(gains[slot] * scale),
                     actionable=feature.spec.actionable,
                     sentence=reason_sentence(feature, value, typical, of_all),
+                    code=feature.spec.reason_code,
                 )
             )
     return found
@@ -94,14 +100,14 @@ def _peers(model: RecourseModel) -> _Peers:
     steps = np.concatenate([orders, len(scored) - 1 - orders])
     switched = np.zeros((_REFERENCES, len(scored) + 1, len(model.schema)), bool)
     switched[:, :, scored] = steps[:, None, :] < np.arange(len(scored) + 1)[:, None]
-    typical = np.array([_typical(feature, column) for feature, column in zip(model.schema, rows.T, strict=True)])
+    typical = np.array([feature.middle(column) for feature, column in zip(model.schema, rows.T, strict=True)])
     return _Peers(scored, references, switched, steps, typical)
 
 
 def _standardised(features: list[Feature], rows: Array) -> Array:
     columns = [np.zeros(len(rows))]
     for feature, column in zip(features, rows.T, strict=True):
-        known = ~np.isnan(column)
+        known = feature.is_plain(column)
         columns.append(known)
         if feature.type == "categorical":
             columns += [column == level for level in np.unique(column[known])]
@@ -121,12 +127,3 @@ def _representatives(centred: Array) -> list[int]:
         total += centred[pick]
         used[pick] += 1
     return picks
-
-
-def _typical(feature: Feature, column: Array) -> float:
-    known = np.sort(column[~np.isnan(column)])
-    if not len(known):
-        return np.nan
-    if feature.type == "categorical":
-        return float(np.bincount(known.astype(int)).argmax())
-    return float(known[len(known) // 2])

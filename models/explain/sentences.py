@@ -4,6 +4,7 @@ import math
 import unicodedata
 
 from models.schema.features import Feature
+from models.spec import FeatureSpec
 from models.spec.document import Value
 
 
@@ -16,6 +17,10 @@ def amount(feature: Feature, value: Value | None, rough: bool = False) -> str:
     """A decoded value with its unit. A `rough` one, such as a forecast, has only the digits that matter."""
     if value is None:
         return "unknown"
+    if words := feature.words(value):
+        return f"“{words}”"
+    if _is_code(feature, value):
+        return "a special case with no amount"
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, str):
@@ -32,13 +37,25 @@ def amount(feature: Feature, value: Value | None, rough: bool = False) -> str:
     return f"{minus}{digits}" + ("" if not unit else unit if unit == "%" else f" {unit}")
 
 
+def _is_code(feature: Feature, value: Value) -> bool:
+    if not (feature.special or feature.suspects) or feature.type == "categorical":
+        return False
+    encoded = value if feature.is_numeric else feature.code(value)
+    return encoded in (*feature.special, *feature.suspects)
+
+
+def _is_amount(feature: Feature, *values: Value | None) -> bool:
+    """Whether `values` are shown as numbers, which rise and fall, and not as words."""
+    return feature.is_numeric and not any(value is not None and feature.words(value) for value in values)
+
+
 def span(feature: Feature, low: Value | None, high: Value | None, link: str, rough: bool = False) -> str:
     """Two values joined by `link`, such as "24 to 30 months"."""
     first, last = amount(feature, low, rough), amount(feature, high, rough)
     if first == last:
         return first
     unit = f" {feature.spec.unit}"
-    if feature.is_numeric and last.endswith(unit):
+    if _is_amount(feature, low, high) and last.endswith(unit):
         first = first.partition(" ")[0]
     return f"{first} {link} {last}"
 
@@ -58,11 +75,44 @@ def _rises(feature: Feature, before: Value, after: Value) -> bool:
     return feature.encode(after, "to") > feature.encode(before, "from")
 
 
-def action_sentence(feature: Feature, before: Value, after: Value) -> str:
+def action_sentence(feature: Feature, before: Value, after: Value, months: int = 0) -> str:
+    """`months` is the time that a paced action is spread over."""
     if before == after:
         return f"Keep your {spoken(feature)} at {amount(feature, before)}."
-    verb = ("Increase" if _rises(feature, before, after) else "Reduce") if feature.is_numeric else "Change"
-    return f"{verb} your {spoken(feature)} from {amount(feature, before)} to {amount(feature, after)}."
+    verb = (
+        ("Increase" if _rises(feature, before, after) else "Reduce") if _is_amount(feature, before, after) else "Change"
+    )
+    sentence = f"{verb} your {spoken(feature)} from {amount(feature, before)} to {amount(feature, after)}"
+    if months > 1 and _is_amount(feature, before, after):
+        monthly = abs(float(after) - float(before)) / months
+        if feature.type == "continuous" or monthly >= 10 or monthly.is_integer():
+            sentence += f", which is about {amount(_unlabelled(feature), float(f'{monthly:.3g}'))} a month"
+    return f"{sentence}."
+
+
+def _unlabelled(feature: Feature) -> Feature:
+    """For a difference, which no label or code describes."""
+    return Feature(feature.name, feature.type, FeatureSpec(unit=feature.spec.unit))
+
+
+def wait_sentence(months: int, has_actions: bool) -> str | None:
+    if not months:
+        return None
+    wait = "1 month" if months == 1 else f"{months} months"
+    return f"Apply again in {wait}, once this is done." if has_actions else f"Wait {wait}, and then apply again."
+
+
+def ageing_sentence(feature: Feature, before: Value | None, after: Value) -> str:
+    """For a feature that moves with time alone."""
+    was, will = amount(feature, before), amount(feature, round(float(after), 2) if abs(float(after)) >= 1 else after)
+    change = f"will still be {was}" if was == will else f"will have gone from {was} to {will}"
+    return f"By then your {spoken(feature)} {change}."
+
+
+def overshoot_sentence(feature: Feature, target: Value, end: Value | None) -> str:
+    if end == target:
+        return "Aim for just that: going further could undo the gain."
+    return f"Going further than {amount(feature, end)} could undo the gain."
 
 
 def effect_sentence(
@@ -73,13 +123,15 @@ def effect_sentence(
     was, will, least, most = (amount(feature, value, rough=True) for value in (before, expected, low, high))
     is_wide = low is not None and least != most
     spread = f" (very likely between {span(feature, low, high, 'and', rough=True)})" if is_wide else ""
-    about = "about " if feature.is_numeric else ""
+    about = "about " if _is_amount(feature, expected) else ""
     if before is None:
         return f"{subject} should then be {about}{will}{spread}."
     if was == will:
         doubt = spread or ("" if feature.is_numeric else ", but may change")
         return f"{subject} will probably stay at {about}{will}{doubt}."
-    verb = ("rise" if _rises(feature, before, expected) else "fall") if feature.is_numeric else "change"
+    verb = (
+        ("rise" if _rises(feature, before, expected) else "fall") if _is_amount(feature, before, expected) else "change"
+    )
     start = was if feature.spec.formula else amount(feature, before)
     return f"{subject} should then {verb} from {start} to {about}{will}{spread}."
 

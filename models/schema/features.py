@@ -71,6 +71,20 @@ class Feature:
             mask |= values == code
         return mask
 
+    def is_plain(self, values: Array | float) -> Array:
+        """A mask of the encoded `values` that are known, and neither are codes nor look like them."""
+        mask = ~np.isnan(values)
+        for code in (*self.special, *self.suspects):
+            mask &= values != code
+        return mask
+
+    def middle(self, values: Array) -> float:
+        """The median, or the commonest category, of the plain ones among the encoded `values` `[n]`; else NaN."""
+        plain = np.sort(values[self.is_plain(values)])
+        if not len(plain):
+            return math.nan
+        return float(np.bincount(plain.astype(int)).argmax() if self.type == "categorical" else plain[len(plain) // 2])
+
     def is_unseen(self, value: float) -> bool:
         """Whether the encoded `value` is a category that the training data lacks."""
         return not self.is_numeric and value >= len(self.levels)

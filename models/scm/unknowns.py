@@ -16,9 +16,7 @@ def impute(blueprint: Blueprint, sample: Array, applicant: Array, draws: Draws) 
     factual = np.tile(applicant, (draws.size, 1))
     for node in np.flatnonzero(np.isnan(applicant)).tolist():
         feature = schema[node]
-        donors = sample[~np.isnan(sample[:, node])]
-        if len(donors):
-            values = np.sort(_nearest(blueprint, donors, applicant, node)[:, node])
+        if len(values := _neighbours_values(blueprint, sample, applicant, node)):
             factual[:, node] = values[(draws.stream(node).stream(1).uniform(1)[:, 0] * len(values)).astype(int)]
         else:
             factual[:, node] = feature.low
@@ -26,6 +24,17 @@ def impute(blueprint: Blueprint, sample: Array, applicant: Array, draws: Draws) 
             derived = derive(schema, feature, factual.T)
             factual[:, node] = np.where(np.isnan(derived), factual[:, node], derived)
     return factual
+
+
+def usual_value(blueprint: Blueprint, sample: Array, applicant: Array, node: int) -> float:
+    """The median, or the commonest category, of `node` among the neighbours of `applicant`; NaN if it has none."""
+    return blueprint.schema[node].middle(_neighbours_values(blueprint, sample, applicant, node))
+
+
+def _neighbours_values(blueprint: Blueprint, sample: Array, applicant: Array, node: int) -> Array:
+    """Sorted, and without codes: what is unknown is taken to be an amount."""
+    donors = sample[blueprint.schema[node].is_plain(sample[:, node])]
+    return np.sort(_nearest(blueprint, donors, applicant, node)[:, node]) if len(donors) else np.empty(0)
 
 
 def _nearest(blueprint: Blueprint, donors: Array, applicant: Array, node: int) -> Array:
@@ -38,10 +47,11 @@ def _nearest(blueprint: Blueprint, donors: Array, applicant: Array, node: int) -
         return donors
     distance = np.zeros(len(donors))
     for index in known:
-        gap = donors[:, index] - applicant[index]
-        if blueprint.schema[index].type == "categorical":
+        feature, gap = blueprint.schema[index], donors[:, index] - applicant[index]
+        if feature.type == "categorical" or not feature.is_plain(applicant[index]):
             distance += 2.0 * (gap != 0)
         else:
+            gap = np.where(feature.is_plain(donors[:, index]), gap, np.nan)
             spread = np.nanstd(gap) if not np.isnan(gap).all() else 0.0
             distance += np.nan_to_num((gap / (spread or 1.0)) ** 2, nan=2.0)
     return donors[np.argsort(distance, kind="stable")[:_NEIGHBOURS]]

@@ -110,12 +110,12 @@ def _variable(
         origin = float(round(origin))
     if step:
         first, last = math.ceil((low - origin) / step - 1e-9), math.floor((high - origin) / step + 1e-9)
-        if first > last:
+        ends = [before] if low <= before <= high else []  # off the grid, a feature may still be held where it is
+        for count in (first, last) if first <= last else ():
+            ends.append(before if origin + count * step == before else min(max(tidy(origin + count * step), low), high))
+        if not ends:
             return None
-        low, high = (
-            before if origin + count * step == before else min(max(tidy(origin + count * step), low), high)
-            for count in (first, last)
-        )
+        low, high = min(ends), max(ends)
     choices = None
     if not feature.is_numeric:
         choices = np.arange(low, high + 0.5, step)
@@ -217,4 +217,4 @@ def _is_wider(own: float | str | None, model: float | str | None) -> bool:
     return isinstance(own, float) and isinstance(model, float) and own > model
 
 
-Lever, levers_of, open_levers = Variable, variables_of, open_variables
+Lever = Variable

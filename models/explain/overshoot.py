@@ -1,0 +1,83 @@
+"""Finds where doing more than an action asks would fail again, as on a score that is not monotone.
+
+Shapes: `n` values of one feature, in order from the action's target outwards.
+"""
+
+import math
+
+import numpy as np
+
+from models.arrays import Array
+from models.search.outcome import Outcome
+from models.search.problem import Problem
+from models.search.variables import Variable, tidy
+
+_GRID = 16
+_MOST_SPLITS = 64
+_REFINEMENTS = 4
+# Where effects are uncertain, a failure of the point estimate counts if most of this many samples share it.
+_SAMPLES, _CONFIRMED = 32, 6
+# The grid of a feature without steps, as a share of its scale.
+_FINE = 1e-3
+
+
+def works_until(problem: Problem, outcome: Outcome, slot: int) -> float | None:
+    """The last encoded value of variable `slot` before the plan stops being approved; None if it never does."""
+    variable, target = problem.space.variables[slot], float(outcome.values[slot])
+    feature, heading = variable.feature, math.copysign(1, target - variable.before)
+    if feature.type == "categorical" or target == variable.before:
+        return None
+    end = (feature.extent or (feature.low, feature.high))[heading > 0]
+    if (end - target) * heading <= 0:
+        return None
+    splits = problem.model.classifier.splits(variable.node)
+    splits = splits[((splits - target) * heading >= 0) & ((end - splits) * heading >= 0)][:: int(heading)]
+    # Denser near the target, which is where an applicant will land.
+    spaced = target + (end - target) * np.linspace(0, 1, _GRID + 1)[1:] ** 3
+    tried = _on_grid(variable, np.concatenate([splits[:_MOST_SPLITS], spaced]), target, end)
+    failing = _first_failure(problem, outcome, slot, tried)
+    if failing is None:
+        return None
+    for _ in range(_REFINEMENTS):
+        passing, end = (float(tried[failing - 1]) if failing else target), float(tried[failing])
+        tried = _on_grid(variable, np.linspace(passing, end, _GRID), passing, end)
+        if len(tried) <= 1 or (failing := _first_failure(problem, outcome, slot, tried)) is None:
+            break
+    return tidy(passing)
+
+
+def _on_grid(variable: Variable, values: Array, start: float, end: float) -> Array:
+    """`[n]`: the grid's values on either side of each of `values`, after `start` and up to `end`."""
+    feature, heading = variable.feature, math.copysign(1, end - start)
+    step = variable.step or (
+        10.0 ** math.floor(math.log10(_FINE * feature.scale)) if feature.type == "continuous" else 1
+    )
+    counts = (values - variable.origin) / step
+    grid = variable.origin + step * np.unique(
+        [np.ceil(counts - 1 - 1e-9), np.round(counts), np.floor(counts + 1 + 1e-9)]
+    )
+    within = ((grid - start) * heading > 1e-6 * step) & ((end - grid) * heading > -1e-6 * step)
+    return grid[within & feature.is_plain(grid)][:: int(heading)]
+
+
+def _first_failure(problem: Problem, outcome: Outcome, slot: int, tried: Array) -> int | None:
+    if not len(tried):
+        return None
+    failing = np.flatnonzero(_chances(problem, outcome, slot, tried, 1) == 0)
+    if len(failing) and not outcome.is_certain:
+        failing = failing[np.unique(np.linspace(0, len(failing) - 1, _CONFIRMED).round().astype(int))]
+        failing = failing[_chances(problem, outcome, slot, tried[failing], _SAMPLES) < 0.5]
+    return int(failing[0]) if len(failing) else None
+
+
+def _chances(problem: Problem, outcome: Outcome, slot: int, tried: Array, samples: int) -> Array:
+    """`[n]`: the chance of approval with the plan's value of one variable replaced by each of `tried`."""
+    values, acted = np.tile(outcome.values, (len(tried), 1)), np.tile(outcome.acted, (len(tried), 1))
+    values[:, slot] = tried
+    sampler = problem.sampler(samples)
+    columns = sampler.columns(values, acted, outcome.months)
+    approved = sampler.score(columns) >= problem.model.classifier.threshold
+    for limit in problem.limits:
+        if limit.rule:
+            approved = approved & (limit.slack(columns) >= 0)
+    return approved.mean(axis=1)

@@ -1,0 +1,78 @@
+"""Why a person should read an answer before the applicant does."""
+
+import numpy as np
+
+from models.answer import Plan, Reason
+from models.arrays import Array
+from models.diagnostics.doubts import MissingEdge, doubted_mechanisms, missing_edges
+from models.explain.cache import per_model
+from models.explain.sentences import amount
+from models.model import RecourseModel
+from models.schema.features import Feature
+from models.spec import Method
+
+_EDGES_SHOWN = 3
+
+
+def reason_causes(model: RecourseModel, reasons: list[Reason]) -> list[str]:
+    return [
+        f"A protected trait, '{reason.feature}', is among the reasons for this denial."
+        for reason in reasons
+        if model.schema[model.schema.index(reason.feature, "reasons")].spec.protected
+    ]
+
+
+def imputation_causes(model: RecourseModel, applicant: Array) -> list[str]:
+    return [
+        f"'{model.schema.names[node]}' is unknown. The lender's model fills it in from the other features in a way "
+        "that this score only approximates."
+        for node in model.classifier.imputed
+        if np.isnan(applicant[node])
+    ]
+
+
+def plan_causes(model: RecourseModel, method: Method, plan: Plan) -> list[str]:
+    """What is doubtful on the way from the plan's actions to its score, and what in it is beyond the data."""
+    schema, causes = model.schema, []
+    acted = [schema.index(action.feature, "actions") for action in plan.actions]
+    moved = [schema.index(effect.feature, "effects") for effect in plan.effects]
+    doubted = _doubted(model)[method]
+    for node in moved:
+        if node in doubted and not schema[node].spec.per_month:
+            causes.append(
+                f"The plan forecasts '{schema[node].name}' with a mechanism that failed a check. {doubted[node][0]}"
+            )
+    touched = [edge for edge in _missing(model) if edge.touches(acted, moved)]
+    if touched:
+        pairs = "; ".join(" and ".join(map(repr, edge.features)) for edge in touched[:_EDGES_SHOWN])
+        more = f"; and {len(touched) - _EDGES_SHOWN} more" * (len(touched) > _EDGES_SHOWN)
+        causes.append(
+            f"The graph may lack an edge on this plan's path, as the data relates what it does not: {pairs}{more}."
+        )
+    for node, action in zip(acted, plan.actions, strict=True):
+        feature = schema[node]
+        if action.after != action.before and _is_in_last_percentile(model, node, feature, action.after):
+            causes.append(
+                f"The target for '{feature.name}', {amount(feature, action.after)}, is in the last percentile of "
+                "past applications, or beyond it."
+            )
+    return [*causes, *(f"The plan goes beyond the data. {warning}" for warning in plan.warnings)]
+
+
+def _is_in_last_percentile(model: RecourseModel, node: int, feature: Feature, target: float | str) -> bool:
+    if feature.type == "categorical":
+        return False
+    # A model of format 1 stored no percentiles.
+    low, high = feature.bulk or np.nanquantile(model.sample[:, node], [0.01, 0.99])
+    return not low <= feature.encode(target, "to") <= high
+
+
+@per_model
+def _doubted(model: RecourseModel) -> dict[Method, dict[int, list[str]]]:
+    blueprint = model.blueprint
+    return {method: doubted_mechanisms(blueprint, model.diagnostics, method) for method in blueprint.methods}
+
+
+@per_model
+def _missing(model: RecourseModel) -> list[MissingEdge]:
+    return missing_edges(model.blueprint, model.diagnostics)
