@@ -1,0 +1,1 @@
+"""Plans on public loan books, counted and read as their applicants would."""
