@@ -1,0 +1,101 @@
+"""Scores the model's forecasts against the values with which an applicant came back.
+
+People seldom follow a plan to the letter, so the forecast is made again for the changes that they really made. It is
+made twice, with their noise kept and with it redrawn: one table cannot tell which is right, but these scores can.
+"""
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import get_args
+
+import numpy as np
+
+from models.arrays import Array
+from models.model import RecourseModel, unseen_categories
+from models.outcomes.progress import is_within
+from models.outcomes.results import ForecastScore, ObservedEffect
+from models.schema.features import Feature
+from models.scm.counterfactual import CausalModel, Unknowns
+from models.scm.draws import Draws
+from models.scm.unknowns import impute
+from models.spec import Method, Noise
+
+_SAMPLES = 1024
+
+
+def observed_effects(
+    model: RecourseModel, method: Method | None, before: Array, now: Array, planned: Collection[int]
+) -> list[ObservedEffect]:
+    """`before` and `now` are encoded rows `[d]`, and `planned` the features that the plan acted on."""
+    graph, schema, causal = model.graph, model.schema, model.causal(method)
+    known = [_is_comparable(f, before[node]) and _is_comparable(f, now[node]) for node, f in enumerate(schema)]
+    if not all(known[node] for node in planned):
+        return []
+    # What the applicant changed unasked is an action too, unless it may have followed from another change.
+    targets = {*planned, *(node for node in model.blueprint.ageing if known[node])}
+    for node in model.blueprint.actionable:
+        moved = [target for target in targets if now[target] != before[target]]
+        if known[node] and now[node] != before[node] and node not in graph.descendants(moved):
+            targets.add(node)
+    below = graph.descendants([node for node in targets if now[node] != before[node]])
+    nodes = [node for node in below if node in causal.mechanisms and node not in targets and known[node]]
+    if not nodes:
+        return []
+    samples = {noise: _forecast(model, _treating(causal, noise), before, now, targets) for noise in get_args(Noise)}
+    effects = []
+    for node in nodes:
+        feature, used = schema[node], causal.mechanisms[node][1]
+        forecasts = {noise: _comparable(feature, columns[node]) for noise, columns in samples.items()}
+        if all(len(forecast) for forecast in forecasts.values()):
+            ordered = feature.type != "categorical"
+            effects.append(
+                ObservedEffect(
+                    feature=feature.name,
+                    noise=used,
+                    forecast_change=float(forecasts[used].mean() - before[node]) if ordered else None,
+                    observed_change=float(now[node] - before[node]) if ordered else None,
+                    scores={noise: score(forecast, now[node], ordered) for noise, forecast in forecasts.items()},
+                )
+            )
+    return effects
+
+
+def score(samples: Array, observed: float, ordered: bool = True) -> ForecastScore:
+    """CRPS = E|X − y| − E|X − X′| / 2 over `samples` `[S]`. Between categories the distance is 0 or 1."""
+    if not ordered:
+        shares = np.unique(samples, return_counts=True)[1] / len(samples)
+        return ForecastScore(covered=None, crps=float(np.mean(samples != observed) - (1 - shares @ shares) / 2))
+    ranked, size = np.sort(samples), len(samples)
+    half_spread = (2 * np.arange(size) + 1 - size) @ ranked / size**2
+    tail = int(0.025 * size)
+    covered = is_within(observed, ranked[tail], ranked[-1 - tail])
+    return ForecastScore(covered=covered, crps=float(np.abs(ranked - observed).mean() - half_spread))
+
+
+def _is_comparable(feature: Feature, value: float) -> bool:
+    return len(_comparable(feature, np.array([value]))) == 1
+
+
+def _comparable(feature: Feature, values: Array) -> Array:
+    """Without unknown values, unseen categories and codes that are no amounts."""
+    values = values[~np.isnan(values)]
+    return (
+        values[values < len(feature.levels)] if feature.type == "categorical" else values[~feature.is_special(values)]
+    )
+
+
+def _treating(causal: CausalModel, noise: Noise) -> CausalModel:
+    mechanisms = {node: (mechanism, noise) for node, (mechanism, _) in causal.mechanisms.items()}
+    return replace(causal, mechanisms=mechanisms, points=causal.points if noise == "kept" else ())
+
+
+def _forecast(
+    model: RecourseModel, causal: CausalModel, before: Array, now: Array, targets: Collection[int]
+) -> dict[int, Array]:
+    """Samples `[S]`, or `[1]` where certain, of each feature that moves when `targets` take their values of `now`."""
+    draws, acted = Draws(_SAMPLES), sorted(targets)
+    before = before.copy()
+    before[unseen_categories(model.schema, before)] = np.nan
+    unknowns = Unknowns(impute(model.blueprint, model.sample, before, draws)) if np.isnan(before).any() else None
+    columns = causal.bind(before, acted, draws, unknowns=unknowns)(now[None, acted], np.ones((1, len(acted)), bool))
+    return {node: np.asarray(column)[0] for node, column in columns.items()}

@@ -1,0 +1,41 @@
+import pytest
+from scipy.special import expit
+
+from models import fit
+from models.outcomes.recheck import recheck
+from models.query import Query
+from tests.models.outcomes import world
+
+
+@pytest.fixture(scope="module")
+def given():
+    query = Query(applicant=world.person(), constraints={"income": {"max": 60}}, score=expit(-11 + 2.6 + 5.2))
+    (plan,) = world.model().recourse(**query.model_dump(exclude_unset=True)).plans
+    return query.model_dump(mode="json"), plan
+
+
+def test_a_plan_is_scored_as_the_new_scorecard_would(given):
+    request, plan = given
+    logit = 0.1 * plan.actions[0].after + 0.4 * plan.effects[0].expected
+
+    same, kinder, harsher = (recheck(world.model(intercept), request, plan) for intercept in (-11.0, -10.0, -12.0))
+
+    assert (same.valid, kinder.valid, harsher.valid, harsher.cause) == (True, True, False, "score")
+    assert [kinder.expected_h, harsher.expected_h] == pytest.approx(expit([logit - 10, logit - 12]), abs=0.002)
+
+
+def test_a_new_rule_breaks_a_plan_that_still_passes_the_score(given):
+    ruled = fit(world.table(), world.spec(rules=[{"require": "savings <= 14", "reason": "Too rich."}]))
+
+    assert recheck(ruled, *given).cause == "rules"
+
+
+def test_a_version_with_other_features_scores_what_it_can_and_quotes_no_value(given):
+    table, spec = {**world.table(), "tenure": world.table(seed=1)["income"]}, world.spec()
+    spec["graph"]["nodes"] = ["grade", "late", "tenure"]
+    frozen = world.spec(features={"savings": {"actionable": True}})
+
+    wider, narrower = recheck(fit(table, spec), *given), recheck(fit(table, frozen), *given)
+
+    assert (wider.valid, wider.unknown) == (True, ["tenure"])
+    assert (narrower.valid, narrower.cause, narrower.field) == (False, "cannot_be_scored", "actions.income")
