@@ -13,6 +13,8 @@ COPY pyproject.toml README.md LICENSE ./
 COPY app app
 COPY models models
 COPY migrations migrations
+COPY recourse_command recourse_command
+COPY client client
 RUN pip install -c constraints.txt '.[formats]'
 
 
