@@ -8,7 +8,7 @@ from fastapi_offline import FastAPIOffline
 from app.api.middleware.requests import RequestMiddleware
 from app.api.openapi import complete_openapi
 from app.api.problems import handle_errors
-from app.api.routes import audits, batches, denied, drafts, models, probes, records, recourse
+from app.api.routes import audits, batches, denied, drafts, follow_ups, models, probes, rechecks, records, recourse
 from app.api.state import State
 from app.pages import routes as pages
 from app.service import Service
@@ -19,8 +19,10 @@ ROUTERS = [
     models.router,
     denied.router,
     audits.router,
+    rechecks.router,
     recourse.router,
     batches.router,
+    follow_ups.router,
     records.router,
     probes.router,
     pages.router,

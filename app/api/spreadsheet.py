@@ -1,42 +1,81 @@
-"""A batch's results as CSV that a spreadsheet shows as it stands, and never runs."""
+"""The results of batches and rechecks, as CSV that a spreadsheet shows as it stands and never runs."""
 
 import csv
 import io
 import re
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import Any
+
+from fastapi import Request
+from fastapi.responses import StreamingResponse
 
 # Without it Excel reads UTF-8 as a Windows code page.
 BYTE_ORDER_MARK = "\ufeff"
 
 _FIGURES = ("cost", "success_probability", "expected_h", "lcb")
+_ROBUSTNESS = ("shortfall", "retraining", "confounding", "noise_redrawn")
+_RECHECKED = ("id", "reference", "model_version", "created_at", "verdict")
+_PLAN_CHECK = ("valid", "cause", "field", "promised", "success_probability", "expected_h", "lcb")
 # Where a formula could begin. A spreadsheet set to another separator starts a new cell after that one, too.
 _FORMULA = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[=+\-@＝＋－＠])""")
 
+RECHECK_HEADER = [*_RECHECKED, "plan", *_PLAN_CHECK, "unknown"]
+
 
 def header(actionable: Sequence[str]) -> list[str]:
-    targets = [f"to.{name}" for name in actionable]
-    details = ["plan", "effects", "other_plans", "reasons", "binding", "warnings", "error", "id"]
-    return ["row", "reference", "status", "h", "threshold", *_FIGURES, *targets, *details]
+    return [name for name, _ in _cells({}, actionable)]
 
 
 def line(result: dict[str, Any], actionable: Sequence[str]) -> list[Any]:
-    """One applicant. The figures and the `to.` columns are the cheapest plan's."""
+    """One applicant of a batch."""
+    return [cell for _, cell in _cells(result, actionable)]
+
+
+def _cells(result: dict[str, Any], actionable: Sequence[str]) -> list[tuple[str, Any]]:
+    """Columns with their values. Those of a plan are the cheapest plan's.
+
+    Programs read these by position, so a new column goes at the end.
+    """
     plan, *others = result.get("plans") or [{}]
-    targets = {action["feature"]: action["to"] for action in plan.get("actions", [])}
+    actions = {action["feature"]: action for action in plan.get("actions", [])}
+    codes = [reason.get("code") for reason in result.get("reasons", [])]
     return [
-        *(result.get(name) for name in ("row", "reference", "status", "h", "threshold")),
-        *(plan.get(name) for name in _FIGURES),
-        *(targets.get(name) for name in actionable),
-        _sentences(plan, "actions"),
-        _sentences(plan, "effects"),
-        " | ".join(_sentences(other, "actions") for other in others),
-        _sentences(result, "reasons"),
-        _sentences(result, "binding"),
-        " ".join(result.get("warnings", [])),
-        result["error"],
-        result["id"],
+        *((name, result.get(name)) for name in ("row", "reference", "status", "h", "threshold")),
+        *((name, plan.get(name)) for name in _FIGURES),
+        *((f"to.{name}", actions.get(name, {}).get("to")) for name in actionable),
+        ("plan", _sentences(plan, "actions")),
+        ("effects", _sentences(plan, "effects")),
+        ("other_plans", " | ".join(_sentences(other, "actions") for other in others)),
+        *((name, _sentences(result, name)) for name in ("reasons", "binding")),
+        ("warnings", " ".join(result.get("warnings", []))),
+        *((name, result.get(name)) for name in ("error", "id", "points", "cutoff", "proved")),
+        *((name, plan.get(name)) for name in ("expected_points", "months")),
+        *((f"robustness.{name}", (plan.get("robustness") or {}).get(name)) for name in _ROBUSTNESS),
+        *((name, " ".join(result.get(name, []))) for name in ("broken_rules", "review")),
+        ("reason_codes", " | ".join(str(code) for code in codes if code is not None)),
+        ("worth_providing", _sentences(result, "worth_providing")),
+        *((f"works_until.{name}", actions.get(name, {}).get("works_until")) for name in actionable),
     ]
+
+
+def recheck_lines(result: dict[str, Any]) -> list[list[Any]]:
+    """A line for each plan of one rechecked record."""
+    record = [result[name].isoformat() if name == "created_at" else result[name] for name in _RECHECKED]
+    return [
+        [*record, place, *(plan.get(name) for name in _PLAN_CHECK), " | ".join(plan.get("unknown", []))]
+        for place, plan in enumerate(result["plans"] or [{}])
+    ]
+
+
+def is_wanted(request: Request, format: str | None) -> bool:
+    return format == "csv" or (format is None and "text/csv" in request.headers.get("accept", ""))
+
+
+def download(filename: str, pages: Iterable[Iterable[Sequence[Any]]]) -> StreamingResponse:
+    """Streams pages of lines, the header first."""
+    headers = {"Content-Disposition": f'attachment; filename="{filename}"'}
+    return StreamingResponse(chain([BYTE_ORDER_MARK], map(as_csv, pages)), headers=headers, media_type="text/csv")
 
 
 def as_csv(lines: Iterable[Sequence[Any]]) -> str:

@@ -10,7 +10,7 @@ from app.jobs.queues import Queue
 from app.jobs.runner import Runner
 from app.logs import log
 from app.settings import Settings
-from app.storage import batches, drafts, jobs, records, tables, workers
+from app.storage import batches, drafts, jobs, rechecks, records, tables, workers
 from app.storage.database import UNAVAILABLE, Database
 
 # A waiting job's message is taken as lost soon if its queue holds too few, and in the end even if it does not.
@@ -82,10 +82,11 @@ class Janitor:
         if days := self._settings.retention_days:
             cutoff = tables.utc_now() - timedelta(days=days)
             old = (tables.records.c.created_at < cutoff) & tables.records.c.finished_at.is_not(None)
-            if erased := records.erase(self._database, old):
+            if erased := records.erase(self._database, old, with_follow_ups=False):
                 log("records expired", count=erased)
         drafts.expire(self._database)
         batches.tidy(self._database, self._settings.retention_days)
+        rechecks.tidy(self._database)
         # In case another process's scrub met a reader.
         self._database.scrub(tries=1)
         self._tidy_after = time.monotonic() + _TIDY_SECONDS

@@ -9,6 +9,7 @@ from sqlalchemy import Connection, Row
 
 from app.api.access import Asker, Caller, Manager
 from app.api.lookup import find_model, find_record, is_id, ready_model
+from app.api.outcomes import outcomes_of
 from app.api.problems import Problem
 from app.api.routes.audits import audit_view
 from app.api.schemas.core import model_view, record_view
@@ -68,6 +69,7 @@ def model_report(id: str, state: Shared, _: Manager) -> Response:
         row = find_model(connection, id)
         diagnostics = models.diagnostics(connection, row.id)
         newest, done = audits.newest(connection, row.id), audits.newest(connection, row.id, "done")
+        follow_ups = outcomes_of(connection, row.id)
     model = model_view(row)
     if row.status != "ready":
         return render("model_unready.html", model=model)
@@ -79,6 +81,7 @@ def model_report(id: str, state: Shared, _: Manager) -> Response:
         roles=roles(model["features"]),
         drawing=draw_graph(model["features"], model["classifier"]["scored"]),
         diagnostics=diagnostics,
+        follow_ups=follow_ups,
         audit=done and audit_view(done),
         newest_audit=newest and audit_view(newest),
     )
@@ -90,6 +93,8 @@ def applicant_report(id: str, state: Shared, caller: Asker) -> Response:
     with state.database.read() as connection:
         record = record_view(find_record(connection, caller, id))
         model = models.get(connection, record["model_id"]) if record["status"] == "evaluated" else None
+    if record["kind"] == "follow_up":
+        return render("follow_up.html", ("print.js",), record=record)
     threshold = model.summary["classifier"]["threshold"] if model else record.get("threshold")
     return render("applicant.html", ("print.js",), record=record, threshold=threshold)
 

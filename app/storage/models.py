@@ -5,7 +5,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, bindparam, delete, insert, or_, select, update
 
-from app.storage import audits, blobs, jobs
+from app.storage import audits, blobs, jobs, rechecks
 from app.storage.database import upsert
 from app.storage.prepared import Prepared
 from app.storage.tables import model_names, models, new_id, utc_now
@@ -104,6 +104,7 @@ def cancel(connection: Connection, model_id: str) -> bool:
 
 def remove(connection: Connection, model_id: str) -> bool:
     audits.remove_of_model(connection, model_id)
+    rechecks.remove_of_model(connection, model_id)
     jobs.cancel(connection, [model_id])
     blobs.remove(connection, model_id)
     return connection.execute(delete(models).where(models.c.id == model_id)).rowcount > 0

@@ -42,6 +42,34 @@ def fail(connection: Connection, record_id: str, error: str, cause: str) -> None
     _FINISH.run(connection, {"record": record_id, **failure, "finished_at": utc_now()})
 
 
+def get_many(connection: Connection, record_ids: Sequence[str]) -> Sequence[Row]:
+    return connection.execute(select(records).where(records.c.id.in_(record_ids))).all()
+
+
+def plans_of(record: Row) -> list[dict[str, Any]]:
+    """An evaluation's answer is its one plan."""
+    if record.answer is None:
+        return []
+    return [record.answer] if record.kind == "evaluation" else record.answer["plans"]
+
+
+def hold(connection: Connection, record_id: str) -> bool:
+    """Whether the record exists. If so, it cannot be erased until the transaction ends."""
+    return connection.scalar(select(records.c.id).where(records.c.id == record_id).with_for_update()) is not None
+
+
+def store_outcome(connection: Connection, record_id: str, outcome: dict[str, Any]) -> None:
+    _FINISH.run(connection, {"record": record_id, "outcome": outcome})
+
+
+def outcomes(connection: Connection, model_id: str, limit: int) -> Sequence[Row]:
+    """The `follows` and `outcome` of the follow-ups of a model's plans, newest first."""
+    query = select(records.c.follows, records.c.outcome).where(records.c.issuing_model_id == model_id)
+    return connection.execute(
+        query.where(records.c.outcome.is_not(None)).order_by(records.c.id.desc()).limit(limit)
+    ).all()
+
+
 def page(
     connection: Connection,
     limit: int,
@@ -50,6 +78,7 @@ def page(
     key_id: str | None = None,
     reference: str | None = None,
     model: str | None = None,
+    follows: str | None = None,
     since: datetime | None = None,
     until: datetime | None = None,
 ) -> Sequence[Row]:
@@ -63,6 +92,8 @@ def page(
         query = query.where(records.c.reference == reference)
     if model:
         query = query.where(or_(records.c.model_id == model, records.c.model_name == model))
+    if follows:
+        query = query.where(records.c.follows == follows)
     if since:
         query = query.where(records.c.created_at >= since)
     if until:
@@ -70,8 +101,11 @@ def page(
     return connection.execute(query).all()
 
 
-def erase(database: Database, condition: ColumnElement[bool]) -> int:
-    """Deletes the matching records, with any work still to be done on them, and gives their number."""
+def erase(database: Database, condition: ColumnElement[bool], with_follow_ups: bool = True) -> int:
+    """Deletes the matching records, with any work still to be done on them, and gives their number.
+
+    A follow-up quotes the record that it follows, so an erasure takes it too. Retention goes by each one's own age.
+    """
     erased = 0
     while True:
         with database.read() as connection:
@@ -79,8 +113,16 @@ def erase(database: Database, condition: ColumnElement[bool]) -> int:
         if not ids:
             break
         with database.write() as connection:
-            jobs.cancel(connection, ids)
-            erased += connection.execute(delete(records).where(records.c.id.in_(ids))).rowcount
+            while ids:
+                jobs.cancel(connection, ids)
+                erased += connection.execute(delete(records).where(records.c.id.in_(ids))).rowcount
+                following = select(records.c.id).where(records.c.follows.in_(ids))
+                ids = connection.scalars(following).all() if with_follow_ups else []
     if erased:
         database.scrub()
     return erased
+
+
+def erase_follow_ups_of_batch(database: Database, batch_id: str) -> int:
+    rows = records.alias("batch_rows")
+    return erase(database, records.c.follows.in_(select(rows.c.id).where(rows.c.batch_id == batch_id)))

@@ -78,10 +78,11 @@ def _parse(body: bytes, limits: Limits) -> BatchRequest:
 def from_json(body: bytes, blueprint: Blueprint, limits: Limits) -> Submission:
     request = _parse(body, limits)
     key = request.reference_column or _REFERENCE
-    if request.reference_column and not any(isinstance(entry, dict) and key in entry for entry in request.applicants):
-        raise InputError(f"reference_column: no applicant has the key '{key}'.")
+    for option, name in (("reference_column", request.reference_column), ("score_column", request.score_column)):
+        if name and not any(isinstance(entry, dict) and name in entry for entry in request.applicants):
+            raise InputError(f"{option}: no applicant has the key '{name}'.")
     options = _options(blueprint, request)
-    entries = (_own_fields(entry, key) for entry in request.applicants)
+    entries = (_own_fields(entry, key, request.score_column) for entry in request.applicants)
     return Submission(_rows(request.model, blueprint, options, enumerate(entries, 1), limits))
 
 
@@ -99,13 +100,16 @@ def from_form(parts: dict[str, Part], model: str, blueprint: Blueprint, limits: 
         limits.check_rows(table.n_rows, "data")
         columns, reference = _feature_columns(table, blueprint), _reference_column(table, blueprint, request)
         numeric = {feature.name for feature in blueprint.schema if feature.is_numeric}
-        cells = table.records([columns[name] for name in columns if name in numeric], blueprint.schema.missing_values)
+        score = _named_column(table, request.score_column, "score_column") if request.score_column else None
+        numbers = [columns[name] for name in columns if name in numeric] + ([score] if score else [])
+        cells = table.records(numbers, blueprint.schema.missing_values)
     except InputError as error:
         raise type(error)(str(error).replace(" in the spec", " in the options")) from None
 
     def own_fields(row: dict[str, Value | None]) -> dict[str, Any]:
         applicant = {name: _truth(row[column]) if name in numeric else row[column] for name, column in columns.items()}
-        return {"applicant": applicant, _REFERENCE: row[reference] if reference else None}
+        own = {"applicant": applicant, _REFERENCE: row[reference] if reference else None}
+        return {**own, "score": row[score]} if score else own
 
     numbered = ((table.row_number(index), own_fields(row)) for index, row in enumerate(cells))
     rows = _rows(model, blueprint, options, numbered, limits)
@@ -114,7 +118,7 @@ def from_form(parts: dict[str, Part], model: str, blueprint: Blueprint, limits: 
     warnings = []
     if skipped := [entry["row"] for entry in table.reading.get("rows_left_out", [])]:
         warnings.append(f"Rows that are not applications were left out: {listing(skipped)}. `reading` says why.")
-    if left_out := [name for name in table.names if name != reference and name not in columns.values()]:
+    if left_out := [name for name in table.names if name not in (reference, score, *columns.values())]:
         warnings.append(f"Columns that are not features of the model were left out: {listing(left_out, 40)}.")
     return Submission(rows, warnings, table.reading)
 
@@ -140,9 +144,13 @@ def _feature_columns(table: Table, blueprint: Blueprint) -> dict[str, str]:
 def _reference_column(table: Table, blueprint: Blueprint, request: TableBatchOptions) -> str | None:
     if (name := request.reference_column) is None:
         return table.find(_REFERENCE) if blueprint.schema.find(_REFERENCE) is None else None
+    return _named_column(table, name, "reference_column")
+
+
+def _named_column(table: Table, name: str, option: str) -> str:
     if column := table.find(name):
         return column
-    raise InputError(f"reference_column: the data has no column '{name}'.{suggest(name, table.names)}")
+    raise InputError(f"{option}: the data has no column '{name}'.{suggest(name, table.names)}")
 
 
 def _truth(cell: Value | None) -> Value | None:
@@ -150,7 +158,7 @@ def _truth(cell: Value | None) -> Value | None:
     return _TRUTHS.get(cell.lower(), cell) if isinstance(cell, str) else cell
 
 
-def _own_fields(entry: Any, reference_key: str) -> dict[str, Any]:
+def _own_fields(entry: Any, reference_key: str, score_key: str | None) -> dict[str, Any]:
     """A JSON row as the fields of a single request. No feature's value is an object, which tells the forms apart."""
     if not isinstance(entry, dict):
         return {"applicant": entry}
@@ -158,7 +166,12 @@ def _own_fields(entry: Any, reference_key: str) -> dict[str, Any]:
     reference = fields.pop(reference_key, None)
     # Ids are often numbers.
     reference = str(reference) if type(reference) is int else reference
-    return {_REFERENCE: reference, **(fields if isinstance(fields.get("applicant"), dict) else {"applicant": fields})}
+    score = {"score": fields.pop(score_key)} if score_key in fields else {}
+    return {
+        _REFERENCE: reference,
+        **score,
+        **(fields if isinstance(fields.get("applicant"), dict) else {"applicant": fields}),
+    }
 
 
 def _rows(

@@ -1,7 +1,7 @@
 """Turns an upload into the files that a draft needs, or refuses it. Nothing is queued until this has passed."""
 
 import json
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic_core import to_json
 
@@ -12,43 +12,57 @@ from models.files.table import Table
 from models.spec.parsing import parse_object
 
 
-def from_json(body: bytes) -> dict[str, bytes]:
-    from models.draft import check_partial
+class Source(NamedTuple):
+    """What a draft is made from, besides the classifier."""
 
-    spec = parse_object(body, "body")
+    table: Table
+    spec: dict[str, Any]  # partial, with any graph file's edges in it
+    notes: list[str]  # on how it was read
+
+
+def from_json(body: bytes) -> dict[str, bytes]:
+    from models.draft.partial import check_partial, table_options
+
+    notes: list[str] = []
+    spec = parse_object(body, "body", notes)
     rows = spec.pop("rows", None)
-    options = check_partial(spec)
     if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
         raise InputError("rows: give the table as a list of objects, one for each row, or send a multipart form.")
-    Table.from_records(rows, options)
-    return {SPEC: to_json({"spec": spec}), ROWS: json.dumps(rows).encode()}
+    check_partial(spec, Table.from_records(rows, table_options(spec)))
+    return {SPEC: to_json({"spec": spec, "notes": notes}), ROWS: json.dumps(rows).encode()}
 
 
 def from_form(parts: dict[str, Part]) -> dict[str, bytes]:
-    from models.draft import check_partial
-
-    from models.files.graphs import read_graph
-    from models.files.read import read_table
-
-    data, spec = parts["data"], parse_object(parts["spec"].content, "spec") if "spec" in parts else {}
-    table = read_table(data.content, data.filename, check_partial(spec))
-    if graph := parts.get("graph"):
-        if spec.get("graph"):
-            raise InputError("graph: it is given both as a file and in the spec. Keep one.")
-        given = read_graph(graph.content, graph.filename, table.names)
-        spec["graph"] = given.model_dump(mode="json", by_alias=True)
-    files = {SPEC: to_json({"spec": spec, "filename": data.filename}), FILE: data.content}
+    data, (_, spec, notes) = parts["data"], read_form(parts)
+    files = {SPEC: to_json({"spec": spec, "notes": notes, "filename": data.filename}), FILE: data.content}
     return files | ({CLASSIFIER: parts["classifier"].content} if "classifier" in parts else {})
 
 
-def reopen(files: dict[str, bytes]) -> tuple[Table, dict[str, Any]]:
-    """The table and the partial spec, from the files that `from_json` or `from_form` gave."""
-    from models.draft import check_partial
+def read_form(parts: dict[str, Part]) -> Source:
+    from models.draft.partial import check_partial, table_options
+    from models.files.graphs import read_graph
+    from models.files.read import read_table
 
+    notes: list[str] = []
+    spec = parse_object(parts["spec"].content, "spec", notes) if "spec" in parts else {}
+    table = read_table(parts["data"].content, parts["data"].filename, table_options(spec))
+    if graph := parts.get("graph"):
+        if spec.get("graph"):
+            raise InputError("graph: it is given both as a file and in the spec. Keep one.")
+        spec["graph"] = read_graph(graph.content, graph.filename, table.names).model_dump(mode="json")
+    check_partial(spec, table)
+    return Source(table, spec, notes)
+
+
+def reopen(files: dict[str, bytes]) -> Source:
+    """From the files that `from_json` or `from_form` gave."""
+    from models.draft.partial import table_options
     from models.files.read import read_table
 
     stored = json.loads(files[SPEC])
-    options = check_partial(stored["spec"])
+    options = table_options(stored["spec"])
     if ROWS in files:
-        return Table.from_records(json.loads(files[ROWS]), options), stored["spec"]
-    return read_table(files[FILE], stored["filename"], options), stored["spec"]
+        table = Table.from_records(json.loads(files[ROWS]), options)
+    else:
+        table = read_table(files[FILE], stored["filename"], options)
+    return Source(table, stored["spec"], stored["notes"])

@@ -6,7 +6,6 @@ from functools import partial
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Path, Query, Request, Response
-from fastapi.responses import StreamingResponse
 from pydantic import Field
 from sqlalchemy import Row
 from sqlalchemy.exc import IntegrityError
@@ -26,7 +25,7 @@ from app.api.state import Shared, State
 from app.api.waiting import Prefer, is_finished
 from app.jobs.queues import ROWS_PER_JOB, Queue
 from app.logs import log
-from app.storage import batches, jobs, tables
+from app.storage import batches, jobs, records, tables
 from app.uploads import batch as intake
 from models.spec.document import Document
 
@@ -106,9 +105,8 @@ def get_results(
 ) -> Response:
     """Every row in the order sent, as far as it has got: pages of records, or CSV that is safe in a spreadsheet."""
     batch = _load(state, caller, batch_id)
-    if query.format == "csv" or (query.format is None and "text/csv" in request.headers.get("accept", "")):
-        headers = {"Content-Disposition": f'attachment; filename="batch-{batch.id}.csv"'}
-        return StreamingResponse(_csv(state, batch, query.after), headers=headers, media_type="text/csv")
+    if spreadsheet.is_wanted(request, query.format):
+        return spreadsheet.download(f"batch-{batch.id}.csv", _lines(state, batch, query.after))
     with state.database.read() as connection:
         rows = batches.results(connection, batch.id, query.after, query.limit + 1)
     shown, following = rows[: query.limit], None
@@ -130,8 +128,9 @@ def cancel_batch(batch_id: BatchId, state: Shared, caller: Asker) -> Response:
 
 @router.delete("/{id}", summary="Erase a batch", status_code=204)
 def erase_batch(batch_id: BatchId, state: Shared, caller: Manager) -> None:
-    """Stops the work, and removes the batch and the records of its rows for good."""
-    erased = batches.erase(state.database, _load(state, caller, batch_id).id)
+    """Stops the work, and removes the batch and the records of its rows and their follow-ups for good."""
+    erased = records.erase_follow_ups_of_batch(state.database, _load(state, caller, batch_id).id)
+    erased += batches.erase(state.database, batch_id)
     log("records erased", count=erased, key_id=caller.key_id)
     state.service.runner.announce(batch_id)
 
@@ -184,14 +183,14 @@ def _runs(numbers: list[int]) -> list[list[int]]:
     return [[run[0], run[-1]] for run in runs]
 
 
-def _csv(state: State, batch: Row, after: int) -> Iterator[str]:
-    yield spreadsheet.BYTE_ORDER_MARK + spreadsheet.as_csv([spreadsheet.header(batch.actionable)])
+def _lines(state: State, batch: Row, after: int) -> Iterator[list[list[Any]]]:
+    yield [spreadsheet.header(batch.actionable)]
     while True:
         with state.database.read() as connection:
             rows = batches.results(connection, batch.id, after, _CSV_ROWS_AT_ONCE)
         if not rows:
             return
-        yield spreadsheet.as_csv(spreadsheet.line(result_view(row), batch.actionable) for row in rows)
+        yield [spreadsheet.line(result_view(row), batch.actionable) for row in rows]
         after = rows[-1].batch_row
 
 

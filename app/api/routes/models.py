@@ -12,6 +12,7 @@ from app.api.bodies import Upload, json_response, receive_upload
 from app.api.idempotency import IdempotencyKey, once
 from app.api.lookup import find_model, is_id, ready_model
 from app.api.openapi import request_body
+from app.api.outcomes import outcomes_of
 from app.api.problems import Problem
 from app.api.schemas.core import ModelPage, ModelQuery, ModelRequest, ModelView, model_view, page_view
 from app.api.state import Shared, State
@@ -77,9 +78,11 @@ async def get_model(model: ModelIdOrName, state: Shared, _: Manager, prefer: Pre
 
 @router.get("/models/{id}/diagnostics", summary="Get a model's diagnostics", response_model=dict[str, Any])
 def get_diagnostics(model: ModelIdOrName, state: Shared, caller: Manager) -> Response:
-    """How well each mechanism and the classifier fit held-out rows, and where the data contradicts the graph."""
+    """How well the model fits held-out rows, where the data contradicts the graph, and what its plans delivered."""
     with state.database.read() as connection:
-        return json_response(models.diagnostics(connection, ready_model(connection, caller, model).id) or {})
+        model_id = ready_model(connection, caller, model).id
+        fitted = models.diagnostics(connection, model_id) or {}
+        return json_response({**fitted, "follow_ups": outcomes_of(connection, model_id)})
 
 
 @router.post("/models/{id}/cancel", summary="Cancel a fit", response_model=ModelView)

@@ -34,6 +34,8 @@ class BatchOptions(_BatchSearch):
 
     reference_column: Name | None = None
     """The column or key that holds your own id for each application; `reference` when absent."""
+    score_column: Name | None = None
+    """The column or key that holds your own h, or points, for each applicant. A row fails if ours differs."""
 
 
 class TableBatchOptions(BatchOptions):

@@ -11,7 +11,8 @@ from sqlalchemy import Row
 
 from app.storage.tables import ID_PATTERN
 from models.answer import Answer, Plan
-from models.query import Evaluation, Query
+from models.outcomes.results import FollowUp
+from models.query import MAX_ALTERNATIVES, Evaluation, Query
 from models.spec import ModelSpec
 from models.spec.document import Document, Name, Value
 
@@ -43,6 +44,15 @@ class EvaluationRequest(Evaluation, _Addressed):
     """Asks what given actions would achieve."""
 
 
+class FollowUpRequest(Query):
+    """An applicant as they are now. An option that is absent is taken from the request that gave the plan."""
+
+    plan: int | None = Field(default=None, ge=0, lt=MAX_ALTERNATIVES)
+    """The plan that they followed, as its place in `plans`, from 0. By default, the one they are furthest with."""
+    reference: Name | None = None
+    """Needed only if the earlier record has none."""
+
+
 class ModelRequest(ModelSpec):
     """The spec and the table in one document."""
 
@@ -66,6 +76,8 @@ class RecordFilter(Paging):
     reference: Name | None = None
     model: Name | None = None
     """An id, or a name for all of its versions."""
+    follows: str | None = Field(default=None, pattern=ID_PATTERN)
+    """A record's id, for its follow-ups."""
     since: Moment | None = None
     """Made at or after this date or time, which is UTC unless it says otherwise."""
     until: Moment | None = None
@@ -114,7 +126,7 @@ class ModelView(View):
 
 class _Record(View):
     id: str
-    kind: Literal["recourse", "evaluation"]
+    kind: Literal["recourse", "evaluation", "follow_up"]
     model_id: str
     model_name: str
     model_version: int
@@ -142,7 +154,15 @@ class EvaluationRecord(Plan, _Record):
     status: Literal["evaluated"]
 
 
-AnyRecord: TypeAlias = RecourseRecord | EvaluationRecord | UnansweredRecord
+class FollowUpRecord(FollowUp, _Record):
+    """A returning applicant's progress. `model_id` is the newest version, which gives any fresh plans."""
+
+    follows: str
+    """The id of the record that gave the plan."""
+    issuing_model_id: str
+
+
+AnyRecord: TypeAlias = FollowUpRecord | RecourseRecord | EvaluationRecord | UnansweredRecord
 
 
 class _Page(View):
@@ -173,6 +193,8 @@ def model_view(row: Row) -> dict[str, Any]:
 def record_view(row: Row) -> dict[str, Any]:
     view = {name: getattr(row, name) for name in _RECORD_COLUMNS}
     request = view.pop("request")
+    if row.follows:
+        view |= {"follows": row.follows, "issuing_model_id": row.issuing_model_id}
     return {**view, **(row.answer or {}), "request": request}
 
 

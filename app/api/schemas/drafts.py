@@ -19,6 +19,8 @@ class DraftRequest(View):
     """Past applications, one object each."""
     tiers: list[list[str]] | None = None
     """Lists of features, in which a later one never causes an earlier one."""
+    leave_out: list[str] | None = None
+    """Columns that are not features."""
 
 
 class DraftView(View):
@@ -39,7 +41,7 @@ class DraftView(View):
     notes: list[str] | None = None
     """Once done: what was guessed and why, and what the data cannot settle."""
     support: list[dict[str, Any]] | None = None
-    """Once done: each edge's source and support."""
+    """Once done: each edge's support, and what settled its direction."""
     columns: list[dict[str, Any]] | None = None
     """Once done: what was made of each column."""
 

@@ -12,14 +12,18 @@ _ROWS = 200
 
 def example_bodies() -> dict[str, dict[str, Any]]:
     """By path."""
-    rows = islice(csv.DictReader(io.StringIO(example_table().decode())), _ROWS)
+    table = csv.DictReader(io.StringIO(example_table().decode()))
+    rows = [{name: _value(cell) for name, cell in row.items()} for row in islice(table, _ROWS)]
     spec = example_spec()
     question = {"model": spec["name"], "applicant": example_applicant()}
     return {
-        "/models": {**spec, "rows": [{name: _value(cell) for name, cell in row.items()} for row in rows]},
+        "/models": {**spec, "rows": rows},
         "/recourse": {**question, "constraints": {"income": {"max": 34000}}, "reference": "APP-1042"},
         "/recourse/evaluate": {**question, "actions": {"amount": 9000}},
         "/recourse/batch": {"model": spec["name"], "applicants": [{**example_applicant(), "reference": "APP-1042"}]},
+        "/recourse/{id}/follow-up": {"applicant": {**example_applicant(), "amount": 9000}},
+        "/models/draft": {"label": spec["label"], "rows": rows},
+        "/models/{id}/recheck": {"since": "2026-01-01T00:00:00Z"},
         "/models/{id}/audit": {"max_rows": 100},
     }
 

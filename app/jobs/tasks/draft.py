@@ -13,16 +13,17 @@ def _run(context: Context, job: Job) -> Store:
     progress = Progress(context.database, job.subject, drafts.report_progress)
     progress(0.0, "reading the table")
 
-    from models.draft import draft_spec
-
     from app.uploads.draft import reopen
+    from models.draft import draft_spec
 
     with context.database.read() as connection:
         names = (drafts.FILE, drafts.ROWS, drafts.CLASSIFIER, drafts.SPEC)
         files = {name: content for name in names if (content := blobs.get(connection, job.subject, name)) is not None}
     if drafts.SPEC not in files:
         raise InputError("The draft was deleted before it began.")
-    result = draft_spec(*reopen(files), files.get(drafts.CLASSIFIER), progress=progress)
+    table, spec, notes = reopen(files)
+    result = draft_spec(table, spec, files.get(drafts.CLASSIFIER), progress=progress)
+    result["notes"] += notes
 
     def store(connection: Connection) -> str:
         drafts.finish(connection, job.subject, "done", progress=1.0, result=result)

@@ -6,6 +6,8 @@ from app.jobs.tasks.batch import BATCH
 from app.jobs.tasks.denied import DENIED_ROWS
 from app.jobs.tasks.draft import DRAFT
 from app.jobs.tasks.fit import FIT
+from app.jobs.tasks.follow_up import FOLLOW_UP
+from app.jobs.tasks.recheck import RECHECK
 from app.jobs.tasks.recourse import ANSWER
 
 TASKS: dict[str, Task] = {
@@ -17,4 +19,6 @@ TASKS: dict[str, Task] = {
     "audit_report": AUDIT_REPORT,
     "draft": DRAFT,
     "denied_rows": DENIED_ROWS,
+    "follow_up": FOLLOW_UP,
+    "recheck": RECHECK,
 }
