@@ -1,1 +1,1 @@
-"""Programs that use the service as an integrator would: over HTTP, importing nothing of ours."""
+"""Programs that use the service as an integrator would: over HTTP, importing only `recourse_client`."""

@@ -2,7 +2,7 @@
 
 import typer
 
-from app.cli import client, demo, health, keys, operate
+from app.cli import asking, batches, demo, fitting, health, keys, operate
 from models.errors import RecourseError
 
 cli = typer.Typer(
@@ -16,9 +16,12 @@ cli.command()(operate.worker)
 cli.command()(operate.migrate)
 cli.command()(health.health)
 cli.command()(demo.demo)
-cli.command()(client.fit)
-cli.command()(client.ask)
-cli.command()(client.batch)
+cli.command()(fitting.draft)
+cli.command()(fitting.fit)
+cli.command()(asking.ask)
+cli.command()(asking.follow_up)
+cli.command()(batches.batch)
+cli.command()(batches.recheck)
 cli.add_typer(keys.cli, name="keys")
 
 

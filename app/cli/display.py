@@ -1,9 +1,12 @@
 """Progress bars, and the service's answers as tables for a terminal."""
 
+import json
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
+import typer
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
@@ -22,6 +25,13 @@ _VERDICTS = {
     "not_found": "Denied, and no plan is sure enough.",
     "timed_out": "Denied, and the search ran out of time.",
 }
+_PROOFS = {"found": "Proved: there is no cheaper plan.", "not_found": "Proved: no plan exists within the limits."}
+_ROBUSTNESS: list[tuple[str, str, Callable[[float], str]]] = [
+    ("shortfall", "the changes may fall {} short", percent),
+    ("retraining", "chance after retraining {}", chance),
+    ("noise_redrawn", "chance with noise redrawn {}", chance),
+    ("confounding", "fails under a hidden cause of correlation {}", number),
+]
 
 
 def progress_bars() -> Progress:
@@ -32,6 +42,10 @@ def progress_bars() -> Progress:
 
 def say(text: str = "", style: str | None = None) -> None:
     Console(**_PLAIN).print(_CONTROL.sub("", text), style=style, soft_wrap=True)
+
+
+def print_json(document: dict[str, Any]) -> None:
+    typer.echo(json.dumps(document, indent=2, ensure_ascii=False))
 
 
 def _table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -47,6 +61,11 @@ def _listed(heading: str, sentences: Sequence[str], style: str | None = None) ->
     if sentences:
         say(f"\n{heading}", "bold")
         say("\n".join(f"  - {sentence}" for sentence in sentences), style)
+
+
+def show_draft(notes: Sequence[str], saved: Path) -> None:
+    say(f"The draft is in {saved}. It is a proposal: confirm it before you rely on its plans.", "bold")
+    _listed("Notes", notes)
 
 
 def show_model(model: dict[str, Any], diagnostics: dict[str, Any], url: str) -> None:
@@ -68,30 +87,74 @@ def show_model(model: dict[str, Any], diagnostics: dict[str, Any], url: str) -> 
 
 
 def show_answer(record: dict[str, Any], url: str) -> None:
-    threshold = record["threshold"]
-    score = f"The score is {points(record['h'], threshold)} of 100, and approval takes {points(threshold, threshold)}."
-    say(f"{_VERDICTS[record['status']]} {score}", "bold")
+    """Of a request or a follow-up."""
+    say(f"{_VERDICTS[record['status']]} {_score(record)}", "bold")
+    _listed("Read this before the applicant does", record.get("review", []), "yellow")
+    _listed("Rules that are broken", record.get("broken_rules", []))
+    if record["kind"] == "follow_up":
+        _show_progress(record)
     plans = {f"Plan {rank}": plan for rank, plan in enumerate(record["plans"], 1)}
     if record["closest"] and record["closest"]["actions"]:
         plans["Closest, but not enough"] = record["closest"]
     for name, plan in plans.items():
-        say(f"\n{name}: cost {plan['cost']:.3f}, chance of approval {chance(plan['success_probability'])}", "bold")
-        _table(["", "Feature", "From", "To", "95% interval"], _changes(plan))
+        _show_plan(name, plan)
+    if record.get("proved") and record["status"] in _PROOFS:
+        say(f"\n{_PROOFS[record['status']]}")
     if record["curve"]:
         sure = [point for point in record["curve"] if point["cost"] is not None]
         rows = ([point["gamma"], number(point["cost"], 3), chance(point["success_probability"])] for point in sure)
         _table(["Gamma", "Cost", "Chance of approval"], rows)
     _listed("What stands in the way", [limit["sentence"] for limit in record["binding"]])
-    _listed("What held the score down", [reason["sentence"] for reason in record["reasons"]])
+    _listed("Worth providing", [entry["sentence"] for entry in record.get("worth_providing", [])])
+    _listed("What held the score down", [_coded(reason) for reason in record["reasons"]])
     warnings = [*record["warnings"], *(warning for plan in plans.values() for warning in plan["warnings"])]
     _listed("Warnings", list(dict.fromkeys(warnings)), "yellow")
     say(f"\nReport: {url}/recourse/{record['id']}/report")
 
 
+def _score(record: dict[str, Any]) -> str:
+    if record.get("points") is not None:
+        return f"The score is {cell(record['points'])} points, and approval takes {cell(record['cutoff'])}."
+    threshold = record["threshold"]
+    return f"The score is {points(record['h'], threshold)} of 100, and approval takes {points(threshold, threshold)}."
+
+
+def _coded(reason: dict[str, Any]) -> str:
+    return reason["sentence"] if reason.get("code") is None else f"[{reason['code']}] {reason['sentence']}"
+
+
+def _show_progress(record: dict[str, Any]) -> None:
+    if record["issuing_model_id"] != record["model_id"] and record["approved_by_issuing_model"] is not None:
+        say(f"The model that gave the plan {'approves' if record['approved_by_issuing_model'] else 'denies'} them.")
+    rows = (
+        [step["feature"], *map(cell, (step["from"], step["to"], step["now"])), step["status"].replace("_", " ")]
+        for step in record["progress"]
+    )
+    _table(["Feature", "From", "To", "Now", "Progress"], rows)
+    if record["months_left"]:
+        say(f"Still to wait: {_months(record['months_left'])}.")
+
+
+def _months(count: int) -> str:
+    return f"{count} month{'' if count == 1 else 's'}"
+
+
+def _show_plan(name: str, plan: dict[str, Any]) -> None:
+    figures = [f"cost {plan['cost']:.3f}", f"chance of approval {chance(plan['success_probability'])}"]
+    figures += [] if plan.get("expected_points") is None else [f"about {plan['expected_points']:,.0f} points"]
+    figures += [f"apply again in {_months(plan['months'])}"] if plan.get("months") else []
+    say(f"\n{name}: {', '.join(figures)}", "bold")
+    _table(["", "Feature", "From", "To", "95% interval"], _changes(plan))
+    if robustness := plan.get("robustness"):
+        shown = [text.format(form(robustness[key])) for key, text, form in _ROBUSTNESS if robustness[key] is not None]
+        say(f"Robustness: {'; '.join(shown)}.")
+
+
 def _changes(plan: dict[str, Any]) -> Iterable[list[str]]:
     for action in plan["actions"]:
         verb = "hold" if action["from"] == action["to"] else "change"
-        yield [verb, action["feature"], cell(action["from"]), cell(action["to"]), ""]
+        end = "" if action.get("works_until") is None else f" (works until {cell(action['works_until'])})"
+        yield [verb, action["feature"], cell(action["from"]), cell(action["to"]) + end, ""]
     for effect in plan["effects"]:
         expected, low, high = (_rough(effect[name]) for name in ("expected", "low", "high"))
         interval = "" if effect["low"] is None or low == high else f"{low} to {high}"
@@ -114,13 +177,34 @@ def show_batch(batch: dict[str, Any], first: Sequence[dict[str, Any]]) -> None:
 
 
 def _result(result: dict[str, Any]) -> list[object]:
+    score = points(result["h"], result["threshold"]) if "h" in result else ""
     start = [
         result["row"],
         result["reference"] or "",
-        points(result["h"], result["threshold"]) if "h" in result else "",
+        score if result.get("points") is None else cell(result["points"]),
     ]
+    marks = ["to be reviewed"] if result.get("review") else []
     if not result.get("plans"):
-        return [*start, "", result["error"] or result["status"].replace("_", " ")]
+        return [*start, "", "\n".join([result["error"] or result["status"].replace("_", " "), *marks])]
     plan = result["plans"][0]
-    steps = (f"{action['feature']}: {cell(action['from'])} → {cell(action['to'])}" for action in plan["actions"])
-    return [*start, number(plan["cost"], 3), "\n".join(steps)]
+    steps = [f"{action['feature']}: {cell(action['from'])} → {cell(action['to'])}" for action in plan["actions"]]
+    steps += [f"in {_months(plan['months'])}"] if plan.get("months") else []
+    return [*start, number(plan["cost"], 3), "\n".join([*steps, *marks])]
+
+
+def show_recheck(recheck: dict[str, Any], most: int) -> None:
+    counts = f"{recheck['still_valid']:,} still valid, {recheck['broken_count']:,} broken"
+    say(f"Recheck {recheck['id']} is {recheck['status']}: {recheck['checked']:,} checked, {counts}.", "bold")
+    if recheck["unchecked"]:
+        say(f"The service failed on {recheck['unchecked']:,} more. Its log says why.", "yellow")
+    if shown := recheck["broken"][:most]:
+        _table(["Record", "Reference", "Version", "Promised", "Now", "Cause"], map(_broken, shown))
+    if recheck["broken_count"] > len(shown):
+        say(f"... and {recheck['broken_count'] - len(shown):,} more broken records.")
+
+
+def _broken(record: dict[str, Any]) -> list[object]:
+    plan = next(plan for plan in record["plans"] if not plan["valid"])
+    now = "" if plan["success_probability"] is None else chance(plan["success_probability"])
+    cause = f"{plan['cause'].replace('_', ' ')} {plan['field'] or ''}"
+    return [record["id"], record["reference"] or "", record["model_version"], chance(plan["promised"]), now, cause]

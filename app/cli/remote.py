@@ -1,81 +1,99 @@
-"""The client commands' connection to a running service."""
+"""What the client commands do around `recourse_client`: errors for a terminal, progress bars, Ctrl-C and saving."""
 
-import time
-import uuid
-from collections.abc import Callable
-from contextlib import ExitStack
+import json
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, TypeVar
 
 import httpx
 from rich.progress import Progress
 
 from models.errors import InputError, RecourseError
+from recourse_client import Client, ClientError, Page, UnavailableError
+from recourse_client.encoding import File
+from recourse_client.resources import Work
 
-_ATTEMPTS = 4
-_BUSY = (429, 502, 503, 504)
-# Reading a large upload can keep the service from answering for minutes.
-_TIMEOUT = httpx.Timeout(660, connect=5)
+W = TypeVar("W", bound=Work)
+
+INTERRUPTED = 130
 
 
-class Remote(ExitStack):
-    def __init__(self, url: str, key: str | None) -> None:
-        super().__init__()
-        self.url = url.rstrip("/") if "://" in url else f"http://{url.rstrip('/')}"
-        headers = {"Authorization": f"Bearer {key.strip()}"} if key else {}
-        try:
-            self._client = self.enter_context(httpx.Client(base_url=self.url, headers=headers, timeout=_TIMEOUT))
-        except (httpx.InvalidURL, UnicodeError):
-            raise InputError("--url or --key is not well formed. A URL looks like http://127.0.0.1:8000.") from None
+@contextmanager
+def connected(url: str, key: str | None) -> Iterator[Client]:
+    try:
+        client = Client(url, key, attempts=4, backoff=0.5)
+    except (httpx.InvalidURL, UnicodeError):
+        raise InputError("--url or --key is not well formed. A URL looks like http://127.0.0.1:8000.") from None
+    try:
+        with client:
+            yield client
+    except ClientError as error:
+        if error.status == 401:
+            raise RecourseError(
+                "The service needs an API key that it knows. Set RECOURSE_KEY, or give --key."
+            ) from None
+        unreachable = isinstance(error, UnavailableError) and error.status is None
+        advice = " Start the service with `recourse serve`, or give its address with --url." if unreachable else ""
+        raise RecourseError(f"{error}{advice}") from None
 
-    def call(self, method: str, path: str, wait: float = 0, stream: bool = False, **content: Any) -> httpx.Response:
-        """Tries again when the service is busy or out of reach. The key makes that safe for a POST."""
-        headers = {"Prefer": f"wait={wait:g}", "Idempotency-Key": str(uuid.uuid4())}
-        for attempt in range(1, _ATTEMPTS + 1):
-            pause = 0.25 * 2**attempt
-            try:
-                request = self._client.build_request(method, path, headers=headers, **content)
-                response = self._client.send(request, stream=stream)
-            except httpx.TransportError as error:
-                fault = (
-                    f"There is no answer from {self.url} ({type(error).__name__}). "
-                    "Start the service with `recourse serve`, or give its address with --url."
-                )
+
+@contextmanager
+def uploading(bars: Progress, data: Path) -> Iterator[File]:
+    """The table is never held in memory, unless it comes from a pipe."""
+    if not data.is_file():
+        yield data
+        return
+    with bars.open(data, "rb", description="Uploading") as table:
+        yield data.name, table
+
+
+def follow(bars: Progress, label: str, get: Callable[..., W], stop: Callable[[], object]) -> W:
+    """The work once it has ended. `get` is the client's method for it, and Ctrl-C calls `stop`."""
+    bar = bars.add_task(label, total=1)
+
+    def moved(work: Any) -> None:
+        stage = f": {work.stage or work.status}" if hasattr(work, "stage") else ""
+        bars.update(bar, completed=work.progress, description=label + stage)
+
+    try:
+        return get(wait=math.inf, on_progress=moved)
+    except KeyboardInterrupt:
+        with suppress(ClientError):  # it has just ended
+            stop()
+        return get()
+
+
+def json_items(client: Client, page: Page[Any]) -> Iterator[str]:
+    """A JSON list with a line for each item, from `page` to the last."""
+    yield "["
+    separator = "\n"
+    while True:
+        for item in page["items"]:
+            yield separator + json.dumps(item, ensure_ascii=False)
+            separator = ",\n"
+        if page.next is None:
+            break
+        page = client.next_page(page)
+    yield "\n]\n"
+
+
+def save_results(
+    client: Client, output: Path, path: str, first_page: Callable[[], Page[Any]], as_csv: Callable[..., object]
+) -> None:
+    """As JSON if `output` is named so. The file is replaced only once all of the results at `path` have arrived."""
+    partial = output.with_name(f"{output.name}.part")
+    try:
+        file: IO[bytes]
+        with partial.open("wb") as file:
+            if output.suffix.lower() == ".json":
+                file.writelines(text.encode() for text in json_items(client, first_page()))
             else:
-                if response.is_success:
-                    return response
-                fault = self._fault(response)
-                if response.status_code not in _BUSY:
-                    break
-                pause = min(float(after), 30) if (after := response.headers.get("retry-after", "")).isdigit() else pause
-            if attempt < _ATTEMPTS:
-                time.sleep(pause)
-        raise RecourseError(fault)
-
-    def fetch(self, method: str, path: str, wait: float = 0, **content: Any) -> dict[str, Any]:
-        try:
-            return self.call(method, path, wait, **content).json()
-        except ValueError:
-            raise RecourseError(f"{self.url} did not answer with JSON. Is it the recourse service?") from None
-
-    def upload(self, path: str, progress: Progress, data: Path, parts: dict[str, Any]) -> dict[str, Any]:
-        """Sends a form with the table `data`, which is never held in memory unless it comes from a pipe."""
-        if not data.is_file():
-            return self.fetch("POST", path, files={"data": (data.name, data.read_bytes()), **parts})
-        with progress.open(data, "rb", description="Uploading") as table:
-            return self.fetch("POST", path, files={"data": (data.name, table), **parts})
-
-    def follow(self, path: str, changed: Callable[[dict[str, Any]], object] = lambda _: None) -> dict[str, Any]:
-        """A model, record or batch, once it has ended."""
-        while True:
-            changed(work := self.fetch("GET", path, wait=0.5))
-            if work["finished_at"]:
-                return work
-
-    def _fault(self, response: httpx.Response) -> str:
-        response.read()
-        if response.status_code == 401:
-            return "The service needs an API key that it knows. Set RECOURSE_KEY, or give --key."
-        if response.headers.get("content-type") == "application/problem+json":
-            return response.json()["detail"]
-        return f"{self.url} answered {response.status_code} {response.reason_phrase}. Is it the recourse service?"
+                as_csv(into=file)
+        partial.replace(output)
+    except (OSError, UnavailableError) as error:
+        fault = str(error).rstrip(".")
+        raise RecourseError(f"'{output}' was not saved: {fault}. The results are at {client.url}{path}.") from None
+    finally:
+        partial.unlink(missing_ok=True)
