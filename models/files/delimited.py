@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from models.encoding import to_utf8
@@ -151,7 +152,9 @@ def _blocks(content: bytes) -> Iterator[bytes]:
 
 def _read_regular(block: bytes, separator: str, width: int) -> list[pa.Array] | None:
     """None unless each line is one row of `width` fields."""
-    if separator != " " and b' "' in block and re.search(rb"(?:^|\n|%s) +\"" % re.escape(separator.encode()), block):
+    # The csv module drops the spaces that open an unquoted cell, and pyarrow cannot tell quoted cells from others.
+    is_padded = separator != " " and (block.startswith(b" ") or b"\n " in block or f"{separator} ".encode() in block)
+    if is_padded and b'"' in block and re.search(rb'(?:^|\n|%s)(?: +"|" )' % re.escape(separator.encode()), block):
         return None
     names = [str(place) for place in range(width)]
     try:
@@ -164,7 +167,10 @@ def _read_regular(block: bytes, separator: str, width: int) -> list[pa.Array] | 
     except pa.ArrowInvalid:
         return None
     lines = block.count(b"\n") + (not block.endswith(b"\n"))
-    return [cells.combine_chunks() for cells in table.columns] if table.num_rows == lines else None
+    if table.num_rows != lines:
+        return None
+    columns = [cells.combine_chunks() for cells in table.columns]
+    return [pc.ascii_ltrim(cells, " ") for cells in columns] if is_padded else columns
 
 
 def _ragged_reason(fields: int, width: int, header: int) -> str:

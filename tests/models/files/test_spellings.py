@@ -110,6 +110,8 @@ def test_a_cell_says_what_its_format_shows(number_format, value, text):
 
 def test_texts_are_exact():
     assert read_table(csv_of(["APP  9", '" a "', "", "NA"])).texts("x") == ["APP  9", " a ", None, "NA"]
+    for cell, text in ((" APP 1", "APP 1"), ('" APP 1"', " APP 1")):
+        assert set(read_table(b"x, y\n" + f"1,{cell}\n".encode() * 20_000).texts("y")) == {text}
 
 
 @pytest.mark.parametrize(
