@@ -58,7 +58,7 @@ def advice(recourse: Client, reference: str, application: Application) -> dict[s
         return {"status": "unavailable"}
     options = [
         {
-            "steps": [action.sentence for action in plan.actions],
+            "steps": [action.sentence for action in plan.actions] + ([plan.timing] if plan.timing else []),
             "changes": {action.feature: action.after for action in plan.actions},
             "chance": plan.success_probability,
             "warnings": plan.warnings,

@@ -44,9 +44,9 @@ def _cells(result: dict[str, Any], actionable: Sequence[str]) -> list[tuple[str,
         *((name, result.get(name)) for name in ("row", "reference", "status", "h", "threshold")),
         *((name, plan.get(name)) for name in _FIGURES),
         *((f"to.{name}", actions.get(name, {}).get("to")) for name in actionable),
-        ("plan", _sentences(plan, "actions")),
+        ("plan", _steps(plan)),
         ("effects", _sentences(plan, "effects")),
-        ("other_plans", " | ".join(_sentences(other, "actions") for other in others)),
+        ("other_plans", " | ".join(_steps(other) for other in others)),
         *((name, _sentences(result, name)) for name in ("reasons", "binding")),
         ("warnings", " ".join(result.get("warnings", []))),
         *((name, result.get(name)) for name in ("error", "id", "points", "cutoff", "proved")),
@@ -87,6 +87,12 @@ def as_csv(lines: Iterable[Sequence[Any]]) -> str:
 def _inert(cell: Any) -> Any:
     """An apostrophe makes a spreadsheet take what follows as text. Numbers stay numbers."""
     return _FORMULA.sub("'", cell) if isinstance(cell, str) else cell
+
+
+def _steps(plan: dict[str, Any]) -> str:
+    """All that the applicant must be told to do. Waiting may be the whole plan."""
+    said = [action.get(name) for action in plan.get("actions", []) for name in ("sentence", "caution")]
+    return " ".join(filter(None, [*said, plan.get("timing")]))
 
 
 def _sentences(holder: dict[str, Any], name: str) -> str:

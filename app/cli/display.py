@@ -94,7 +94,7 @@ def show_answer(record: dict[str, Any], url: str) -> None:
     if record["kind"] == "follow_up":
         _show_progress(record)
     plans = {f"Plan {rank}": plan for rank, plan in enumerate(record["plans"], 1)}
-    if record["closest"] and record["closest"]["actions"]:
+    if record["closest"] and (record["closest"]["actions"] or record["closest"].get("months")):
         plans["Closest, but not enough"] = record["closest"]
     for name, plan in plans.items():
         _show_plan(name, plan)

@@ -13,6 +13,7 @@ class Action(Resource):
     after: Value = Field(alias="to")
     sentence: str
     works_until: Value | None = None
+    caution: str | None = None
 
 
 class Effect(Resource):
@@ -42,6 +43,7 @@ class Plan(Resource):
     effects: list[Effect]
     warnings: list[str] = []
     months: int | None = None
+    timing: str | None = None
     expected_points: float | None = None
     robustness: Robustness | None = None
 
@@ -68,6 +70,7 @@ class Binding(Resource):
     feature: str | None = None
     value: Value | None = None
     sentence: str
+    broken: bool = False
 
 
 class CurvePoint(Resource):
@@ -130,6 +133,7 @@ class Evaluation(Record):
     effects: list[Effect] = []
     warnings: list[str] = []
     months: int | None = None
+    timing: str | None = None
     expected_points: float | None = None
     robustness: Robustness | None = None
 

@@ -31,8 +31,12 @@ def observed_effects(
     known = [_is_comparable(f, before[node]) and _is_comparable(f, now[node]) for node, f in enumerate(schema)]
     if not all(known[node] for node in planned):
         return []
+    # As in a plan, time sets the features that age, and no protected trait is forecast.
+    ageing = model.blueprint.ageing
+    protected = [n for n in graph.descendants(ageing) if schema[n].spec.protected and not schema[n].spec.formula]
+    timed = [node for node in (*ageing, *protected) if known[node]]
     # What the applicant changed unasked is an action too, unless it may have followed from another change.
-    targets = {*planned, *(node for node in model.blueprint.ageing if known[node])}
+    targets = {*planned, *timed}
     for node in model.blueprint.actionable:
         moved = [target for target in targets if now[target] != before[target]]
         if known[node] and now[node] != before[node] and node not in graph.descendants(moved):

@@ -22,7 +22,7 @@ def recheck(
     """Whether `plan` still meets the goal of its stored `request`, or else has `min_success_probability`."""
     schema = model.schema
     carried, _ = carry_over(model.blueprint, request)
-    options = {name: carried[name] for name in _SCORING_OPTIONS if name in carried}
+    options = {"withstand": None, **{name: carried[name] for name in _SCORING_OPTIONS if name in carried}}
     if min_success_probability is not None:
         options.pop("gamma", None)
         options["min_success_probability"] = min_success_probability
