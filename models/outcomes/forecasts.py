@@ -51,29 +51,44 @@ def observed_effects(
         feature, used = schema[node], causal.mechanisms[node][1]
         forecasts = {noise: _comparable(feature, columns[node]) for noise, columns in samples.items()}
         if all(len(forecast) for forecast in forecasts.values()):
-            ordered = feature.type != "categorical"
-            effects.append(
-                ObservedEffect(
-                    feature=feature.name,
-                    noise=used,
-                    forecast_change=float(forecasts[used].mean() - before[node]) if ordered else None,
-                    observed_change=float(now[node] - before[node]) if ordered else None,
-                    scores={noise: score(forecast, now[node], ordered) for noise, forecast in forecasts.items()},
-                )
-            )
+            effects.append(_observed(feature, used, forecasts, before[node], now[node]))
     return effects
 
 
+def _observed(
+    feature: Feature, used: Noise, forecasts: dict[Noise, Array], before: float, now: float
+) -> ObservedEffect:
+    ordered, own = feature.type != "categorical", forecasts[used]
+    gaps = crps(forecasts["kept"], own, ordered) - crps(forecasts["redrawn"], own, ordered)
+    return ObservedEffect(
+        feature=feature.name,
+        noise=used,
+        forecast_change=float(own.mean() - before) if ordered else None,
+        observed_change=float(now - before) if ordered else None,
+        scores={noise: score(forecast, now, ordered) for noise, forecast in forecasts.items()},
+        change_variance=float(own.var()),
+        score_variance=float(gaps.var()),
+    )
+
+
 def score(samples: Array, observed: float, ordered: bool = True) -> ForecastScore:
-    """CRPS = E|X − y| − E|X − X′| / 2 over `samples` `[S]`. Between categories the distance is 0 or 1."""
-    if not ordered:
-        shares = np.unique(samples, return_counts=True)[1] / len(samples)
-        return ForecastScore(covered=None, crps=float(np.mean(samples != observed) - (1 - shares @ shares) / 2))
+    ranked, tail = np.sort(samples), int(0.025 * len(samples))
+    covered = is_within(observed, ranked[tail], ranked[-1 - tail]) if ordered else None
+    return ForecastScore(covered=covered, crps=float(crps(ranked, np.array([observed]), ordered)[0]))
+
+
+def crps(samples: Array, outcomes: Array, ordered: bool) -> Array:
+    """E|X − y| − E|X − X′| / 2 over `samples` `[S]`, for each y of `outcomes` `[n]`. Categories are 0 or 1 apart."""
     ranked, size = np.sort(samples), len(samples)
-    half_spread = (2 * np.arange(size) + 1 - size) @ ranked / size**2
-    tail = int(0.025 * size)
-    covered = is_within(observed, ranked[tail], ranked[-1 - tail])
-    return ForecastScore(covered=covered, crps=float(np.abs(ranked - observed).mean() - half_spread))
+    sums = np.concatenate([[0], np.cumsum(ranked)])
+
+    def mean_distance(points: Array) -> Array:
+        below = np.searchsorted(ranked, points)
+        if not ordered:
+            return 1 - (np.searchsorted(ranked, points, side="right") - below) / size
+        return ((2 * below - size) * points + sums[-1] - 2 * sums[below]) / size
+
+    return mean_distance(outcomes) - mean_distance(ranked).mean() / 2
 
 
 def _is_comparable(feature: Feature, value: float) -> bool:

@@ -80,20 +80,20 @@ def _stage(feature: Feature, before: float, after: float, now: float, end: float
 
 
 def _sentence(feature: Feature, action: Action, now: Value | None, status: Stage) -> str:
-    subject, value, target = f"Your {spoken(feature)}", amount(feature, now), amount(feature, action.after)
-    start = amount(feature, action.before)
-    match status:
-        case "done" if value == target:
-            return f"{subject} is {value}, as planned."
-        case "done":
-            return f"{subject} is {value}, which meets the plan's {target}."
-        case "too_far":
-            return f"{subject} is {value}. The plan works only from {target} to {amount(feature, action.works_until)}."
-        case "not_started":
-            return f"{subject} is still {value}. The plan needs {target}."
-        case "partly_done":
-            return f"{subject} has gone from {start} to {value}. The plan needs {target}."
-    return f"{subject} has moved away from the plan, from {start} to {value}. The plan needs {target}."
+    """The applicant is the subject, since a feature's name may be a plural."""
+    name, start, target = spoken(feature), amount(feature, action.before), amount(feature, action.after)
+    value = amount(feature, now)
+    if status == "done" and action.before == action.after:
+        return f"You have kept your {name} at {value}, as planned."
+    if status == "not_started":
+        return f"You have not yet changed your {name} from {start}. The plan needs {target}."
+    if status == "done":
+        verdict = ", as planned." if value == target else f", which meets the plan's {target}."
+    elif status == "too_far":
+        verdict = f". The plan works only from {target} to {amount(feature, action.works_until)}."
+    else:
+        verdict = f"{', away from the plan' if status == 'moved_away' else ''}. The plan needs {target}."
+    return f"You have taken your {name} from {start} to {value}{verdict}"
 
 
 def effect_progress(effect: Effect, present: Present) -> EffectProgress:

@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from statistics import fmean
 
-from scipy.special import bdtr
+import numpy as np
+from scipy.special import bdtr, stdtrit
 
 from models.diagnostics.intervals import Estimate, student, wilson
 from models.outcomes.results import Observation, ObservedEffect, Result
@@ -104,17 +105,23 @@ def _approval(pairs: Sequence[tuple[float | None, bool]]) -> Approval | None:
     return Approval(count=len(pairs), promised=fmean(chances) if chances else None, delivered=delivered)
 
 
-def _sign(differences: Sequence[float], tail: float) -> int:
-    """Of their mean, or 0 where chance explains it."""
-    if len(differences) < MIN_FOLLOW_UPS:
+def _sign(pairs: Sequence[tuple[float, float]], tail: float) -> int:
+    """Of the mean of differences, or 0 where a t-test puts it down to chance.
+
+    Each comes with the variance that the forecast gives it. That is a floor, or else a rare event that has not
+    happened yet would look like a certain bias.
+    """
+    if (count := len(pairs)) < MIN_FOLLOW_UPS:
         return 0
-    mean = student(differences, tail)
-    return 1 if (mean.low or 0) > 1e-9 else -1 if (mean.high or 0) < -1e-9 else 0
+    differences, variances = np.array(pairs).T
+    error = np.sqrt(max(differences.var(ddof=1), variances.mean()) / count)
+    mean = differences.mean()
+    return int(np.sign(mean)) if abs(mean) > stdtrit(count - 1, 1 - tail) * error + 1e-9 else 0
 
 
 def _effect(group: Sequence[ObservedEffect], tail: float) -> EffectOutcome:
     first, ordered = group[0], group[0].observed_change is not None
-    kept_is_worse = _sign([entry.scores["kept"].crps - entry.scores["redrawn"].crps for entry in group], tail)
+    kept_is_worse = _sign([(e.scores["kept"].crps - e.scores["redrawn"].crps, e.score_variance) for e in group], tail)
     covered = {noise: sum(bool(entry.scores[noise].covered) for entry in group) for noise in first.scores}
     return EffectOutcome(
         feature=first.feature,
@@ -147,7 +154,8 @@ def _approval_finding(approval: Approval | None, judge: str) -> str | None:
 def _effect_finding(outcome: EffectOutcome, group: Sequence[ObservedEffect], tail: float) -> str | None:
     name, used, better = outcome.feature, outcome.noise, outcome.better_noise
     parts = []
-    if outcome.delivered_change and _sign([(e.observed_change or 0) - (e.forecast_change or 0) for e in group], tail):
+    errors = [((e.observed_change or 0) - (e.forecast_change or 0), e.change_variance) for e in group]
+    if outcome.delivered_change and _sign(errors, tail):
         parts.append(
             f"'{name}' moved by {outcome.delivered_change.value:+,.4g} on average, where "
             f"{outcome.promised_change:+,.4g} was forecast. Check its edges, and look for a common cause."

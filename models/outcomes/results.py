@@ -78,6 +78,10 @@ class ObservedEffect(Result):
     """In encoded units; null for a categorical."""
     observed_change: float | None
     scores: dict[Noise, ForecastScore]
+    change_variance: float
+    """Of the observed change, were the forecast right."""
+    score_variance: float
+    """Of the difference between the two CRPS, were the forecast right."""
 
 
 class Observation(Result):

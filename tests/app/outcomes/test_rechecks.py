@@ -77,7 +77,7 @@ def test_each_record_is_checked_once_though_a_worker_and_then_the_service_are_ki
     record = ask(service.start().client, first, example_applicant(), **CERTAIN)
     with service.database.write() as connection:
         row = records.get(connection, record["id"])._asdict()
-        connection.execute(tables.records.insert(), [{**row, "id": tables.new_id()} for _ in range(599)])
+        connection.execute(tables.records.insert(), [{**row, "id": tables.new_id()} for _ in range(319)])
     begun = recheck(service.client, harsh, ASYNC)
     path = begun.headers["location"]
 
@@ -87,6 +87,6 @@ def test_each_record_is_checked_once_though_a_worker_and_then_the_service_are_ki
     (stopped_at,) = service.sql("SELECT count(*) FROM recheck_results")[0]
     ended = service.start().awaited(path)
 
-    assert (begun.status_code, seen["status"], seen["progress"]) == (202, "running", seen["checked"] / 600)
-    assert 0 < stopped_at < 600
-    assert (ended["status"], ended["checked"], len({entry["id"] for entry in ended["broken"]})) == ("done", 600, 600)
+    assert (begun.status_code, seen["status"], seen["progress"]) == (202, "running", seen["checked"] / 320)
+    assert 0 < stopped_at < 320
+    assert (ended["status"], ended["checked"], len({entry["id"] for entry in ended["broken"]})) == ("done", 320, 320)

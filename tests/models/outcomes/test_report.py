@@ -7,7 +7,7 @@ from scipy import stats
 from models.outcomes.follow_up import Issued, follow_up
 from models.outcomes.forecasts import score
 from models.outcomes.report import one_for_each_plan, summarise
-from models.outcomes.results import Observation
+from models.outcomes.results import Observation, ObservedEffect
 from models.query import Query
 from tests.models.outcomes import world
 
@@ -71,6 +71,17 @@ def test_an_effect_that_is_half_as_large_as_learned_is_named():
     assert savings.delivered_change.value == pytest.approx(savings.promised_change / 2, rel=0.1)
     assert report.approval.delivered.value == 0
     assert "look for a common cause" in report.findings[1]
+
+
+@pytest.mark.parametrize(("count", "is_found"), [(20, False), (400, True)])
+def test_a_rare_event_that_has_not_happened_is_a_finding_only_once_it_is_overdue(count, is_found):
+    scores = dict.fromkeys(("kept", "redrawn"), score(np.arange(20.0) // 19, 0))
+    chance = {"forecast_change": 0.05, "change_variance": 0.05 * 0.95, "score_variance": 0}
+    effect = ObservedEffect(feature="late", noise="kept", observed_change=0, scores=scores, **chance)
+
+    report = summarise([observation(True).model_copy(update={"effects": [effect]})] * count)
+
+    assert bool(report.findings) == is_found
 
 
 def test_promises_that_are_kept_seldom_give_a_finding_and_the_interval_is_wilsons():
