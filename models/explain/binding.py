@@ -61,7 +61,7 @@ def _stopped_variables(problem: Problem, closest: Outcome) -> list[Binding]:
             limit = None
         if limit is not None:
             shown = feature.decode(value)
-            at_top = limit == "range" and not feature.is_numeric
+            at_top = limit in ("range", "typical") and not feature.is_numeric and value in (feature.low, feature.high)
             stop = "cannot go beyond {}, its last level" if at_top else _STOPS[limit]
             sentence = f"Your {spoken(feature)} {stop.format(amount(feature, shown))}."
             found.append(Binding(limit=limit, feature=feature.name, value=shown, sentence=sentence))

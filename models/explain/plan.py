@@ -55,7 +55,7 @@ def _with_far_end(problem: Problem, outcome: Outcome, slot: int) -> Action:
     action, feature = _action(problem, outcome, slot), problem.space.variables[slot].feature
     if outcome.approved.mean() >= 0.5 and (end := works_until(problem, outcome, slot)) is not None:
         action.works_until = feature.decode(tidy(end + float(outcome.after[slot] - outcome.values[slot])))
-        action.caution = overshoot_sentence(feature, action.after, action.works_until)
+        action.caution = overshoot_sentence(feature, action.works_until)
     return action
 
 
@@ -93,7 +93,9 @@ def _effect(feature: Feature, before: float, samples: Array) -> tuple[Effect, fl
         low = high = np.nan
     was, expected, least, most = (feature.decode(float(value)) for value in (before, centre, low, high))
     assert expected is not None
-    sentence = effect_sentence(feature, was, expected, least, most)
+    # A mean that a few samples pull is not what the applicant should expect.
+    likely = was if was is not None and np.count_nonzero(samples == before) > len(samples) / 2 else expected
+    sentence = effect_sentence(feature, was, likely, least, most)
     effect = Effect(
         feature=feature.name,
         before=was,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from models.answer import Plan, Reason
+from models.answer import Effect, Plan, Reason
 from models.arrays import Array
 from models.diagnostics.doubts import MissingEdge, doubted_mechanisms, missing_edges
 from models.explain.cache import per_model
@@ -12,6 +12,10 @@ from models.schema.features import Feature
 from models.spec import Method
 
 _EDGES_SHOWN = 3
+# On a real table nearly every pair of features is related a little. A weaker relation than this seldom undoes a plan.
+_MATERIAL_EDGE = 0.2
+# Nor does an effect whose whole interval lies within this share of the feature's scale from its present value.
+_MATERIAL_EFFECT = 0.02
 
 
 def reason_causes(model: RecourseModel, reasons: list[Reason]) -> list[str]:
@@ -35,20 +39,19 @@ def plan_causes(model: RecourseModel, method: Method, plan: Plan) -> list[str]:
     """What is doubtful on the way from the plan's actions to its score, and what in it is beyond the data."""
     schema, causes = model.schema, []
     acted = [schema.index(action.feature, "actions") for action in plan.actions]
-    moved = [schema.index(effect.feature, "effects") for effect in plan.effects]
+    effects = {schema.index(effect.feature, "effects"): effect for effect in plan.effects}
+    moved = [node for node, effect in effects.items() if _is_material(schema[node], effect)]
     doubted = _doubted(model)[method]
     for node in moved:
         if node in doubted and not schema[node].spec.per_month:
             causes.append(
                 f"The plan forecasts '{schema[node].name}' with a mechanism that failed a check. {doubted[node][0]}"
             )
-    touched = [edge for edge in _missing(model) if edge.touches(acted, moved)]
+    touched = [edge for edge in _missing(model) if edge.touches(acted, moved) and not _is_a_cause(model, edge, moved)]
     if touched:
         pairs = "; ".join(" and ".join(map(repr, edge.features)) for edge in touched[:_EDGES_SHOWN])
         more = f"; and {len(touched) - _EDGES_SHOWN} more" * (len(touched) > _EDGES_SHOWN)
-        causes.append(
-            f"The graph may lack an edge on this plan's path, as the data relates what it does not: {pairs}{more}."
-        )
+        causes.append(f"The graph may lack an edge on this plan's path, between {pairs}{more}.")
     for node, action in zip(acted, plan.actions, strict=True):
         feature = schema[node]
         if action.after != action.before and _is_in_last_percentile(model, node, feature, action.after):
@@ -57,6 +60,18 @@ def plan_causes(model: RecourseModel, method: Method, plan: Plan) -> list[str]:
                 "past applications, or beyond it."
             )
     return [*causes, *(f"The plan goes beyond the data. {warning}" for warning in plan.warnings)]
+
+
+def _is_material(feature: Feature, effect: Effect) -> bool:
+    if not feature.is_numeric or effect.before is None or effect.low is None or effect.high is None:
+        return effect.probabilities is None or effect.probabilities.get(str(effect.before), 0) < 0.975
+    change = max(abs(float(end) - float(effect.before)) for end in (effect.low, effect.high))
+    return change > _MATERIAL_EFFECT * (np.ptp(feature.bulk) if feature.bulk else feature.scale)
+
+
+def _is_a_cause(model: RecourseModel, edge: MissingEdge, moved: list[int]) -> bool:
+    """Whether the edge can only point into an action's own feature, whose causes the action overrides."""
+    return set(edge.nodes).isdisjoint(moved) and any(model.schema[node].spec.protected for node in edge.nodes)
 
 
 def _is_in_last_percentile(model: RecourseModel, node: int, feature: Feature, target: float | str) -> bool:
@@ -75,4 +90,4 @@ def _doubted(model: RecourseModel) -> dict[Method, dict[int, list[str]]]:
 
 @per_model
 def _missing(model: RecourseModel) -> list[MissingEdge]:
-    return missing_edges(model.blueprint, model.diagnostics)
+    return [edge for edge in missing_edges(model.blueprint, model.diagnostics) if edge.effect_size >= _MATERIAL_EDGE]

@@ -109,10 +109,8 @@ def ageing_sentence(feature: Feature, before: Value | None, after: Value) -> str
     return f"By then your {spoken(feature)} {change}."
 
 
-def overshoot_sentence(feature: Feature, target: Value, end: Value | None) -> str:
-    if end == target:
-        return "Aim for just that: going further could undo the gain."
-    return f"Going further than {amount(feature, end)} could undo the gain."
+def overshoot_sentence(feature: Feature, end: Value | None) -> str:
+    return f"Taking your {spoken(feature)} further than {amount(feature, end)} could undo the gain."
 
 
 def effect_sentence(
