@@ -1,12 +1,15 @@
 """Piecewise-linear functions of one feature: scaling, points by category, bins and traced transforms alike."""
 
+from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import itemgetter
 from typing import Self
 
 import numpy as np
 
-from models.arrays import Array, Tensor, detach, namespace
+from models.arrays import Array, Tensor, detach, namespace, take
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,11 @@ class Curve:
         """The curve of `weights` `[w, k]` @ this one."""
         return replace(self, values=weights @ self.values, slopes=weights @ self.slopes, unknown=weights @ self.unknown)
 
+    def without(self, starts: Sequence[float]) -> Self:
+        """Without the pieces that begin at `starts`."""
+        kept = ~np.isin(self.starts, starts)
+        return replace(self, starts=self.starts[kept], values=self.values[:, kept], slopes=self.slopes[:, kept])
+
     @cached_property
     def is_sloped(self) -> bool:
         return bool(self.slopes.any())
@@ -48,6 +56,20 @@ class Curve:
         reached = self.values[:, :-1] + self.slopes[:, :-1] * np.diff(self.starts)
         return self.starts[1:][~np.isclose(reached, self.values[:, 1:], rtol=1e-9, atol=1e-9).all(axis=0)]
 
+    @cached_property
+    def pieces(self) -> list[tuple[float, float, float, float]]:
+        """For the first output: each piece's least and greatest x, and its line's intercept and slope."""
+        lows, highs = np.r_[-np.inf, self.starts[1:]], np.r_[np.nextafter(self.starts[1:], -np.inf), np.inf]
+        table = np.column_stack([lows, highs, self.values[0] - self.slopes[0] * self.starts, self.slopes[0]])
+        return list(map(tuple, table.tolist()))
+
+    def at(self, x: float) -> float:
+        """The first output for one value."""
+        if x != x:
+            return float(self.unknown[0])
+        _, _, intercept, slope = self.pieces[bisect_right(self.pieces, x, key=itemgetter(0)) - 1]
+        return intercept + slope * x
+
     def __call__(self, x: Tensor) -> Tensor:
         """`[...]` to `[k, ...]`."""
         xp, plain = namespace(x), detach(x)
@@ -59,9 +81,9 @@ class Curve:
             piece = np.zeros((1,) * plain.ndim, int)
         else:
             piece = np.searchsorted(self.starts[1:], plain, side="right")
-        result = xp.asarray(self.values.take(piece, axis=1))
+        result = xp.asarray(take(self.values, piece))
         if self.is_sloped or len(self.starts) == 1:
-            result = result + xp.asarray(self.slopes.take(piece, axis=1)) * (x - xp.asarray(self.starts[piece]))
+            result = result + xp.asarray(take(self.slopes, piece)) * (x - xp.asarray(take(self.starts, piece)))
         if (blank := np.isnan(plain)).any():
             result = xp.where(xp.asarray(blank), xp.asarray(self.unknown.reshape(-1, *(1,) * plain.ndim)), result)
         return result

@@ -1,16 +1,20 @@
 """Logistic regressions, scorecards and perceptrons: a curve of each feature, then dense layers, then a link."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Self
+from functools import cached_property
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from models.arrays import Array, Tensor, namespace
+from models.arrays import Array, Tensor, broadcast_shape, namespace
 from models.artefact import State, restore, state_of
 from models.classifiers.base import Classifier, Scorer
 from models.classifiers.curves import Curve
 from models.classifiers.links import Link, logistic
 from models.schema.features import Schema
+
+if TYPE_CHECKING:
+    from models.compiled.assembler import Code
 
 ACTIVATIONS: dict[str, Callable[[Tensor], Tensor]] = {
     "identity": lambda z: z,
@@ -40,11 +44,11 @@ class Network(Classifier):
         ends = np.cumsum([len(curve.unknown) for curve in curves])
         self._weights = dict(zip(self.curves, np.split(self.layers[0][0], ends[:-1], axis=1), strict=True))
         # Each feature's whole effect, where the first layer is the only one.
-        self._effects = {i: c.times(self._weights[i]) for i, c in self.curves.items()} if len(layers) == 1 else {}
+        self.effects = {i: c.times(self._weights[i]) for i, c in self.curves.items()} if len(layers) == 1 else {}
         # Where those effects are straight and there is one output, each is a slope and the effect at zero.
         self._lines = {
             index: (effect.slopes.item(), effect.values.item() - effect.slopes.item() * effect.starts.item())
-            for index, effect in self._effects.items()
+            for index, effect in self.effects.items()
             if effect.values.size == 1
         }
         self._scored = tuple(sorted(i for i, c in self.curves.items() if self._weights[i].any() and not c.is_constant))
@@ -65,7 +69,7 @@ class Network(Classifier):
 
         def scorer(columns: Mapping[int, Tensor]) -> Tensor:
             xp = namespace(*columns.values())
-            shape = _shape(columns)
+            shape = broadcast_shape(columns.values())
             padded = {}
             for index in live:
                 column = columns[index] if index in columns else applicant[index : index + 1].copy()
@@ -85,12 +89,12 @@ class Network(Classifier):
             total = self._sum(bias.item(), columns)
             if not np.isnan(total.sum()):  # an unknown value needs its curve
                 return self.link(total[None])
-        shape = _shape(columns)
-        if self._effects:
+        shape = broadcast_shape(columns.values())
+        if self.effects:
             total = xp.asarray(bias.reshape(-1, *(1,) * len(shape)))
             # Small columns first, so that few sums are done at full size.
             for index in sorted(columns, key=lambda index: columns[index].shape[::-1]):
-                total = total + self._effects[index](columns[index])
+                total = total + self.effects[index](columns[index])
             return self.link(total)
         parts = [self.curves[index](column) for index, column in columns.items()]
         inputs = xp.concatenate([xp.broadcast_to(part, (len(part), *shape)) for part in parts])
@@ -108,7 +112,7 @@ class Network(Classifier):
                 terms.append(column * line[0])
                 offset += line[1]
             else:
-                terms.append(self._effects[index](column)[0])
+                terms.append(self.effects[index](column)[0])
         return np.asarray(sum(sorted(terms, key=np.size), offset))
 
     def _finish(self, z: Tensor) -> Tensor:
@@ -118,10 +122,25 @@ class Network(Classifier):
             z = xp.asarray(weights) @ ACTIVATIONS[self.activation](z) + xp.asarray(bias[:, None])
         return self.link(z)
 
+    @cached_property
+    def code(self) -> "Code | None":
+        from models.compiled.program import trace  # Numba is slow to import, and a fit does not need it
+
+        return trace(lambda columns: [self._forward(self.layers[0][1], columns)], list(self.curves))
+
     @property
     def differentiable(self) -> bool:
-        ordered = [curve for index, curve in self.curves.items() if self.schema[index].is_numeric]
-        return self.link.knots is None and not any(len(curve.jumps) for curve in ordered)
+        return self.link.knots is None and not any(map(len, self._jumps.values()))
+
+    @cached_property
+    def _jumps(self) -> dict[int, Array]:
+        """By numeric feature. A special code is a piece of one point, to which no plan goes, so it is no jump."""
+        jumps = {}
+        for index, curve in self.curves.items():
+            if (feature := self.schema[index]).is_numeric:
+                isolated = [code for code in feature.special if np.nextafter(code, np.inf) in curve.starts]
+                jumps[index] = curve.without(isolated).jumps
+        return jumps
 
     @property
     def scored(self) -> Sequence[int]:
@@ -131,8 +150,7 @@ class Network(Classifier):
         return feature not in self.curves or self.curves[feature].accepts_missing
 
     def splits(self, feature: int) -> Array:
-        is_binned = feature in self.curves and self.schema[feature].is_numeric
-        return self.curves[feature].jumps if is_binned else np.empty(0)
+        return self._jumps.get(feature, np.empty(0))
 
     def state(self) -> State:
         return {
@@ -148,8 +166,3 @@ class Network(Classifier):
         curves = [restore(Curve, curve) for curve in state["curves"]]
         link = restore(Link, state["link"])
         return cls(schema, state["threshold"], curves, state["layers"], link, state["activation"])
-
-
-def _shape(columns: Mapping[int, Tensor]) -> tuple[int, ...]:
-    shapes = {tuple(column.shape) for column in columns.values()}
-    return shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -24,6 +25,15 @@ class Trees:
     left: Array  # [N]
     right: Array  # [N]
     missing_left: Array  # [N] whether NaN goes left
+
+    @cached_property
+    def tested(self) -> list[int]:
+        """The columns that some node tests."""
+        return np.flatnonzero(np.bincount(self.column - LEAF)[1:]).tolist()
+
+    @cached_property
+    def forks(self) -> int:
+        return int(np.count_nonzero(self.column != LEAF))
 
     def check(self, n_columns: int, n_outputs: int) -> None:
         """The compiled walk trusts these indices."""

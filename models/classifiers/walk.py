@@ -6,27 +6,17 @@ is the j-th moving feature with −inf in place of NaN, and view 2j + 1 has +inf
 unsigned, which spares the compiled code its checks for negative ones.
 """
 
-from collections.abc import Callable
-from typing import Any
-
-import numba
 import numpy as np
 
 from models.arrays import Array
+from models.compiled.jit import helper, kernel
 
 _LANES = 16  # rows walked side by side, which hides memory latency
-_TILE = 128  # groups of lanes that go through a tree while it is in the cache
+_TILE = 32  # groups of lanes that go through a tree while it is in the cache
 _HUGE = np.finfo(np.float64).max
 
 
-def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    try:
-        return numba.njit(cache=True, nogil=True)(function)
-    except RuntimeError:  # no folder for the cache can be written
-        return numba.njit(nogil=True)(function)
-
-
-@_compiled
+@kernel
 def prune(
     roots: Array,
     column: Array,
@@ -69,32 +59,26 @@ def prune(
     return size
 
 
-@_compiled
-def walk(
-    x: Array,
-    low: Array,
-    high: Array,
-    view: Array,
-    limit: Array,
-    below: Array,
-    value: Array,
-    outputs: Array,
-    sums: Array,
-) -> None:
-    """Adds each row's leaves to `sums` `[outputs, groups, lanes]`.
-
-    `x` is `[groups, views, lanes]`; `low` and `high` `[groups, views]` bound each group.
-    """
+@kernel
+def walk(columns: Array, view: Array, limit: Array, below: Array, value: Array, outputs: Array, width: int) -> Array:
+    """The sums `[width, n]` of the leaves that the rows reach. `columns` is `[moving features, n]`."""
+    size = columns.shape[1]
+    groups = (size + _LANES - 1) // _LANES
+    sums, tile = np.zeros((width, groups * _LANES)), min(groups, _TILE)
+    x, ends = np.empty((tile, 2 * len(columns), _LANES)), np.empty((tile, 2 * len(columns), 2))
     at = np.empty(_LANES, np.uint32)
-    for first in range(0, len(x), _TILE):
+    for first in range(0, groups, _TILE):
+        count = min(_TILE, groups - first)
+        _lay_out(columns, first, count, x, ends)
         for tree in range(len(outputs)):
-            for position in range(first, min(first + _TILE, len(x))):
-                group, node = np.uint64(position), np.uint32(tree)
+            total = sums[outputs[tree], first * _LANES :]
+            for group in range(np.uint64(count)):
+                node = np.uint32(tree)
                 # Neighbouring rows are alike, so they go down together until a test parts them.
                 while below[node] != node:
-                    if high[group, view[node]] <= limit[node]:
+                    if ends[group, view[node], 1] <= limit[node]:
                         node = below[node]
-                    elif low[group, view[node]] > limit[node]:
+                    elif ends[group, view[node], 0] > limit[node]:
                         node = np.uint32(below[node] + 1)
                     else:
                         break
@@ -108,18 +92,18 @@ def walk(
                         at[lane] = np.uint32(below[node] + (x[group, view[node], lane] > limit[node]))
                         moved |= at[lane] != node
                 for lane in range(_LANES):
-                    sums[outputs[tree], group, lane] += value[at[lane]]
+                    total[group * np.uint64(_LANES) + np.uint64(lane)] += value[at[lane]]
+    return sums[:, :size]
 
 
-def grouped(columns: list[Array]) -> tuple[Array, Array, Array]:
-    """`m` columns, each `[n]`, as the `x`, `low` and `high` of `walk`. The last row fills up the last group."""
-    size = len(columns[0])
-    groups = -(-size // _LANES)
-    flat = np.empty((len(columns), 2, groups * _LANES))
-    for slot, column in enumerate(columns):
-        flat[slot, :, :size], flat[slot, :, size:] = column, column[-1]
-    if (blank := np.isnan(flat[:, 0])).any():
-        flat[:, 0][blank], flat[:, 1][blank] = -np.inf, np.inf
-    x = flat.reshape(-1, groups, _LANES).transpose(1, 0, 2).copy()
-    lanes = x.transpose(2, 0, 1).copy()
-    return x, lanes.min(axis=0), lanes.max(axis=0)
+@helper
+def _lay_out(columns: Array, first: int, count: int, x: Array, ends: Array) -> None:
+    """Fills `x` `[groups, views, lanes]` and each group's extremes. The last row pads the last group."""
+    for group in range(count):
+        for view in range(2 * len(columns)):
+            low, high, blank = np.inf, -np.inf, np.inf if view % 2 else -np.inf
+            for lane in range(_LANES):
+                value = columns[view // 2, min((first + group) * _LANES + lane, columns.shape[1] - 1)]
+                x[group, view, lane] = value = value if value == value else blank
+                low, high = min(low, value), max(high, value)
+            ends[group, view, 0], ends[group, view, 1] = low, high

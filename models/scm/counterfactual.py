@@ -10,6 +10,8 @@ Shapes: `d` features, `A` action targets, `B` candidate actions, `S` Monte Carlo
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,9 +20,13 @@ from models.mechanisms.base import Mechanism, Response
 from models.schema.derived import derive
 from models.schema.features import Schema
 from models.schema.graph import CausalGraph
-from models.scm.domain import confine
+from models.scm.domain import bind_within_domain
 from models.scm.draws import Draws
 from models.spec import Noise
+
+if TYPE_CHECKING:
+    from models.compiled.assembler import Code
+    from models.compiled.program import Bound, Programs
 
 # Calling a mechanism takes about as long as evaluating it at this many points.
 _CALL_COST = 300
@@ -31,6 +37,8 @@ class Columns(dict[int, Tensor]):
 
     # Broadcastable to `[B, S]`: samples in which the action leaves a formula without a value. They count as denials.
     undefined: Array | None = None
+    # `[B, S]` or `[B, 1]`: the scores of a classifier that was compiled into the pass.
+    h: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -61,6 +69,42 @@ class CausalModel:
         """`smooth` leaves integer descendants unrounded, for optimisers that follow slopes."""
         return Counterfactual(self, applicant, targets, draws, smooth, unknowns or Unknowns(applicant[None]))
 
+    def response(self, node: int, factual: Tensor, draws: Draws, smooth: bool) -> Response:
+        """The mechanism of `node` after abduction from the `factual` rows `[F, d]`, kept within its domain."""
+        mechanism, noise = self.mechanisms[node]
+        draws = Draws(1) if node in self.points else draws.stream(node)
+        parents = list(self.graph.parents[node])
+        features = self.schema[node], [self.schema[parent] for parent in parents]
+        return bind_within_domain(mechanism, *features, factual[:, parents], factual[:, node], draws, noise, smooth)
+
+    def formula(
+        self, node: int, columns: Sequence[Tensor], before: Sequence[Tensor], unknown: Tensor, smooth: bool
+    ) -> tuple[Tensor, Array]:
+        """A formula feature's column, and the samples in which the action leaves it without a value.
+
+        `before` holds the factual columns, and `unknown` `[d]` marks those that are only sampled.
+        """
+        feature, parents, xp = self.schema[node], self.graph.parents[node], namespace(columns[node])
+        value, factual = derive(self.schema, feature, columns), derive(self.schema, feature, before)
+        # Where the applicant's value is known although an input is only sampled, only the change is applied to it.
+        shifted = unknown[list(parents)].max(axis=0) & ~unknown[node]
+        value = value + xp.asarray(np.where(shifted, np.nan_to_num(before[node] - factual), 0.0))
+        if feature.type == "integer" and not smooth:
+            value = xp.round(value)
+        moved = np.zeros((1, 1), bool)
+        for parent in parents:
+            moved = moved | (detach(columns[parent]) != before[parent])
+        undefined = np.isnan(detach(value))
+        column = xp.where(xp.asarray(moved & ~undefined), value, xp.asarray(before[node].copy()))
+        return column, undefined & ~np.isnan(factual)
+
+    @cached_property
+    def programs(self) -> "Programs":
+        """The compiled forms of this model."""
+        from models.compiled.program import Programs  # Numba is slow to import, and a fit may not need it
+
+        return Programs(self)
+
 
 class Counterfactual:
     """Samples of one applicant's features after an action: X(a) | x in equation 8.
@@ -78,42 +122,76 @@ class Counterfactual:
         unknowns: Unknowns,
     ) -> None:
         self._model, self._draws, self._smooth = model, draws, smooth
-        self._factual = unknowns.factual
-        self._unknown = set(np.flatnonzero(np.isnan(applicant)).tolist())
-        # Each [1, 1], or [1, F] for an unknown value.
-        self._before = [
-            self._factual[None, :, i] if i in self._unknown else applicant[i : i + 1, None]
-            for i in range(len(applicant))
-        ]
+        self._applicant, self._factual, self._unknown = applicant, unknowns.factual, np.isnan(applicant)
         self._responses: dict[int, Response] = {}
         self.targets = tuple(targets)
-        self._slots = {target: slot for slot, target in enumerate(self.targets)}
         self._order = sorted({*self.targets, *model.graph.descendants(self.targets)})
-        self.moving = tuple(sorted({*self._order, *self._unknown} - set(unknowns.hidden)))
+        self.moving = tuple(sorted({*self._order, *self._unknown.nonzero()[0].tolist()} - set(unknowns.hidden)))
 
-    def __call__(self, values: Tensor, acted: Array) -> Columns:
-        """do(targets := `values` `[B, A]`) wherever `acted` `[B, A]`; rows may have different target sets."""
-        xp = namespace(values)
-        acted = detach(acted)
+    def __call__(
+        self, values: Tensor, acted: Array, shifts: Mapping[int, Array] | None = None, classifier: "Code | None" = None
+    ) -> Columns:
+        """do(targets := `values` `[B, A]` or `[B, A, S]`) wherever `acted` `[B, A]`. Rows may differ in their targets.
+
+        `shifts`, by feature and each broadcastable to `[B, S]`, are added wherever that feature follows its parents.
+        A compiled pass also runs the `classifier`.
+        """
+        if type(values) is not np.ndarray or self._compiled is None:
+            return self._uncompiled(values, detach(acted), shifts or {})
+        result, widths = self._compiled(values, acted, shifts, classifier)
+        by_width = self._applicant[:, None, None], result[:, :, :1], result
+        columns = Columns(
+            {node: by_width[widths[slot]][slot if widths[slot] else node] for slot, node in enumerate(self.moving)}
+        )
+        if self.moving and not widths[0]:
+            columns[self.moving[0]] = columns[self.moving[0]].repeat(len(values), axis=0)
+        columns.undefined = result[-2] > 0 if widths[-2] else None
+        columns.h = result[-1] if classifier else None
+        return columns
+
+    def respond(self, node: int, columns: Mapping[int, Array]) -> Array:
+        """The mechanism of `node` on the same draws, where its parents are `columns` or else stay as they were."""
+        return self._response(node)([columns.get(p, self._before[p]) for p in self._model.graph.parents[node]])
+
+    @cached_property
+    def _compiled(self) -> "Bound | None":
+        """None where a mechanism that the targets reach cannot be compiled."""
+        program = self._model.programs.get(self._draws, self._smooth)
+        nodes = self.targets, self._order, self.moving
+        return program and program.bind(self._factual, self._unknown, *nodes, self._draws)
+
+    @cached_property
+    def _before(self) -> list[Array]:
+        """Each `[1, 1]`, or `[1, F]` for an unknown value."""
+        known = self._applicant[:, None, None]
+        return [self._factual[None, :, i] if unknown else known[i] for i, unknown in enumerate(self._unknown)]
+
+    def _uncompiled(self, values: Tensor, acted: Array, shifts: Mapping[int, Array]) -> Columns:
+        xp, slots = namespace(values), {target: slot for slot, target in enumerate(self.targets)}
         columns = list(self._before) if xp is np else [xp.asarray(column.copy()) for column in self._before]
         in_use = np.asarray(acted.any(axis=0)).tolist()
         touched: dict[int, Array] = {}  # [B] rows in which the feature is acted on or downstream of an action
         result = Columns()
         for node in self._order:
-            slot = self._slots.get(node)
+            slot = slots.get(node)
             above = [touched[parent] for parent in self._model.graph.parents[node] if parent in touched]
             if above:
                 follows = touched[node] = np.logical_or.reduce(above) if len(above) > 1 else above[0]
                 if slot is not None:
                     follows = follows & ~acted[:, slot]
                 if self._model.schema[node].spec.formula:
-                    columns[node] = self._derive(node, columns, result)
+                    columns[node], lost = self._model.formula(node, columns, self._before, self._unknown, self._smooth)
+                    if lost.any():
+                        result.undefined = lost if result.undefined is None else result.undefined | lost
                 elif follows.any():
                     columns[node] = self._follow(node, columns, follows)
+                if node in shifts and follows.any():
+                    columns[node] = columns[node] + xp.asarray(np.where(follows[:, None], shifts[node], 0.0))
             if slot is not None and in_use[slot]:
                 chosen = acted[:, slot]
                 touched[node] = touched[node] | chosen if node in touched else chosen
-                columns[node] = xp.where(xp.asarray(chosen[:, None].copy()), values[:, slot, None], columns[node])
+                value = values[:, slot] if values.ndim == 3 else values[:, slot, None]
+                columns[node] = xp.where(xp.asarray(chosen[:, None].copy()), value, columns[node])
         result.update((node, columns[node]) for node in self.moving)
         # So that h has a row for each action, even where nothing moves.
         first = result[self.moving[0]] if self.moving else None
@@ -140,33 +218,10 @@ class Counterfactual:
 
     def _response(self, node: int) -> Response:
         if node not in self._responses:
-            mechanism, noise = self._model.mechanisms[node]
-            draws = Draws(1) if node in self._model.points else self._draws.stream(node)
-            parents = list(self._model.graph.parents[node])
-            factual = self._factual if self._unknown.intersection([node, *parents]) else self._factual[:1]
-            response = mechanism.bind(factual[:, parents], factual[:, node], draws, noise)
-            if not mechanism.differentiable:
-                response = _without_gradient(response)
-            feature = self._model.schema[node]
-            self._responses[node] = confine(response, feature, factual[:, node], draws, noise, self._smooth)
+            is_sampled = self._unknown[[node, *self._model.graph.parents[node]]].any()
+            factual = self._factual if is_sampled else self._factual[:1]
+            self._responses[node] = self._model.response(node, factual, self._draws, self._smooth)
         return self._responses[node]
-
-    def _derive(self, node: int, columns: list[Tensor], result: Columns) -> Tensor:
-        schema, xp = self._model.schema, namespace(columns[node])
-        parents = self._model.graph.parents[node]
-        value, before = derive(schema, schema[node], columns), derive(schema, schema[node], self._before)
-        if self._unknown.intersection(parents) and node not in self._unknown:
-            # The applicant's value is known although an input is only sampled, so only the change is applied to it.
-            value = value + xp.asarray(np.nan_to_num(self._before[node] - before))
-        if schema[node].type == "integer" and not self._smooth:
-            value = xp.round(value)
-        moved = np.zeros((1, 1), bool)
-        for parent in parents:
-            moved = moved | (detach(columns[parent]) != self._before[parent])
-        undefined = np.isnan(detach(value))
-        if (lost := undefined & ~np.isnan(before)).any():
-            result.undefined = lost if result.undefined is None else result.undefined | lost
-        return xp.where(xp.asarray(moved & ~undefined), value, columns[node])
 
 
 def _by_certainty(parents: Sequence[Tensor], follows: Array) -> list[tuple[Array, int | None]]:
@@ -181,7 +236,3 @@ def _by_certainty(parents: Sequence[Tensor], follows: Array) -> list[tuple[Array
     if len(rest) and len(certain) * sampled[0].shape[1] < _CALL_COST:
         return [(follows.nonzero()[0], None)]
     return [(rows, width) for rows, width in ((certain, 1), (rest, None)) if len(rows)]
-
-
-def _without_gradient(response: Response) -> Response:
-    return lambda parents: namespace(*parents).asarray(response([detach(column) for column in parents]))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import TypeAlias
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 from scipy.special import ndtri
@@ -15,6 +15,15 @@ _MOST_REMEMBERED = 4096
 _Draw: TypeAlias = Callable[[np.random.Generator, int, int], Array]
 
 
+class Request(NamedTuple):
+    """One call for random numbers, which other draws can repeat."""
+
+    draw: _Draw
+    streams: tuple[int, ...]
+    call: int
+    columns: int
+
+
 class Draws:
     """`size` Monte Carlo samples, stratified and antithetic. With `size` 1 they give the point estimate."""
 
@@ -23,15 +32,23 @@ class Draws:
             raise ValueError("size must be 1 or even, as samples come in antithetic pairs")
         self.size = size
         self._seed = (seed,) if isinstance(seed, int) else tuple(seed)
+        self._streams: tuple[int, ...] = ()
         self._calls = 0
 
     @property
     def is_central(self) -> bool:
         return self.size == 1
 
-    def stream(self, key: int) -> "Draws":
+    @property
+    def key(self) -> tuple[int, ...]:
+        """The seed of this stream."""
+        return self._seed + self._streams
+
+    def stream(self, key: int) -> Self:
         """Independent draws for one feature, the same whichever other features are sampled."""
-        return Draws(self.size, (*self._seed, key + 1))
+        child = object.__new__(type(self))
+        vars(child).update(vars(self), _streams=(*self._streams, key + 1), _calls=0)
+        return child
 
     def uniform(self, columns: int) -> Array:
         """`[size, columns]` in (0, 1): a Latin hypercube whose second half mirrors its first."""
@@ -42,17 +59,26 @@ class Draws:
         return np.zeros((1, columns)) if self.is_central else self._next(_normal, columns)
 
     def choice(self, weights: Array) -> Array:
-        """`[size]` indices in proportion to `weights`; the two samples of an antithetic pair share theirs."""
+        """`[size]` indices in proportion to `weights`, which are `[k]`, or `[k, size]` with a column for each sample.
+
+        The two samples of an antithetic pair share a uniform draw.
+        """
+        weights = weights.reshape(len(weights), -1)
         if self.is_central:
-            return np.array([np.argmax(weights)])
-        edges = np.cumsum(weights) / np.sum(weights)
-        return np.searchsorted(edges[:-1], self._next(_paired, 1), side="right")
+            return np.argmax(weights, axis=0)
+        edges = np.cumsum(weights, axis=0) / np.sum(weights, axis=0)
+        return np.sum(edges <= self._next(_paired, 1)[:, 0], axis=0).clip(0, len(weights) - 1)
+
+    def numbers(self, request: Request) -> Array:
+        """`[size, request.columns]`."""
+        arguments = request.draw, self._seed + request.streams, request.call, self.size // 2, request.columns
+        if self.size * request.columns > _MOST_REMEMBERED:
+            return _drawn.__wrapped__(*arguments)
+        return _drawn(*arguments).copy()
 
     def _next(self, draw: _Draw, columns: int) -> Array:
         self._calls += 1
-        if self.size * columns > _MOST_REMEMBERED:
-            return _drawn.__wrapped__(draw, self._seed, self._calls, self.size // 2, columns)
-        return _drawn(draw, self._seed, self._calls, self.size // 2, columns).copy()
+        return self.numbers(Request(draw, self._streams, self._calls, columns))
 
 
 @lru_cache(maxsize=512)
@@ -75,4 +101,4 @@ def _normal(rng: np.random.Generator, half: int, columns: int) -> Array:
 
 
 def _paired(rng: np.random.Generator, half: int, columns: int) -> Array:
-    return np.tile((rng.permutation(half) + rng.random()) / half, 2)
+    return np.tile((rng.permutation(half) + rng.random()) / half, 2)[:, None]

@@ -72,7 +72,7 @@ class Equation:
         old_std = np.sqrt(level.variance)
         noise = start - level.mean - old_std * normal[1]
 
-        extent = min(self.extent[0], start.min()), max(self.extent[1], start.max())
+        extent = np.minimum(self.extent[0], start), np.maximum(self.extent[1], start)
         is_central = noise.size == 1 and not normal.any()
 
         def central(new: Array) -> Array:
@@ -132,10 +132,9 @@ class Equation:
     def _quantile(self, uniform: Array) -> Array:
         return np.interp(uniform, (np.arange(len(self.noise)) + 0.5) / len(self.noise), self.noise)
 
-    def _unwarp(self, warped: Tensor, extent: tuple[float, float] | None = None) -> Tensor:
+    def _unwarp(self, warped: Tensor, extent: tuple[Array, Array] | None = None) -> Tensor:
         if not self.knee:
             return warped
         xp, (low, high) = namespace(warped), extent or self.extent
-        return self.knee * xp.sinh(
-            xp.clip(warped, min(float(low) - _MAX_LOG_EXCESS, 0.0), float(high) + _MAX_LOG_EXCESS)
-        )
+        least, most = np.minimum(low - _MAX_LOG_EXCESS, 0.0), high + _MAX_LOG_EXCESS
+        return self.knee * xp.sinh(xp.clip(warped, xp.asarray(least), xp.asarray(most)))

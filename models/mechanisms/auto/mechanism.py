@@ -42,7 +42,7 @@ class Auto(Mechanism):
         if len(self.equations) == 1:
             sample = self.equations[0].counterfactual(old, value, normal)
         else:
-            chosen = draws.choice(membership(self.equations, self.weights, old[:, 0], value).mean(axis=1))
+            chosen = draws.choice(membership(self.equations, self.weights, old[:, 0], value))
             sample = _mix([equation.counterfactual(old, value, normal) for equation in self.equations], chosen)
 
         def counterfactual(columns: Sequence[Tensor]) -> Tensor:
@@ -71,7 +71,7 @@ class Auto(Mechanism):
 
 def _mix(samplers: list[Sampler], chosen: Array) -> Sampler:
     """Sample `s` comes from `samplers[chosen[s]]`."""
-    first, *others = np.unique(chosen).tolist()
+    first, *others = [index for index in range(len(samplers)) if (chosen == index).any()]
 
     def sample(new: Tensor) -> Tensor:
         xp, samples = namespace(new), samplers[first](new)

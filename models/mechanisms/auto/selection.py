@@ -72,7 +72,7 @@ def select(data: Observations, axes: Axes) -> Selection:
 
 def membership(equations: list[Equation], weights: Array, z: Array, value: Array) -> Array:
     """`[equations, n]`: the probability that each row follows each equation."""
-    densities = np.array([equation.log_density(z, value) for equation in equations]) + np.log(weights)[:, None]
+    densities = np.stack([equation.log_density(z, value) for equation in equations]) + np.log(weights)[:, None]
     odds = np.exp(densities - densities.max(axis=0))
     return odds / odds.sum(axis=0)
 

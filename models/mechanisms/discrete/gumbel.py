@@ -73,7 +73,9 @@ class GumbelMax(Mechanism):
         if noise == "kept":
             # Gumbel noise given the winner, as exponential waiting times: the others' are the winner's plus their own.
             old = self.terms(self.axes.of_rows(parents))[:, None]
-            chance = softmax(np.tensordot(self.weights, old, 1), axis=0) + 1e-300
+            logits = np.tensordot(self.weights, old, 1)
+            odds = np.exp(logits - logits.max(axis=0))
+            chance = odds / odds.sum(axis=0) + 1e-300
             lost = np.arange(levels)[:, None, None] != value
             start = -np.log(waits[-1] + lost * (waits[:-1] / chance + 1e-9))
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import ndtri
 
-from models.arrays import Array
+from models.arrays import Array, take
 from models.mechanisms.base import Mechanism, Observations, Response
 from models.mechanisms.discrete.latent import FAR, edge_densities, fit_score, log_mass, truncated_normal
 from models.mechanisms.regression.axes import Axes
@@ -54,22 +54,23 @@ class Threshold(Mechanism):
 
         def interventional(columns: Sequence[Array]) -> Array:
             mean, variance = self.score.moments(self.axes(columns))
-            return self.values[np.searchsorted(self.cuts[1:-1], mean + np.sqrt(1 + variance) * normal)]
+            return take(self.values, np.searchsorted(self.cuts[1:-1], mean + np.sqrt(1 + variance) * normal))
 
         if noise == "redrawn":
             return interventional
         # Abduction: the applicant's score lies somewhere within their level's interval.
         effect, level = EffectPosterior(self.score, self.axes.of_rows(parents)[:, None]), self._level(value)[None]
         spread = np.sqrt(1 + effect.variance)
-        low, high = ((self.cuts[edge] - effect.mean) / spread for edge in (level, level + 1))
+        below, above = take(self.cuts, level), take(self.cuts, level + 1)
+        low, high = (below - effect.mean) / spread, (above - effect.mean) / spread
         start = effect.mean + spread * truncated_normal(low, high, draws.uniform(1).T)
-        start = np.clip(start, self.cuts[level] + 1e-5, self.cuts[level + 1] - 1e-5)
+        start = np.clip(start, below + 1e-5, above - 1e-5)
         effect.observe(start, 1.0)
 
         def counterfactual(columns: Sequence[Array]) -> Array:
             change, variance, _ = effect.change(self.axes(columns))
             reached = np.searchsorted(self.cuts[1:-1], start + change + np.sqrt(variance) * normal)
-            return np.where(reached == level, value[None], self.values[reached])
+            return np.where(reached == level, value[None], take(self.values, reached))
 
         return counterfactual
 

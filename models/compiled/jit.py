@@ -1,0 +1,47 @@
+"""Numba compilation, cached on disk."""
+
+import sys
+import zlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+
+_COMPILED = ("models.compiled.", "models.search.exact.")
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compiles `function` at its first call, with NumPy's rules for division by zero and without the GIL.
+
+    Numba keeps the machine code in `NUMBA_CACHE_DIR`, else beside the source, else in the user's cache folder.
+    """
+    # Numba notices edits to the function's own file alone, so the name of its cache stands for the others.
+    function.__qualname__ += f"_{_fingerprint(function.__module__):08x}"
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # none of those folders can be written
+        return numba.njit(**options)(function)
+
+
+def helper(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A function that only kernels call. It may make no arrays, and in return spends no time on counting references."""
+    options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return numba.njit(**options)(function)
+
+
+def _fingerprint(module: str) -> int:
+    """Of the source of `module` and of all the compiled code that it imports, directly or not."""
+    found, waiting = set(), {module}
+    while waiting:
+        found.add(name := waiting.pop())
+        imported = {getattr(value, "__module__", "") for value in vars(sys.modules[name]).values()}
+        waiting |= {other for other in imported if other.startswith(_COMPILED)} - found
+    return zlib.crc32(b"".join(map(_source, sorted(found))))
+
+
+@cache
+def _source(module: str) -> bytes:
+    return Path(sys.modules[module].__file__ or "").read_bytes()

@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+
+from models.compiled import program
+from models.scm.draws import Draws
+
+
+def both(monkeypatch, run):
+    compiled = run()
+    with monkeypatch.context() as patch:
+        patch.setattr(program, "MAX_SAMPLES", 0)
+        return compiled, run()
+
+
+def test_every_mechanism_but_the_cvae_compiles(model):
+    for method in model.blueprint.methods:
+        for size in (1, 16):
+            assert not model.causal(method).programs.get(Draws(size), False).uncompiled, method
+
+
+@pytest.mark.parametrize("size", [1, 16, 300])
+@pytest.mark.parametrize("unknown", [None, "late", "region"])
+def test_the_compiled_pass_gives_numpys_samples_and_scores(model, monkeypatch, size, unknown):
+    rng, names = np.random.default_rng(size), model.schema.names
+    targets, rows = [names.index("income"), names.index("savings")], 200 if size == 1 else 6
+    for method, applicant in zip([*model.blueprint.methods] * 2, model.sample.copy(), strict=False):
+        if unknown:
+            applicant[names.index(unknown)] = np.nan
+        values, acted = applicant[targets] * rng.choice([0, 0.5, 1, 1.3, 3], (rows, 2)), rng.random((rows, 2)) < 0.6
+        shifts, smooth = (
+            {names.index("debt"): rng.random((rows, size))} if rng.random() < 0.3 else None,
+            rng.random() < 0.5,
+        )
+
+        def run():
+            world = model.counterfactual(applicant, method, targets, Draws(size, (3, 1)), smooth)  # noqa: B023
+            return world(values, acted, shifts, model.classifier.code)  # noqa: B023
+
+        compiled, plain = both(monkeypatch, run)
+        assert compiled.keys() == plain.keys() and plain.h is None
+        for node, column in plain.items():
+            np.testing.assert_allclose(
+                *np.broadcast_arrays(compiled[node], column), 1e-6, 1e-6, err_msg=f"{method} {names[node]}"
+            )
+        np.testing.assert_allclose(compiled.h, model.classifier.bind(applicant, list(plain))(plain), atol=1e-7)
+        assert (compiled.undefined is None) == (plain.undefined is None)
+        assert plain.undefined is None or (compiled.undefined == plain.undefined).all()
