@@ -16,8 +16,8 @@ _MODULES = {
     ),
     Queue.FIT: ("models.fit", "models.classifiers.training", "models.mechanisms.gp.hyperparameters"),
 }
-# Enough to load the compiled tree code. On a new installation it is compiled, and that goes on behind the first jobs.
-_TREE_SECONDS = 1.0
+# Enough to load the compiled code. Where its cache is cold it is compiled, and that goes on behind the first jobs.
+_WARMING_SECONDS = 1.5
 
 
 def collect_less_often() -> None:
@@ -29,15 +29,15 @@ def preload(queue: Queue) -> None:
     for module in _MODULES[queue]:
         import_module(module)
     if queue is Queue.RECOURSE:
-        trees = threading.Thread(target=_warm_trees, name="preload", daemon=True)
-        trees.start()
-        trees.join(_TREE_SECONDS)
+        warming = threading.Thread(target=_warm_up, name="preload", daemon=True)
+        warming.start()
+        warming.join(_WARMING_SECONDS)
     # What is loaded by now stays, and a full collection that walked it would stall a job.
     gc.freeze()
 
 
-def _warm_trees() -> None:
-    from models.classifiers.ensemble import warm_up
+def _warm_up() -> None:
+    from models.compiled.warm_up import warm_up
 
     warm_up()
     gc.freeze()

@@ -1,0 +1,258 @@
+"""The best-first search over boxes.
+
+Shapes: `A` variables, `D` derived features, `I` = A + 1 + D inputs, `K` constraints, `T` trees, `R` starting boxes.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from models.arrays import Array
+from models.compiled.assembler import Code
+from models.compiled.jit import helper, kernel
+from models.search.exact.additive import PASSING, relax, score_range
+from models.search.exact.domains import BEFORE, IS_CATEGORY, PRICE, Domains, cost_of, nearest, snap
+from models.search.exact.heap import pop, push
+from models.search.exact.intervals import enclose
+from models.search.exact.trees import Leaves, Pruned, best_sum, sum_at
+
+
+class Task(NamedTuple):
+    """Find the cheapest point at which the score plus `base` reaches `need` and every constraint is at least 0."""
+
+    domains: Domains
+    pruned: Pruned
+    leaves: Leaves  # of no trees, if the score is additive
+    code: Code  # from the variables and the month to the derived features, then the constraints
+    depends: Array  # [D + K, A] whether each of those depends on each variable
+    base: float
+    need: float
+    wait_price: float
+    gap: float  # a box is dropped unless it may save this share of the best plan's cost
+
+
+class _Scratch(NamedTuple):
+    box: Array  # [2, I]
+    point: Array  # [2, I] as a box
+    costs: Array  # [I] of the box's nearest point
+    outputs: Array  # [2, D + K]
+    registers: Array
+    work: Array  # [4, A]
+    plan: Array  # [A + 2] the best so far: its values, month and cost
+
+
+@kernel
+def search(task: Task, roots: Array, plan: Array, most_nodes: int, greed: float) -> tuple[bool, int]:
+    """Improves `plan` `[A + 2]` in place, within the boxes `roots` `[R, 2, A + 1]`, each of which has one month.
+
+    Gives whether the search was exhaustive, and the boxes that it bounded. They are taken in order of their bound plus
+    `greed` times their shortfall in score, so any `greed` above 0 finds some plan sooner and the cheapest later.
+    """
+    count, inputs, trees = len(task.domains.variables), len(task.domains.starts) - 1, len(task.leaves.starts) - 1
+    scratch = _Scratch(
+        np.zeros((2, inputs)),
+        np.zeros((2, inputs)),
+        np.zeros(inputs),
+        np.empty((2, len(task.depends))),
+        np.empty((task.code.registers, 3)),
+        np.empty((4, count)),
+        plan,
+    )
+    room = most_nodes + len(roots) + 2
+    keys, items, spare = np.empty(room), np.empty(room, np.int64), np.empty(room, np.int64)
+    boxes, leaves, splits = np.empty((room, 2, count + 1)), np.empty((room, trees), np.int32), np.empty((room, 3))
+    size = nodes = spares = made = np.int64(0)
+    box, is_exhaustive = scratch.box, True
+    parent, side = -1, 1
+    while True:
+        # The next box: a root, the lower part of the best box in the queue, or its upper part.
+        if nodes >= len(roots) and side == 1:
+            if parent >= 0:
+                spare[spares], spares, parent = parent, spares + 1, -1
+            if not size:
+                return is_exhaustive, nodes
+            parent, size = pop(keys, items, size), size - 1
+            if splits[parent, 2] >= plan[-1] * (1 - task.gap):
+                continue
+            if nodes >= most_nodes:
+                return False, nodes
+        if spares:
+            own, spares = spare[spares - 1], spares - 1
+        else:
+            own, made = made, made + 1
+        source = roots[nodes] if nodes < len(roots) else boxes[parent]
+        for slot in range(count + 1):
+            box[0, slot], box[1, slot] = source[0, slot], source[1, slot]
+        if nodes < len(roots):
+            for slot in range(count):
+                box[0, slot] = snap(task.domains, slot, box[0, slot], np.int64(1))
+                box[1, slot] = snap(task.domains, slot, box[1, slot], np.int64(-1))
+            for tree in range(trees):
+                leaves[own, tree] = task.leaves.starts[tree]
+        else:
+            side, slot, split = 1 - side, int(splits[parent, 0]), splits[parent, 1]
+            edge = math.nextafter(split, np.inf) if side else split
+            box[1 - side, slot] = snap(task.domains, slot, edge, 2 * side - 1)
+            for tree in range(trees):
+                leaves[own, tree] = leaves[parent, tree]
+        nodes += 1
+        bound, shortfall, slot, split = _bound(task, scratch, leaves[own])
+        if bound < plan[-1] * (1 - task.gap):
+            if slot >= 0:
+                for at in range(count + 1):
+                    boxes[own, 0, at], boxes[own, 1, at] = box[0, at], box[1, at]
+                splits[own, 0], splits[own, 1], splits[own, 2] = slot, split, bound
+                push(keys, items, size, bound + greed * shortfall, own)
+                size += 1
+                continue
+            is_exhaustive = False  # only rounding error can leave a box open with nothing to split
+        spare[spares], spares = own, spares + 1
+
+
+@helper
+def _bound(task: Task, scratch: _Scratch, best: Array) -> tuple[float, float, int, float]:
+    """Bounds `scratch.box` and tries its best point.
+
+    Gives a lower bound on the cost of a plan in it, that point's shortfall in score, and where to split the box.
+    """
+    domains, box, point, costs = task.domains, scratch.box, scratch.point, scratch.costs
+    count = len(domains.variables)
+    wait = (task.wait_price * box[0, count]) ** domains.power
+    cost, free = wait, domains.max_actions
+    point[0, count] = box[0, count]
+    for slot in range(count):
+        point[0, slot] = nearest(domains, slot, box[0, slot], box[1, slot])
+        costs[slot] = cost_of(domains, slot, point[0, slot]) if box[0, slot] <= box[1, slot] else np.inf
+        cost, free = cost + costs[slot], free - (costs[slot] > 0)
+    budget = scratch.plan[-1] * (1 - task.gap) - cost
+    if free < 0 or not budget > 0:
+        return np.inf, 0.0, -1, 0.0
+    _narrow(domains, box, costs, budget, free)
+    if _derive(task, scratch, box) >= 0:
+        return np.inf, 0.0, -1, 0.0
+    if not len(best):
+        return _bound_additive(task, scratch, wait)
+    if best_sum(task.leaves, box, costs, budget, free, best) + task.base < task.need:
+        return np.inf, 0.0, -1, 0.0
+    broken = _derive_at_point(task, scratch)
+    total, slot, split = sum_at(task.pruned, task.leaves, best, point[0])
+    shortfall = task.need - (total + task.base)
+    if shortfall <= 0 and broken < 0:
+        _record(scratch, cost)
+    elif shortfall <= 0 or slot > count:
+        slot, split = _bisect(task, box, broken if shortfall <= 0 else slot - count - 1)
+    return cost, max(shortfall, 0.0), slot, split
+
+
+@helper
+def _bound_additive(task: Task, scratch: _Scratch, wait: float) -> tuple[float, float, int, float]:
+    domains, box, point = task.domains, scratch.box, scratch.point[0]
+    count, budget = len(domains.variables), scratch.plan[-1] * (1 - task.gap) - wait
+    least = most = widest = 0.0
+    loosest = np.int64(-1)
+    for slot in range(count + 1, box.shape[1]):
+        low, high = score_range(domains, slot, box[0, slot], box[1, slot])
+        least, most = least + low, most + high
+        if high - low > widest:
+            widest, loosest = high - low, slot - count - 1
+    if most == np.inf:
+        slot, split = _bisect(task, box, loosest)
+        return wait + _total(scratch.costs), 0.0, slot, split
+    # With the derived features at their best, the bound; at their worst, a plan that is sure to pass the score.
+    bound, multiplier, slot, split = relax(domains, box, task.need - task.base - most, budget, scratch.work, point)
+    if bound >= budget:
+        return np.inf, 0.0, -1, 0.0
+    broken = _try(task, scratch, wait)
+    passing = 0.0
+    for at in range(count):
+        point[at] = scratch.work[PASSING, at]
+        passing += cost_of(domains, at, point[at])
+    _try(task, scratch, wait)
+    if widest and relax(domains, box, task.need - task.base - least, budget, scratch.work, point)[0] < budget:
+        _try(task, scratch, wait)
+    if broken >= 0 or (widest and (slot < 0 or multiplier * widest > min(passing, budget) - bound)):
+        other, middle = _bisect(task, box, broken if broken >= 0 else loosest)
+        slot, split = (other, middle) if other >= 0 else (slot, split)
+    return wait + bound, 0.0, slot, split
+
+
+@helper
+def _try(task: Task, scratch: _Scratch, wait: float) -> int:
+    """Records `scratch.point` if it passes an additive score. Gives the first constraint that it breaks, or -1."""
+    domains, point = task.domains, scratch.point[0]
+    broken = _derive_at_point(task, scratch)
+    cost, score, actions = wait, task.base, 0
+    for slot in range(len(point)):
+        score += score_range(domains, slot, point[slot], point[slot])[0]
+    for slot in range(len(domains.variables)):
+        cost += cost_of(domains, slot, point[slot])
+        actions += point[slot] != domains.variables[slot, BEFORE]
+    if broken < 0 and score >= task.need and actions <= domains.max_actions:
+        _record(scratch, cost)
+    return broken
+
+
+@helper
+def _narrow(domains: Domains, box: Array, costs: Array, budget: float, free: int) -> None:
+    """Cuts from `box` the values that would take more than `budget`, or more than `free` further actions."""
+    for slot in range(len(domains.variables)):
+        before = domains.variables[slot, BEFORE]
+        if not free and not costs[slot]:
+            box[0, slot] = box[1, slot] = before
+        elif not domains.variables[slot, IS_CATEGORY]:
+            most = budget + costs[slot]
+            reach = (math.sqrt(most) if domains.power == 2 else most) / domains.variables[slot, PRICE] * (1 + 1e-9)
+            if box[0, slot] < before - reach:
+                box[0, slot] = min(snap(domains, slot, before - reach, np.int64(1)), box[1, slot])
+            if box[1, slot] > before + reach:
+                box[1, slot] = max(snap(domains, slot, before + reach, np.int64(-1)), box[0, slot])
+
+
+@helper
+def _derive(task: Task, scratch: _Scratch, box: Array) -> int:
+    """Fills in the derived features of `box`. Gives the first output that fails everywhere in it, or -1."""
+    first, outputs = len(task.domains.variables) + 1, scratch.outputs
+    enclose(task.code, box, scratch.registers, outputs)
+    broken = -1
+    for output in range(outputs.shape[1] - 1, -1, -1):
+        if first + output < box.shape[1]:
+            box[0, first + output], box[1, first + output] = outputs[0, output], outputs[1, output]
+        elif outputs[1, output] < 0:
+            broken = output
+    return broken
+
+
+@helper
+def _derive_at_point(task: Task, scratch: _Scratch) -> int:
+    for slot in range(len(task.domains.variables) + 1):
+        scratch.point[1, slot] = scratch.point[0, slot]
+    return _derive(task, scratch, scratch.point)
+
+
+@helper
+def _bisect(task: Task, box: Array, output: int) -> tuple[int, float]:
+    """Halves the variable with the widest range, in cost, among those on which `output` depends."""
+    chosen, widest = -1, 0.0
+    for slot in range(len(task.domains.variables)):
+        width = (box[1, slot] - box[0, slot]) * task.domains.variables[slot, PRICE]
+        if task.depends[output, slot] and width > widest:
+            chosen, widest = slot, width
+    middle = (box[0, chosen] + box[1, chosen]) / 2
+    return chosen, middle if middle < box[1, chosen] else box[0, chosen]
+
+
+@helper
+def _record(scratch: _Scratch, cost: float) -> None:
+    if cost < scratch.plan[-1]:
+        for slot in range(len(scratch.plan) - 1):
+            scratch.plan[slot] = scratch.point[0, slot]
+        scratch.plan[-1] = cost
+
+
+@helper
+def _total(values: Array) -> float:
+    total = 0.0
+    for value in values:
+        total += value
+    return total

@@ -1,0 +1,117 @@
+"""What follows from an action and the month without chance: ageing, formulas, point mechanisms, limits and rules.
+
+Shapes: `d` features, `A` variables, `D` derived features, `K` constraints.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from models.arrays import Array, Tensor, take
+from models.compiled.assembler import Assembler, Code
+from models.compiled.program import trace
+from models.scm.draws import Draws
+from models.search.problem import Problem
+
+_NO_CODE = Assembler().code()
+
+
+class Derived(NamedTuple):
+    nodes: list[int]  # [D] the scored features that move other than by an action on them alone
+    code: Code  # from the variables and the month to those features, then the constraints, which hold at 0 or more
+    depends: Array  # [D + K, A]
+    matters: Array  # [A] whether h or a constraint depends on each variable
+
+
+def is_certain(problem: Problem) -> bool:
+    """Whether h and every limit are functions of the action and the month alone."""
+    model, nodes = problem.model, problem.space.nodes
+    unknown = np.isnan(problem.applicant)
+    if any(unknown[node] and not model.classifier.accepts_missing(node) for node in model.classifier.scored):
+        return False
+    computed, needed = _needed(problem)
+    reached = set(model.graph.descendants(problem.targets))
+    # A feature that waiting sets ignores its causes, unless an action is among them.
+    reached -= set(problem.targets[len(nodes) :]) - set(model.graph.descendants(nodes))
+    is_sampled = any(unknown[[node, *model.graph.parents[node]]].any() for node in computed & reached & needed)
+    return not is_sampled and (reached & needed) <= computed
+
+
+def derived_of(problem: Problem, row: Array) -> Derived | None:
+    """For the applicant `row` `[d]`, with uncertain descendants left where they are. None if it cannot be traced."""
+    model, space, graph = problem.model, problem.space, problem.model.graph
+    computed, needed = _needed(problem)
+    causal, count = model.causal(problem.query.method), len(space)
+    ageing = _ageing(problem)
+    # The variables on which each moving feature depends.
+    causes = {node: {slot} for slot, node in enumerate(space.nodes)} | {
+        n: set[int]() for n in ageing if n not in space.nodes
+    }
+    order = []
+    for node in graph.descendants(problem.targets):
+        parents = list(graph.parents[node])
+        # A formula without a value is a denial, even if nothing reads it.
+        is_wanted = node in needed or model.schema[node].spec.formula
+        if node in computed and is_wanted and causes.keys() & parents and not np.isnan(row[[node, *parents]]).any():
+            causes[node] = set().union(*(causes.get(parent, ()) for parent in parents))
+            order.append(node)
+    nodes = [node for node in (*ageing, *order) if node in model.classifier.scored]
+    formulas = [node for node in order if model.schema[node].spec.formula]
+
+    def outputs(inputs: dict[int, Tensor]) -> Sequence[Tensor]:
+        before, month = row[:, None, None], inputs[count]
+        columns = {node: inputs[slot] for slot, node in enumerate(space.nodes)}
+        for node, (change, least, most) in ageing.items():
+            drifted = columns.get(node, before[node]) + take(change, month)
+            columns[node] = np.clip(drifted, take(least, month), take(most, month))
+        lost = []
+        for node in order:
+            given = [columns.get(other, before[other]) for other in range(len(row))]
+            if node in formulas:
+                given[node] = 0 * month + before[node]  # a traced column, which makes the result one
+                columns[node], undefined = causal.formula(node, given, before, np.zeros(len(row), bool), False)
+                lost.append(-undefined)
+            else:
+                response = causal.response(node, row[None], Draws(1), False)
+                columns[node] = response([given[parent] for parent in graph.parents[node]])
+        return [*(columns[node] for node in nodes), *lost, *(limit.slack(columns) for limit in problem.limits)]
+
+    reads = [*([node] for node in (*nodes, *formulas)), *(limit.nodes.values() for limit in problem.limits)]
+    depends = np.zeros((len(reads), count), bool)
+    for output, read in enumerate(reads):
+        depends[output, [slot for node in read for slot in causes.get(node, ())]] = True
+    code = trace(outputs, range(count + 1)) if reads else _NO_CODE
+    matters = depends.any(axis=0) | np.array([node in needed for node in space.nodes], bool)
+    return code and Derived(nodes, code, depends, matters)
+
+
+def _needed(problem: Problem) -> tuple[set[int], set[int]]:
+    """The features that are certain given their parents, and those that h and the limits read, even through them."""
+    model = problem.model
+    causal = model.causal(problem.query.method)
+    computed = {node for node, feature in enumerate(model.schema) if feature.spec.formula}
+    computed.update(node for node in causal.points if causal.mechanisms[node][0].traceable)
+    computed -= set(problem.targets)
+    needed = {*model.classifier.scored, *(node for limit in problem.limits for node in limit.nodes.values())}
+    for node in sorted(computed, reverse=True):
+        if node in needed:
+            needed.update(model.graph.parents[node])
+    return computed, needed
+
+
+def _ageing(problem: Problem) -> dict[int, tuple[Array, Array, Array]]:
+    """For each feature that moves by itself: its change, and its least and greatest value, by month."""
+    space, drift = problem.space, problem.drift
+    if not drift.is_active:
+        return {}
+    months = np.arange(space.max_months + 1)
+    idle = np.zeros((len(months), len(space)), bool)
+    rest, least, most = (
+        drift.intervention(idle + start, idle, months)[0].T for start in (space.before, -np.inf, np.inf)
+    )
+    return {
+        node: (rest[slot] - rest[slot, 0], least[slot], most[slot])
+        for slot, node in enumerate(problem.targets)
+        if np.ptp(rest[slot])
+    }

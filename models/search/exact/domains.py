@@ -1,0 +1,118 @@
+"""The values that each variable may take, as ascending segments.
+
+The inputs of the exact search are the `A` variables, then the month, then the `D` derived features. A box is
+`[2, A + 1 + D]`: the least and the greatest value of each input.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from models.arrays import Array
+from models.classifiers.curves import Curve
+from models.compiled.jit import helper
+from models.search.variables import Variable
+
+LOW, HIGH, INTERCEPT, SLOPE = range(4)
+BEFORE, PRICE, STEP, ORIGIN, TENS, IS_CATEGORY = range(6)
+# In steps: a value this close to a multiple is on it.
+_ON_STEP = 1e-9
+
+
+class Domains(NamedTuple):
+    """Input j has `segments[starts[j]:starts[j + 1]]`. The present value is a segment of its own."""
+
+    starts: Array  # [inputs + 1]
+    segments: Array  # [n, 4] the ends, which may be chosen, and the line that the input adds to an additive score
+    variables: Array  # [A, 6] `TENS` is the power of ten that makes a value's last digit whole
+    power: int  # of the norm. Costs are raised to it, so that they add up
+    max_actions: int
+
+
+def domains_of(variables: Sequence[Variable], curves: Sequence[Curve | None], power: int, max_actions: int) -> Domains:
+    """`curves` has an entry for each input."""
+    numbers = [(v.before, v.price, v.step, v.origin, _tens(v), v.feature.type == "categorical") for v in variables]
+    spans = [*map(_spans, variables), *[[(-np.inf, np.inf)]] * (len(curves) - len(variables))]
+    owners = [*variables, *[None] * (len(curves) - len(variables))]
+    segments = list(map(_segments, spans, curves, owners))
+    table = np.array([segment for own in segments for segment in own], float)
+    starts = np.cumsum([0, *map(len, segments)])
+    return Domains(starts, table, np.array(numbers, float).reshape(-1, 6), power, max_actions)
+
+
+def _tens(variable: Variable) -> float:
+    """As `variables.tidy`, to 14 digits."""
+    size = max(abs(variable.low), abs(variable.high), variable.step, 1e-300)
+    return 10.0 ** min(max(13 - math.floor(math.log10(size)), 0), 22)
+
+
+def _spans(variable: Variable) -> list[tuple[float, float]]:
+    """Closed ranges, which leave out special codes."""
+    before, feature = variable.before, variable.feature
+    if variable.choices is not None:
+        return [(value, value) for value in sorted({*variable.choices.tolist(), before})]
+    spans, low = [(before, before)], variable.low
+    for gap in sorted({before, *feature.special, *feature.suspects, np.inf}):
+        spans.append((low, min(math.nextafter(gap, -np.inf), variable.high)))
+        low = max(math.nextafter(gap, np.inf), low)
+    return sorted(span for span in spans if span[0] <= span[1])
+
+
+def _segments(
+    spans: list[tuple[float, float]], curve: Curve | None, variable: Variable | None
+) -> list[tuple[float, ...]]:
+    """`spans` cut at the starts of the curve's pieces, and shrunk to the variable's steps."""
+    pieces = [(-np.inf, np.inf, 0.0, 0.0)] if curve is None else curve.pieces
+    segments = []
+    for low, high in spans:
+        for start, end, intercept, slope in pieces:
+            least, most = max(low, start), min(high, end)
+            if least <= most and variable is not None and variable.step and low < high:
+                grid = variable.step, variable.origin, _tens(variable)
+                least, most = on_step.py_func(least, 1, *grid), on_step.py_func(most, -1, *grid)
+            if least <= most:
+                segments.append((least, most, intercept, slope))
+    return segments
+
+
+@helper
+def on_step(value: float, heading: int, step: float, origin: float, tens: float) -> float:
+    """The first multiple of `step` from `origin` at or beyond `value`: upwards for `heading` 1, downwards for -1."""
+    count = heading * float(math.ceil(heading * (value - origin) / step - _ON_STEP))
+    found = round((origin + count * step) * tens, 0) / tens
+    return found if heading * (found - value) >= 0 else round((origin + (count + heading) * step) * tens, 0) / tens
+
+
+@helper
+def snap(domains: Domains, slot: int, value: float, heading: int) -> float:
+    """The first value that the variable may take at or beyond `value`; infinite if there is none."""
+    first, end, own = domains.starts[slot], domains.starts[slot + 1], domains.variables
+    for offset in range(end - first):
+        at = first + offset if heading > 0 else end - 1 - offset
+        near, far = (
+            domains.segments[at, LOW if heading > 0 else HIGH],
+            domains.segments[at, HIGH if heading > 0 else LOW],
+        )
+        if heading * (near - value) >= 0:
+            return near
+        if heading * (far - value) >= 0:
+            step = own[slot, STEP]
+            return on_step(value, heading, step, own[slot, ORIGIN], own[slot, TENS]) if step else value
+    return heading * np.inf
+
+
+@helper
+def cost_of(domains: Domains, slot: int, value: float) -> float:
+    """Raised to the norm's power. It is above 0 for any change, however small."""
+    change = abs(value - domains.variables[slot, BEFORE])
+    if change == 0:
+        return 0.0
+    effort = domains.variables[slot, PRICE] * (1.0 if domains.variables[slot, IS_CATEGORY] else change)
+    return max(effort * effort if domains.power == 2 else effort, 1e-300)
+
+
+@helper
+def nearest(domains: Domains, slot: int, low: float, high: float) -> float:
+    return min(max(domains.variables[slot, BEFORE], low), high)

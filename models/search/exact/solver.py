@@ -1,0 +1,142 @@
+"""From a problem to the exact search's task, and from its result to plans.
+
+Shapes: `A` variables, `N` plans, `R` starting boxes.
+"""
+
+from itertools import islice, product
+from typing import NamedTuple
+
+import numpy as np
+
+from models.arrays import Array
+from models.classifiers.ensemble import prune
+from models.search.exact.branch import Task, search
+from models.search.exact.derived import Derived, derived_of, is_certain
+from models.search.exact.domains import Domains, domains_of
+from models.search.exact.score import Score, score_of
+from models.search.exact.trees import Leaves, Pruned, list_leaves
+from models.search.problem import Problem
+
+# The boxes that one plan may take. A box's time and memory grow with the trees, so many trees get fewer boxes.
+MAX_NODES = 20_000
+_MAX_TREE_VISITS = 4_000_000
+_MAX_LEAVES = 200_000
+_GREEDY_NODES, _GREED = 200, 1e6
+_START_SHARE = 0.02  # of those budgets, for a search that only gives a start
+# No plan is cheaper than a proved one by more than this share. Bisection of a continuous variable closes in slowly.
+GAP, BISECTED_GAP = 1e-7, 1e-4
+_MAX_EXCLUSIONS = 27
+_NO_TREES = Pruned(np.empty(0, np.int64), np.empty(0), np.empty(0, np.uint32), np.empty(0))
+_NO_LEAVES = Leaves(
+    np.zeros(1, np.int64), np.empty(0), np.empty((0, 2), np.int64), np.empty(0, np.int64), np.empty((0, 3))
+)
+
+
+class Exact(NamedTuple):
+    """Plans, cheapest first. None makes all the changes of an earlier one. Values with no step are unrounded."""
+
+    values: Array  # [N, A]
+    acted: Array  # [N, A]
+    months: Array  # [N]
+    proved: bool  # no plan is cheaper than the first or, if there is none, than the bound
+
+
+def solve(problem: Problem, bound: float = np.inf, frozen: bool = False, offset: float = 0.0) -> Exact | None:
+    """Up to `alternatives` plans that cost less than `bound`, and meet the goal and the limits but not the conditions.
+
+    None where the classifier is no sum of trees or curves, or where an action has an uncertain effect. `frozen` leaves
+    such effects out, for a quick start that is never proved; `offset` then raises the threshold by so many logits.
+    """
+    score = score_of(problem.model.classifier)
+    if score is None or not (frozen or is_certain(problem)):
+        return None
+    row, threshold = _present_row(problem), problem.goal.threshold
+    if offset:
+        threshold /= threshold + (1 - threshold) * np.exp(-offset)
+    derived = derived_of(problem, row)
+    task = derived and _task(problem, score, row, derived, score.need(threshold))
+    if derived is None or task is None:
+        return None
+    space, plans, proved = problem.space, list[Array](), False
+    nodes = min(MAX_NODES, _MAX_TREE_VISITS // len(task.leaves.starts)) * (_START_SHARE if frozen else 1)
+    for _ in range(problem.query.alternatives):
+        problem.check_deadline()
+        plan = np.full(len(space) + 2, bound**task.domains.power)
+        is_exhaustive = _improve(task, _roots(problem, derived.matters, plans), plan, int(nodes))
+        proved = proved if plans else is_exhaustive and not frozen
+        if not plan[-1] < bound**task.domains.power:
+            break
+        plans.append(plan)
+    found = np.array(sorted(plans, key=lambda plan: plan[-1])).reshape(-1, len(space) + 2)
+    return Exact(found[:, :-2], found[:, :-2] != space.before, found[:, -2].astype(int), proved)
+
+
+def _improve(task: Task, roots: Array, plan: Array, nodes: int) -> bool:
+    """A short greedy search goes first, since the cost of any plan puts most leaves out of reach."""
+    is_exhaustive, used = search(task, roots, plan, min(_GREEDY_NODES, nodes // 2), _GREED)
+    return is_exhaustive or search(task, roots, plan, nodes - used, 0.0)[0]
+
+
+def _present_row(problem: Problem) -> Array:
+    """The applicant, with a typical value for each unknown one that the classifier cannot take as missing."""
+    row = problem.applicant.copy()
+    if np.isnan(row).any():
+        space = problem.space
+        for node, column in problem.sampler(1).columns(space.before[None], np.zeros((1, len(space)), bool)).items():
+            row[node] = column[0, 0]
+    return row
+
+
+def _task(problem: Problem, score: Score, row: Array, derived: Derived, need: float) -> Task | None:
+    """None where the trees have too many leaves."""
+    space = problem.space
+    inputs = {node: slot for slot, node in enumerate(space.nodes)}
+    inputs.update((node, slot) for slot, node in enumerate(derived.nodes, len(space) + 1))
+    curves, base = [None] * (len(space) + 1 + len(derived.nodes)), score.base
+    for node, curve in (score.curves or {}).items():
+        if node in inputs:
+            curves[inputs[node]] = curve
+        else:
+            base += curve.at(float(row[node]))
+    domains = domains_of(space.variables, curves, 1 if space.norm == "l1" else 2, space.max_actions)
+    pruned, leaves, is_complete = _trees(score, row, inputs, domains)
+    gap = (BISECTED_GAP if derived.depends[:, space.step == 0].any() else GAP) * domains.power
+    task = Task(domains, pruned, leaves, derived.code, derived.depends, base, need, float(space.wait_price), gap)
+    return task if is_complete else None
+
+
+def _trees(score: Score, row: Array, inputs: dict[int, int], domains: Domains) -> tuple[Pruned, Leaves, bool]:
+    if (trees := score.trees) is None:
+        return _NO_TREES, _NO_LEAVES, True
+    view, limit, below, value = prune(trees, row, list(inputs))
+    if len(score.signs) == 1:
+        value *= score.signs[0]
+    else:
+        # A pruned tree's nodes follow those of the tree before, from its root's children on.
+        count, forks = len(trees.roots), np.flatnonzero(below[: len(trees.roots)] >= len(trees.roots))
+        owners = np.r_[:count, forks[np.searchsorted(below[forks], np.arange(count, len(below)), side="right") - 1]]
+        value *= score.signs[trees.outputs[owners]]
+    pruned = Pruned(np.array([*inputs.values(), 0])[view // 2], limit, below, value)
+    # Where no nodes are shared there are fewer leaves than nodes, and the arrays stay small.
+    for most in (len(below) + 100, _MAX_LEAVES):
+        leaves, is_complete = list_leaves(pruned, len(trees.roots), domains, min(most, _MAX_LEAVES))
+        if is_complete:
+            break
+    return pruned, leaves, is_complete
+
+
+def _roots(problem: Problem, matters: Array, plans: list[Array]) -> Array:
+    """`[R, 2, A + 1]`: a box for each month and each way to leave out one change of each of `plans`."""
+    space = problem.space
+    months = np.arange(space.max_months + 1.0)[:, None]
+    reach = np.where(np.isinf(space.pace), np.inf, np.minimum(space.pace, 1e300) * months) * (1 + 1e-12)
+    changes = (np.flatnonzero(plan[:-2] != space.before).tolist() for plan in plans)
+    exclusions = sorted({tuple(sorted(set(choice))) for choice in islice(product(*changes), 1000)}, key=len)
+    roots = np.empty((min(len(exclusions), _MAX_EXCLUSIONS), len(months), 2, len(space) + 1))
+    roots[..., -1] = months
+    for boxes, excluded in zip(roots, exclusions, strict=False):
+        is_free = matters.copy()
+        is_free[list(excluded)] = False
+        own = np.where(is_free, reach, 0.0)
+        boxes[:, 0, :-1], boxes[:, 1, :-1] = space.before - own, space.before + own
+    return roots.reshape(-1, 2, len(space) + 1)
