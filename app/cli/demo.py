@@ -1,6 +1,7 @@
 """`recourse demo`: the service, with the example model fitted and one applicant answered."""
 
 import json
+import math
 import shlex
 from typing import TYPE_CHECKING, Any
 
@@ -9,9 +10,7 @@ import typer
 from app.cli.operate import Port, prepare_process
 
 if TYPE_CHECKING:
-    import httpx
-
-_WAIT = {"Prefer": "wait=600"}
+    from recourse_client import Client
 
 
 def demo(port: Port = 8000) -> None:
@@ -23,38 +22,35 @@ def demo(port: Port = 8000) -> None:
 
 
 def _show(url: str, key: str | None) -> None:
-    import httpx
-
     from app.example import example_applicant
+    from recourse_client import Client, ClientError
 
-    headers = {"Authorization": f"Bearer {key}"} if key else {}
     try:
-        with httpx.Client(base_url=url, headers=headers, timeout=None, trust_env=False) as client:
-            question = {"model": _fit_once(client)["name"], "applicant": example_applicant()}
-            answer = client.post("/recourse", json=question, headers=_WAIT).raise_for_status().json()
-        typer.echo("\n".join(_describe(question["applicant"], answer)))
+        with Client(url, key, trust_env=False) as client:
+            question: dict[str, Any] = {"model": _fit_once(client), "applicant": example_applicant()}
+            answer = client.recourse(**question, wait=math.inf)
+        typer.echo("\n".join(_describe(question["applicant"], answer.to_json())))
         authorisation = ' -H "Authorization: Bearer $RECOURSE_ADMIN_KEY"' if key else ""
         body = shlex.quote(json.dumps(question))
         typer.echo(
             f"\nTo ask the same:\n\ncurl {url}/recourse -H 'Content-Type: application/json'{authorisation} -d {body}"
         )
-    except httpx.HTTPStatusError as error:
-        typer.echo(f"The example could not be shown. {error.response.json()['detail']}", err=True)
-    except httpx.TransportError:
-        return  # The service was stopped meanwhile.
+    except ClientError as error:
+        if error.status is None and not error.problem:
+            return  # The service was stopped meanwhile.
+        typer.echo(f"The example could not be shown. {error}", err=True)
     typer.echo(f"\nServing on {url}, with the API's reference at {url}/docs. Ctrl-C stops it.")
 
 
-def _fit_once(client: "httpx.Client") -> dict[str, Any]:
+def _fit_once(client: "Client") -> str:
+    """Gives the model's name."""
     from app.example import example_spec, example_table
 
     spec = example_spec()
-    versions = client.get("/models", params={"name": spec["name"]}).raise_for_status().json()["items"]
-    if usable := [model for model in versions if model["status"] != "failed"]:
-        return client.get(f"/models/{usable[0]['id']}", headers=_WAIT).raise_for_status().json()
+    if usable := [model for model in client.list_models(name=spec["name"]).items if model.status != "failed"]:
+        return client.get_model(usable[0].id, wait=math.inf).name
     typer.echo(f"Fitting the example model '{spec['name']}' ...")
-    upload = {"data": ("loans.csv", example_table()), "spec": ("spec.json", json.dumps(spec).encode())}
-    return client.post("/models", files=upload, headers=_WAIT).raise_for_status().json()
+    return client.fit(("loans.csv", example_table()), spec).name
 
 
 def _describe(applicant: dict[str, Any], answer: dict[str, Any]) -> list[str]:
@@ -67,6 +63,7 @@ def _describe(applicant: dict[str, Any], answer: dict[str, Any]) -> list[str]:
         return [*lines, f"There is no plan: the answer's status is {answer['status']}."]
     plan = answer["plans"][0]
     lines += ["", "The plan:", *(f"  - {action['sentence']}" for action in plan["actions"])]
+    lines += [f"  - {plan['timing']}"] if plan["timing"] else []
     if plan["effects"]:
         lines += ["What will follow:", *(f"  - {effect['sentence']}" for effect in plan["effects"])]
     approval = chance(plan["success_probability"])
