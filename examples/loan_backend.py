@@ -4,7 +4,6 @@ uvicorn --factory examples.loan_backend:from_environment --port 8001
 """
 
 import json
-import logging
 import math
 import os
 from pathlib import Path
@@ -13,14 +12,10 @@ from typing import Any, Literal
 from fastapi import FastAPI, HTTPException
 from pydantic import BaseModel, Field
 
-from recourse_client import Client, ClientError
+from examples.recourse_client import RecourseClient
 
 # One file is both the scorecard that decides here and the spec that the service was given, so the two agree.
 SPEC = json.loads(Path(__file__).with_name("scorecard.spec.json").read_bytes())
-# A decision must not wait long for its advice.
-BUDGET_SECONDS = 3
-
-_log = logging.getLogger(__name__)
 
 
 class Application(BaseModel):
@@ -43,33 +38,29 @@ def is_approved(application: Application) -> bool:
     return card["intercept"] + sum(terms) >= math.log(card["threshold"] / (1 - card["threshold"]))
 
 
-def advice(recourse: Client, reference: str, application: Application) -> dict[str, Any]:
-    """With a reference, the same question gets its first record, so asking again collects an answer that was late."""
-    try:
-        answer = recourse.recourse(SPEC["name"], application.model_dump(), reference=reference, alternatives=3)
-    except ClientError as error:
-        # The decision stands without advice. The error's detail may quote the applicant, so it is not logged.
-        _log.warning("Recourse request %s got %s", error.request_id, error.status or "no answer")
+def advice_from(record: dict[str, Any] | None) -> dict[str, Any]:
+    if record is None:
         return {"status": "unavailable"}
-    if not answer.finished:
+    if record["finished_at"] is None:
         return {"status": "pending"}
     # `already_approved` means that the service holds another scorecard than ours, so its advice is worth nothing.
-    if answer.status not in ("found", "not_found"):
+    if record["status"] not in ("found", "not_found"):
         return {"status": "unavailable"}
     options = [
         {
-            "steps": [action.sentence for action in plan.actions] + ([plan.timing] if plan.timing else []),
-            "changes": {action.feature: action.after for action in plan.actions},
-            "chance": plan.success_probability,
-            "warnings": plan.warnings,
+            "steps": [action["sentence"] for action in plan["actions"]],
+            "when": plan.get("timing"),
+            "changes": {action["feature"]: action["to"] for action in plan["actions"]},
+            "chance": plan["success_probability"],
+            "warnings": plan["warnings"],
         }
-        for plan in answer.plans
+        for plan in record["plans"]
     ]
-    reasons = [reason.sentence for reason in answer.reasons]
-    return {"status": answer.status, "record": answer.id, "reasons": reasons, "options": options}
+    reasons = [reason["sentence"] for reason in record["reasons"]]
+    return {"status": record["status"], "record": record["id"], "reasons": reasons, "options": options}
 
 
-def create_app(recourse: Client) -> FastAPI:
+def create_app(recourse: RecourseClient) -> FastAPI:
     app = FastAPI(title="Loan decisions", docs_url=None, redoc_url=None)
     applications: dict[str, Application] = {}  # where a real backend has its database
 
@@ -85,11 +76,12 @@ def create_app(recourse: Client) -> FastAPI:
             raise HTTPException(404, "There is no such application.")
         if is_approved(application):
             return {"decision": "approved"}
-        return {"decision": "denied", "advice": advice(recourse, reference, application)}
+        record = recourse.ask(SPEC["name"], reference, application.model_dump())
+        return {"decision": "denied", "advice": advice_from(record)}
 
     return app
 
 
 def from_environment() -> FastAPI:
     url = os.environ.get("RECOURSE_URL", "http://127.0.0.1:8000")
-    return create_app(Client(url, os.environ.get("RECOURSE_KEY"), timeout=BUDGET_SECONDS))
+    return create_app(RecourseClient(url, os.environ.get("RECOURSE_KEY")))

@@ -198,7 +198,7 @@ def show_recheck(recheck: dict[str, Any], most: int) -> None:
     if recheck["unchecked"]:
         say(f"The service failed on {recheck['unchecked']:,} more. Its log says why.", "yellow")
     if shown := recheck["broken"][:most]:
-        _table(["Record", "Reference", "Version", "Promised", "Now", "Cause"], map(_broken, shown))
+        _table(["Record", "Reference", "Promised", "Now", "Cause"], map(_broken, shown))
     if recheck["broken_count"] > len(shown):
         say(f"... and {recheck['broken_count'] - len(shown):,} more broken records.")
 
@@ -207,4 +207,4 @@ def _broken(record: dict[str, Any]) -> list[object]:
     plan = next(plan for plan in record["plans"] if not plan["valid"])
     now = "" if plan["success_probability"] is None else chance(plan["success_probability"])
     cause = f"{plan['cause'].replace('_', ' ')} {plan['field'] or ''}"
-    return [record["id"], record["reference"] or "", record["model_version"], chance(plan["promised"]), now, cause]
+    return [record["id"], record["reference"] or "", chance(plan["promised"]), now, cause]

@@ -94,7 +94,7 @@ def applicant_report(id: str, state: Shared, caller: Asker) -> Response:
         record = record_view(find_record(connection, caller, id))
         model = models.get(connection, record["model_id"]) if record["status"] == "evaluated" else None
     if record["kind"] == "follow_up":
-        return render("follow_up.html", ("print.js",), record=record)
+        return render("follow_up.html", ("print.js",), record=record, threshold=record.get("threshold"))
     threshold = model.summary["classifier"]["threshold"] if model else record.get("threshold")
     return render("applicant.html", ("print.js",), record=record, threshold=threshold)
 

@@ -1,6 +1,5 @@
 """The backend in examples/, against the real service."""
 
-import re
 import socket
 import threading
 from contextlib import ExitStack, contextmanager
@@ -13,7 +12,7 @@ import uvicorn
 from app.example import example_applicant
 from benchmarks.service import PATIENCE_SECONDS, eventually
 from examples.loan_backend import SPEC, create_app
-from recourse_client import Client
+from examples.recourse_client import RecourseClient
 from tests.app.support import quick_table
 
 APPLICATION = example_applicant()
@@ -31,7 +30,7 @@ def backend():
     with ExitStack() as stack:
 
         def start(url, budget_seconds=PATIENCE_SECONDS):
-            app = create_app(Client(url, timeout=budget_seconds, trust_env=False))
+            app = create_app(RecourseClient(url, budget_seconds=budget_seconds))
             server = uvicorn.Server(uvicorn.Config(app, log_config=None, ws="none"))
             listener = stack.enter_context(socket.create_server(("127.0.0.1", 0)))
             address = f"http://127.0.0.1:{listener.getsockname()[1]}"
@@ -113,11 +112,9 @@ def test_a_silent_service_does_not_hold_up_the_decision_and_the_advice_comes_lat
     assert len(records(service, "B-4")) == 1
 
 
-def test_a_refusal_is_not_retried_and_its_log_holds_no_values(service, backend, caplog):
-    lender = backend(service.url)
-    # The reference is past the service's limit on length.
-    denial = lender.put(f"/applications/{'B' * 201}", json=APPLICATION).json()
+def test_a_refusal_is_not_retried_and_its_log_holds_no_values(service, caplog):
+    client = RecourseClient(service.url, budget_seconds=PATIENCE_SECONDS)
 
-    assert denial == {"decision": "denied", "advice": {"status": "unavailable"}}
-    (logged,) = [entry.getMessage() for entry in caplog.records if entry.name == "examples.loan_backend"]
-    assert re.fullmatch("Recourse request [0-9a-f]+ got 422", logged)
+    assert client.ask(SPEC["name"], "B-5", {**APPLICATION, "contract": "apprentice"}) is None
+    assert caplog.text.count("got 422") == 1
+    assert "apprentice" not in caplog.text

@@ -2,6 +2,7 @@ import pytest
 from scipy.special import expit
 
 from models import fit
+from models.outcomes.follow_up import Issued, follow_up
 from models.outcomes.recheck import recheck
 from models.query import Query
 from tests.models.outcomes import world
@@ -39,3 +40,17 @@ def test_a_version_with_other_features_scores_what_it_can_and_quotes_no_value(gi
 
     assert (wider.valid, wider.unknown) == (True, ["tenure"])
     assert (narrower.valid, narrower.cause, narrower.field) == (False, "cannot_be_scored", "actions.income")
+
+
+def test_a_plan_that_only_waits_is_rechecked_and_followed_up_as_of_its_day():
+    spec = world.spec(graph={"nodes": ["income", "savings"]})
+    spec["features"] = {"income": {"actionable": True}, "savings": {"per_month": 1}}
+    model, before = fit(world.table(100), spec), {"income": 30, "savings": 12.5}
+    plan = model.evaluate(before, {}, months=8)
+    request, issued = Query(applicant=before).model_dump(mode="json"), Issued(model, None, before, [plan], 0)
+
+    early, on_time = (follow_up(issued, model, Query(applicant={**before, "savings": s}))[0] for s in (15, 20.5))
+
+    assert recheck(model, request, plan).expected_h == pytest.approx(expit(-11 + 3 + 0.4 * 20.5))
+    assert (early.completed, early.months_left, early.approved_now) == (False, 8, False)
+    assert (on_time.completed, on_time.months_left, on_time.approved_now) == (True, 0, True)
