@@ -1,4 +1,4 @@
-"""A private PostgreSQL and a private Redis, which a benchmark or test may stop and break as it likes."""
+"""Private PostgreSQL, PgBouncer and Redis servers, which a benchmark or test may stop and break as it likes."""
 
 import os
 import shutil
@@ -7,10 +7,12 @@ import socket
 import subprocess
 import tempfile
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
 
+import psutil
 import psycopg
 import redis
 
@@ -33,6 +35,16 @@ def postgres_programs() -> Path | None:
 def missing_backends() -> list[str]:
     programs = {"PostgreSQL": postgres_programs(), "Redis": shutil.which("redis-server")}
     return [name for name, program in programs.items() if not program]
+
+
+def pgbouncer_program() -> str | None:
+    return shutil.which("pgbouncer", path=f"{os.environ.get('PATH', '')}{os.pathsep}/usr/sbin")
+
+
+def _signal_all(processes: Sequence[psutil.Process], number: signal.Signals) -> None:
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            process.send_signal(number)
 
 
 class _Backend:
@@ -58,6 +70,25 @@ class _Backend:
         """As a crash would: nothing is saved on the way out."""
         self._process.send_signal(self.stop_signal)
         self._process.wait()
+
+    @contextmanager
+    def frozen(self) -> Iterator[None]:
+        """As a paused machine: connections stay open and new ones are let in, but nothing answers."""
+        parent = psutil.Process(self._process.pid)
+        parent.suspend()
+        family = [parent, *parent.children(recursive=True)]
+        try:
+            _signal_all(family, signal.SIGSTOP)
+            yield
+        finally:
+            _signal_all(family, signal.SIGCONT)
+
+    def _unprivileged(self) -> dict[str, Any]:
+        """Options of `Popen` for a server that refuses to run as root."""
+        if os.geteuid() != 0:
+            return {"cwd": self.folder, **_QUIET}
+        shutil.chown(self.folder, "nobody")
+        return {"cwd": self.folder, "user": "nobody", **_QUIET}
 
     def _launch(self) -> subprocess.Popen[bytes]:
         raise NotImplementedError
@@ -97,11 +128,7 @@ class Postgres(_Backend):
         super().__init__()
         self._login = f"{user}:{password}" if password else user
         self._programs = postgres_programs() or Path()
-        # PostgreSQL refuses to run as root.
-        self._options: dict[str, Any] = {"cwd": self.folder, **_QUIET}
-        if os.geteuid() == 0:
-            shutil.chown(self.folder, "nobody")
-            self._options["user"] = "nobody"
+        self._options = self._unprivileged()
         options = [f"--username={user}", "--encoding=UTF8", "--no-locale", "--no-sync", "--auth=trust"]
         if password:
             (self.folder / "password").write_text(password)
@@ -132,3 +159,29 @@ class Postgres(_Backend):
         except psycopg.OperationalError:
             return False
         return True
+
+
+class PgBouncer(_Backend):
+    """In transaction mode, with two connections to each database of `postgres`, which it hands out in turn."""
+
+    stop_signal = signal.SIGKILL
+
+    def __init__(self, postgres: Postgres) -> None:
+        super().__init__()
+        (self.folder / "pgbouncer.ini").write_text(
+            f"[databases]\n* = host=127.0.0.1 port={postgres.port} user=recourse\n"
+            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {self.port}\nunix_socket_dir =\nauth_type = any\n"
+            "pool_mode = transaction\ndefault_pool_size = 2\nserver_round_robin = 1\n"
+        )
+        (self.folder / "pgbouncer.ini").chmod(0o644)
+
+    def url(self, database: str = "postgres") -> str:
+        return f"postgresql://recourse@127.0.0.1:{self.port}/{database}"
+
+    def _launch(self) -> subprocess.Popen[bytes]:
+        return subprocess.Popen([pgbouncer_program() or "pgbouncer", "pgbouncer.ini"], **self._unprivileged())
+
+    def _answers(self) -> bool:
+        with suppress(psycopg.OperationalError), psycopg.connect(self.url()):
+            return True
+        return False

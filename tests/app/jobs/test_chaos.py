@@ -1,9 +1,10 @@
-from benchmarks.chaos import run
+from benchmarks.chaos.trial import DEFECTS, run
 from tests.app.jobs.support import LEASE
 
 
-def test_a_short_chaos_run_answers_each_request_once(backends_installed):
-    counts = run(requests=60, kills=2, seed=1, lease_seconds=LEASE, background_nice=0)
+def test_a_short_run_with_every_kind_of_fault_answers_each_job_once(backends_installed):
+    counts = run(requests=60, rows=240, faults=6, seed=1, outage=0.5, lease_seconds=LEASE, background_nice=0)
 
-    assert (counts["accepted"], counts["answered"], counts["lost"], counts["answered twice"]) == (60, 60, 0, 0)
-    assert counts["answered unlike the same request before"] == 0
+    assert counts["answered by a search"] + counts["answered as already approved"] == 300
+    assert {name: counts[name] for name in DEFECTS} == dict.fromkeys(DEFECTS, 0)
+    assert counts["PostgreSQL crashed and restarted"] == 1
