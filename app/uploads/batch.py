@@ -87,18 +87,18 @@ def from_json(body: bytes, blueprint: Blueprint, limits: Limits) -> Submission:
 
 
 def from_form(parts: dict[str, Part], model: str, blueprint: Blueprint, limits: Limits) -> Submission:
+    from models.dataset.percentages import match_percent_units
     from models.files.read import read_table
 
     given = parse_object(parts["options"].content, "options") if "options" in parts else {}
     request = validate(TableBatchOptions, given)
     options = _options(blueprint, request)
-    # What a % sign means belongs to the model's units. The other options describe one file.
-    reading = {"percent": blueprint.spec.table.percent, **request.table.model_dump(exclude_unset=True)}
     try:
         data = parts["data"]
-        table = read_table(data.content, data.filename, request.table.model_copy(update=reading), keep_ragged=True)
+        table = read_table(data.content, data.filename, request.table, keep_ragged=True, max_rows=limits.rows)
         limits.check_rows(table.n_rows, "data")
         columns, reference = _feature_columns(table, blueprint), _reference_column(table, blueprint, request)
+        warnings = [] if request.table.percent else match_percent_units(table, blueprint, columns)
         numeric = {feature.name for feature in blueprint.schema if feature.is_numeric}
         score = _named_column(table, request.score_column, "score_column") if request.score_column else None
         numbers = [columns[name] for name in columns if name in numeric] + ([score] if score else [])
@@ -106,16 +106,18 @@ def from_form(parts: dict[str, Part], model: str, blueprint: Blueprint, limits: 
     except InputError as error:
         raise type(error)(str(error).replace(" in the spec", " in the options")) from None
 
-    def own_fields(row: dict[str, Value | None]) -> dict[str, Any]:
+    # Exactly as written, since records are found and erased by them.
+    references = table.texts(reference) if reference else [None] * table.n_rows
+
+    def own_fields(index: int, row: dict[str, Value | None]) -> dict[str, Any]:
         applicant = {name: _truth(row[column]) if name in numeric else row[column] for name, column in columns.items()}
-        own = {"applicant": applicant, _REFERENCE: row[reference] if reference else None}
+        own = {"applicant": applicant, _REFERENCE: references[index]}
         return {**own, "score": row[score]} if score else own
 
-    numbered = ((table.row_number(index), own_fields(row)) for index, row in enumerate(cells))
+    numbered = ((table.row_number(index), own_fields(index, row)) for index, row in enumerate(cells))
     rows = _rows(model, blueprint, options, numbered, limits)
     for index, fault in table.faults.items():
         rows[index] = rows[index]._replace(error=f"row {rows[index].number}: {fault}")
-    warnings = []
     if skipped := [entry["row"] for entry in table.reading.get("rows_left_out", [])]:
         warnings.append(f"Rows that are not applications were left out: {listing(skipped)}. `reading` says why.")
     if left_out := [name for name in table.names if name not in (reference, score, *columns.values())]:

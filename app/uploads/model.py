@@ -28,25 +28,27 @@ class Submission:
 
 
 def from_json(body: bytes) -> Submission:
-    document = parse_object(body, "body")
+    notes: list[str] = []
+    document = parse_object(body, "body", notes)
     rows = document.pop("rows", None)
     spec = validate(ModelSpec, document)
     if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
         raise InputError("rows: give the table as a list of objects, one for each row, or send a multipart form.")
-    return _submission(spec, Table.from_records(rows, spec.table), None)
+    return _submission(spec, Table.from_records(rows, spec.table), None, notes)
 
 
 def from_form(parts: dict[str, Part]) -> Submission:
     from models.files.graphs import read_graph
     from models.files.read import read_table
 
-    spec = validate(ModelSpec, parse_object(parts["spec"].content, "spec"))
+    notes: list[str] = []
+    spec = validate(ModelSpec, parse_object(parts["spec"].content, "spec", notes))
     table = read_table(parts["data"].content, parts["data"].filename, spec.table)
     if graph := parts.get("graph"):
         spec = spec.model_copy(
             update={"graph": _one_graph(spec, read_graph(graph.content, graph.filename, table.names))}
         )
-    return _submission(spec, table, parts["classifier"].content if "classifier" in parts else None)
+    return _submission(spec, table, parts["classifier"].content if "classifier" in parts else None, notes)
 
 
 def _one_graph(spec: ModelSpec, file: GraphSpec) -> GraphSpec:
@@ -59,11 +61,12 @@ def _one_graph(spec: ModelSpec, file: GraphSpec) -> GraphSpec:
     return spec.graph
 
 
-def _submission(spec: ModelSpec, table: Table, classifier: bytes | None) -> Submission:
+def _submission(spec: ModelSpec, table: Table, classifier: bytes | None, notes: list[str]) -> Submission:
     from models.classifiers.build import check_classifier
     from models.dataset import prepare
 
     dataset = prepare(spec, table)
+    dataset.warnings.extend(notes)
     check_classifier(dataset.blueprint, classifier)
     files = {DATASET: dataset.to_bytes()} | ({} if classifier is None else {CLASSIFIER: classifier})
     return Submission(spec.name, dataset.blueprint.to_json(), dataset.warnings, files)

@@ -189,3 +189,21 @@ def test_a_key_batches_only_its_models_and_sees_only_its_batches(celery):
         problem(response, 404)
     problem(me.delete(path), 403)
     assert results(celery.client, batch) == results(me, batch)
+
+
+def test_the_same_people_get_the_same_answers_as_csv_and_as_xlsx(embedded):
+    book = "".join(f"{30 + n % 7},{n}%,{'yes' if n + 9 * (n % 5) < 70 else 'no'}\n" for n in range(100))
+    spec = {"name": "percent", "graph": {"nodes": ["age", "used"]}, "features": {"used": {"actionable": True}}}
+    spec |= {"methods": ["linear"], "label": {"column": "repaid", "favourable": "yes"}}
+    model = embedded.server.fit(spec, f"age,used,repaid\n{book}".encode())
+    workbook, file = openpyxl.Workbook(), io.BytesIO()
+    for row in (["age", "used"], [31, 0.9]):
+        workbook.active.append(row)
+    workbook.active["B2"].number_format = "0%"
+    workbook.save(file)
+
+    tables = (b"age,used\n31,90%\n", file.getvalue())
+    [typed], [formatted] = (results(embedded.client, post_table(embedded.client, model, t).json()) for t in tables)
+
+    assert typed["status"] == "found"
+    assert (typed["request"], typed["plans"]) == (formatted["request"], formatted["plans"])
