@@ -31,7 +31,7 @@ class _Server(uvicorn.Server):
 
 
 def serve(settings: Settings, host: str, port: int, started: Callable[[str], None] | None = None) -> None:
-    """`started` is given the service's URL, in a thread of its own."""
+    """`started` is given the service's URL, in a thread of its own. If it fails during a stop, nothing is shown."""
     service = Service(settings, [] if settings.broker_url else list(Queue))
     with _listen(host, port, service) as listener:
         stopping = _stop_on_signals(service)
@@ -52,12 +52,20 @@ def serve(settings: Settings, host: str, port: int, started: Callable[[str], Non
             url = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
             log("serving", url=url, mode="celery" if settings.broker_url else "embedded")
             if started:
-                threading.Thread(target=started, args=(url,), daemon=True).start()
+                threading.Thread(target=_beside, args=(service, started, url), daemon=True).start()
             # What is loaded by now stays, and a full collection that walked it would stall a request.
             gc.freeze()
             if not stopping.is_set():
                 _Server(config, service).run([listener])
     log("stopped")
+
+
+def _beside(service: Service, started: Callable[[str], None], url: str) -> None:
+    try:
+        started(url)
+    except Exception:
+        if service.drain_until is None:
+            raise
 
 
 def work(settings: Settings, queues: Sequence[Queue]) -> None:

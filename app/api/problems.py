@@ -1,5 +1,6 @@
 """Every error, as `application/problem+json` (RFC 9457)."""
 
+import asyncio
 import logging
 from collections.abc import Mapping
 from http import HTTPStatus
@@ -39,7 +40,7 @@ class Problem(HTTPException):
         self.members = members
 
 
-def as_problem(error: Exception) -> Problem:
+def as_problem(error: BaseException) -> Problem:
     if isinstance(error, Problem):
         return error
     if isinstance(error, HTTPException):
@@ -53,6 +54,8 @@ def as_problem(error: Exception) -> Problem:
         return Problem(429, str(error), _RETRY)
     if isinstance(error, ClientDisconnect):
         return Problem(400, "The connection closed before the whole body had arrived.")
+    if isinstance(error, asyncio.CancelledError):
+        return Problem(503, "The service is stopping. Work that it has accepted will go on. Try again shortly.", _RETRY)
     if isinstance(error, UNAVAILABLE):
         log("database unavailable", logging.WARNING, cause=type(error).__name__)
         return Problem(503, "The database cannot be reached or written just now. Try again shortly.", _RETRY)
@@ -60,7 +63,7 @@ def as_problem(error: Exception) -> Problem:
     return Problem(500, "The service met an unexpected error. Its log has the details under this request_id.")
 
 
-def problem_response(error: Exception) -> Response:
+def problem_response(error: BaseException) -> Response:
     problem = as_problem(error)
     # A detail may quote the input, which can be long or not valid Unicode.
     detail = problem.detail[:_MAX_DETAIL].encode(errors="replace").decode()

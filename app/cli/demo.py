@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 
 def demo(port: Port = 8000) -> None:
     """Serve on this machine, fit the example loan book once, and print a denied applicant's plan."""
-    settings = prepare_process(log_level="warning")
+    # Ctrl-C does not wait for the fit, which starts again the next time.
+    settings = prepare_process(log_level="warning", drain_seconds=1)
     from app import server
 
     server.serve(settings, "127.0.0.1", port, lambda url: _show(url, settings.admin_key))

@@ -7,7 +7,7 @@ import httpx
 import pytest
 
 from benchmarks.service import Process, eventually
-from tests.app.support import LEAN
+from tests.app.support import LEAN, Deployment
 
 pytestmark = pytest.mark.server
 
@@ -30,3 +30,16 @@ def test_the_demo_fits_once_and_prints_a_plan_with_the_request_that_gets_it(tmp_
     assert all(sentence in first and sentence in second for sentence in sentences)
     assert ("Fitting" in first, "Fitting" in second) == (True, False)
     assert '"event"' not in first
+
+
+def test_stopping_the_demo_during_its_fit_prints_no_traceback(tmp_path):
+    with Process(["demo", "--port", "0"], tmp_path, **LEAN) as demo, Deployment(tmp_path) as service:
+        eventually(lambda: "Fitting" in demo.output())
+        eventually(lambda: service.sql("SELECT id FROM jobs"))
+        # The second one cancels the request that waits for the fit.
+        demo.popen.send_signal(signal.SIGINT)
+        demo.popen.send_signal(signal.SIGTERM)
+
+        assert demo.popen.wait(120) == 0
+        assert "Traceback" not in demo.output()
+        assert '"error"' not in demo.output()

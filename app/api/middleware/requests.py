@@ -1,5 +1,6 @@
 """What happens around every request: its id, the loopback guard, errors, the log line and the metrics."""
 
+import asyncio
 import ipaddress
 import logging
 import re
@@ -85,7 +86,7 @@ class RequestMiddleware:
         try:
             await self._guard(request)
             await self._app(scope, receive, send_marked)
-        except Exception as error:
+        except (Exception, asyncio.CancelledError) as error:
             if status:
                 raise
             await problem_response(error)(scope, receive, send_marked)
