@@ -28,7 +28,7 @@ dice: $(INSTALLED)
 	$(BIN)/pip install -c constraints.txt jsonschema raiutils tqdm
 	$(BIN)/pip install --no-deps dice-ml==0.12
 
-$(INSTALLED): pyproject.toml constraints.txt
+$(INSTALLED): pyproject.toml client/pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=...")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --disable-pip-version-check -c constraints.txt -e '.[dev]'

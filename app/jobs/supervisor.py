@@ -139,6 +139,7 @@ class Supervisor:
             if not self._runner.backlog(process.queue):
                 process.idle_rounds = _STALL_ROUNDS
             elif process.idle_rounds >= _STALL_ROUNDS + _RECONNECT_ROUNDS:
+                log("worker replaced", logging.WARNING, queue=process.queue, worker_pid=process.pid)
                 process.stopped_on_purpose = True
                 process.kill()
 

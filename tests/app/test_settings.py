@@ -23,6 +23,20 @@ def test_a_store_that_cannot_serve_is_refused(setting):
         Settings(**setting)
 
 
+@pytest.mark.parametrize(
+    "setting",
+    [
+        {"database_url": "postgresql://me:hunter@2@host/db"},
+        {"database_url": "postgresql://me:hunter2@host:port/db"},
+        {"broker_url": "redis://:hunter2@one:6379,two:6379/0"},
+        {"broker_url": "redis://:hunter/2@host/0"},
+    ],
+)
+def test_an_address_that_cannot_be_read_is_refused_with_advice(setting):
+    with pytest.raises(ValidationError, match="write @ as %40"):
+        Settings(**setting)
+
+
 def test_a_bad_setting_stops_a_command_and_names_its_variable_but_not_its_value(deploy):
     result = deploy().command("serve", database_url="mysql://me:hunter2@host/db", lease_seconds="soon")
 

@@ -86,3 +86,16 @@ def test_the_api_does_not_load_torch_though_its_fit_worker_does(service):
 
     assert not has_torch(service.server.family()[0])
     assert any(has_torch(process) for started in service.processes for process in started.family())
+
+
+def test_head_is_answered_wherever_get_is(embedded):
+    for path in ("/healthz", "/readyz", "/models", "/docs"):
+        head, got = embedded.client.head(path), embedded.client.get(path)
+        assert (head.status_code, head.content) == (200, b"")
+        assert head.headers["content-type"] == got.headers["content-type"]
+
+
+def test_a_405_allows_every_method_of_its_path(embedded):
+    allowed = {path: embedded.client.put(path).headers["allow"] for path in ("/healthz", "/models", "/recourse")}
+
+    assert allowed == {"/healthz": "GET, HEAD", "/models": "GET, HEAD, POST", "/recourse": "GET, HEAD, POST, DELETE"}

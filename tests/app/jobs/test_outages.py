@@ -1,6 +1,7 @@
 """The database or the broker fails under a running service. Each test breaks only a server of its own."""
 
 import resource
+from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
@@ -8,8 +9,9 @@ import pytest
 from app.example import example_table
 from benchmarks.backends import Postgres, Redis
 from benchmarks.service import eventually
-from tests.app.jobs.support import begin_slow_request, frozen
-from tests.app.support import ADMIN_KEY, WAIT, Deployment, problem, question, quick_spec, quick_table
+from tests.app.batch.support import applicants, post_json
+from tests.app.jobs.support import begin_slow_request, frozen, has_ended
+from tests.app.support import ADMIN_KEY, ASYNC, WAIT, Deployment, problem, question, quick_spec, quick_table
 
 
 @pytest.fixture(scope="module")
@@ -63,6 +65,80 @@ def test_redis_restarted_empty_loses_no_request(own):
     assert [service.awaited(f"/recourse/{record}")["status"] for record in in_the_broker + never_sent] == ["found"] * 7
     assert service.client.post("/recourse", json=question(model), headers=WAIT).status_code == 200
     assert answered(service) == before + 8
+
+
+def test_a_worker_that_is_busy_when_redis_restarts_takes_jobs_again(own):
+    service, _, redis = own
+    model = service.store()
+    running = begin_slow_request(service, model)
+    worker = service.process_running(running)
+    with frozen([worker]):
+        redis.stop()
+    # So it acknowledges the message while Redis is away.
+    assert service.awaited(f"/recourse/{running}")["status"] == "found"
+    redis.start()
+
+    assert service.client.post("/recourse", json=question(model), headers=WAIT).json()["status"] == "found"
+    assert service.workers("recourse") == [worker]
+
+
+def test_a_worker_that_takes_no_jobs_is_unhealthy_and_then_replaced(own):
+    service, _, redis = own
+    model = service.store()
+    [stuck] = eventually(lambda: service.workers("recourse"))
+
+    def unready():
+        return service.client.get("/readyz").json()["checks"].get("worker", "ok") != "ok"
+
+    with frozen([stuck]):
+        # While the broker is away, a new process would be no use.
+        redis.stop()
+        waiting = service.ask_later(model, 2)
+        eventually(unready, pause=0.25)
+        health = service.command("health", "--worker")
+        assert not has_ended(stuck)
+        redis.start()
+        assert [service.awaited(f"/recourse/{record}")["status"] for record in waiting] == ["found"] * 2
+        assert has_ended(stuck)
+
+    assert health.returncode == 1
+    assert "takes no work" in health.stderr
+    service.server.wait_until_ready()
+
+
+def test_a_redis_that_hangs_holds_up_no_request(own):
+    service, _, redis = own
+    model = service.store()
+
+    with redis.frozen():
+        # If each of the batch's 12 jobs, or each request, waited for a timeout, these would run out of time.
+        batch = post_json(service.client, model, applicants(300), ASYNC)
+        waiting = [service.client.post("/recourse", json=question(model), headers=ASYNC) for _ in range(10)]
+        readiness = service.client.get("/readyz", timeout=10)
+        service.client.post(f"/recourse/batch/{batch.json()['id']}/cancel", timeout=10).raise_for_status()
+
+    assert sum(response.elapsed.total_seconds() for response in [batch, *waiting]) < 10
+    assert "broker" in problem(readiness, 503)
+    assert {service.awaited(response.headers["location"])["status"] for response in waiting} == {"found"}
+
+
+def test_a_postgresql_that_hangs_is_reported_and_holds_no_caller_for_good(own):
+    service, postgres, _ = own
+    model = service.store()
+    running = begin_slow_request(service, model)
+    service.process_running(running)
+
+    # More callers than the API has threads.
+    with postgres.frozen(), ThreadPoolExecutor(60) as pool:
+        calls = [pool.submit(service.client.post, "/recourse", json=question(model), timeout=40) for _ in range(60)]
+        readiness, alive = service.client.get("/readyz", timeout=10), service.client.get("/healthz", timeout=10)
+        refusals = [call.result() for call in calls]
+
+    assert problem(readiness, 503).startswith("database:")
+    assert alive.status_code == 200
+    assert all("database" in problem(refusal, 503) for refusal in refusals)
+    service.server.wait_until_ready()
+    assert service.awaited(f"/recourse/{running}")["status"] == "found"
 
 
 def test_a_read_only_postgresql_refuses_new_work_and_still_serves_records(own):

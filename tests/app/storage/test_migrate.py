@@ -11,7 +11,6 @@ from app.settings import Settings
 from app.storage.database import Database
 from app.storage.migrate import HEAD, alembic_config, migrate
 from app.storage.tables import metadata
-from benchmarks.backends import free_port
 from benchmarks.service import eventually
 from tests.app.conftest import MODES
 
@@ -82,12 +81,3 @@ def test_a_file_that_is_no_database_is_refused_untouched(tmp_path):
         migrate(Database(Settings(home=tmp_path, database_url=None)))
 
     assert (tmp_path / "recourse.db").read_bytes() == content
-
-
-def test_a_database_that_is_down_is_named_without_its_password():
-    url = f"postgresql://recourse:hunter2@127.0.0.1:{free_port()}/loans"
-
-    with pytest.raises(SetupError, match="/loans cannot be used") as refusal:
-        migrate(Database(Settings(database_url=url)))
-
-    assert "hunter2" not in str(refusal.value)

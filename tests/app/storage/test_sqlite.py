@@ -1,0 +1,75 @@
+"""SQLite beside other programs that read it."""
+
+import re
+import sqlite3
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from app.errors import SetupError
+from app.settings import Settings
+from app.storage.database import Database
+from benchmarks.service import eventually
+from tests.app.support import question
+
+
+def connect(file):
+    return closing(sqlite3.connect(file, isolation_level=None))
+
+
+def test_an_erasure_during_a_read_stalls_nothing_and_leaves_no_copy_once_the_read_ends(embedded):
+    def on_disk():
+        return any(b"Ottoline Marsh" in file.read_bytes() for file in embedded.folder.glob("recourse.db*"))
+
+    model = embedded.store()
+    embedded.client.post("/recourse", json=question(model, reference="Ottoline Marsh")).raise_for_status()
+
+    with connect(embedded.folder / "recourse.db") as reader:
+        reader.execute("BEGIN")
+        reader.execute("SELECT count(*) FROM records").fetchall()
+        # Half of the time that SQLite would wait for the reader.
+        erasure = embedded.client.delete("/recourse", params={"reference": "Ottoline Marsh"}, timeout=10)
+        answer = embedded.client.post("/recourse", json=question(model), timeout=10)
+
+    assert (erasure.json(), answer.json()["status"]) == ({"erased": 1}, "found")
+    assert eventually(lambda: not on_disk(), 30)
+
+
+def test_a_request_waits_for_another_writer_while_the_api_goes_on_answering(embedded):
+    model = embedded.store()
+
+    with connect(embedded.folder / "recourse.db") as writer, ThreadPoolExecutor(1) as pool:
+        writer.execute("BEGIN IMMEDIATE")
+        call = pool.submit(embedded.client.post, "/recourse", json=question(model))
+        time.sleep(0.3)
+        assert embedded.client.get("/healthz", timeout=10).status_code == 200
+        assert not call.done()
+        writer.execute("ROLLBACK")
+
+    assert call.result().json()["status"] == "found"
+
+
+def test_the_manuals_backup_is_whole_although_the_service_goes_on_writing(embedded, tmp_path, monkeypatch):
+    manual = (Path(__file__).parents[3] / "docs" / "operations.md").read_text()
+    statement = re.search(r'sqlite3 \S+ "(.*)"', manual)[1]
+    model = embedded.store()
+    records = embedded.ask_later(model, 10)
+    monkeypatch.chdir(tmp_path)
+
+    with connect(embedded.folder / "recourse.db") as source:
+        source.execute(statement)
+
+    [backup] = tmp_path.glob("*.db")
+    with connect(backup) as copy:
+        assert copy.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
+        assert {record for (record,) in copy.execute("SELECT id FROM records")} >= set(records)
+
+
+def test_an_old_sqlite_is_refused_at_the_start(tmp_path, monkeypatch):
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 34, 1))
+
+    with pytest.raises(SetupError, match=r"needs 3\.35 or newer"):
+        Database(Settings(home=tmp_path, database_url=None))
