@@ -43,3 +43,9 @@ def broadcast_shape(values: Iterable[Tensor]) -> tuple[int, ...]:
 def take(table: Array, index: Array) -> Array:
     """`table[..., index]`, for an `index` that may be traced."""
     return namespace(index).take(table, index, axis=-1)
+
+
+def quadratic(matrix: Array, x: Tensor) -> Tensor:
+    """xᵀ `matrix` x for each column of `x` `[m, n]`."""
+    xp = namespace(x)
+    return xp.quadratic(matrix, x) if hasattr(x, "tape") else xp.einsum("mn,mn->n", xp.asarray(matrix) @ x, x)

@@ -1,20 +1,25 @@
 """Turns tapes into the arrays that the interpreter runs."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from models.arrays import Array
+from models.compiled.schedule import Branch, in_order, with_branches
 from models.compiled.tape import Entry, Op, Tape
+
+_SUMS = frozenset({Op.LINEAR, Op.INNER, Op.QUADRATIC})
+_WITH_TABLES = frozenset({Op.AFFINE, Op.RANK, Op.TAKE})
 
 
 class Code(NamedTuple):
     """An instruction is an `Op`, the register of its result, and three fields.
 
-    The fields are registers, but for these: a source, `LOAD`, `SAVE` and `OUTPUT` have an index in the second;
-    `RANK` and `TAKE` their table's start in `numbers` and its length in the last two; and `LINEAR` and `INNER` their
-    start in `operands`, their count, and the start of their weights in `numbers`.
+    The fields are registers, but for these. A source, `LOAD`, `SAVE` and `OUTPUT` have an index in the second.
+    `AFFINE`, `RANK` and `TAKE` have their start in `numbers` and their length in the last two. The sums have their
+    start in `operands`, their count, and the start of their weights in `numbers`. `SKIP` has a condition, the truth
+    value that takes its branch, and the length of that branch.
     """
 
     instructions: Array  # [n, 5]
@@ -24,10 +29,11 @@ class Code(NamedTuple):
 
 
 class Routine(NamedTuple):
-    """The code from `abduction` to `response` runs once for an applicant, and on to `end` for each action."""
+    """Where each stage starts. The first two are the abduction, which runs once for an applicant."""
 
-    abduction: int
-    response: int
+    factual: int  # what follows from the applicant's values alone
+    noise: int  # what also depends on draws
+    response: int  # what an action changes
     end: int
     is_sampled: bool  # whether its results depend on draws
 
@@ -44,65 +50,78 @@ class Assembler:
     def add(self, tape: Tape, outputs: Sequence[int]) -> Routine:
         """The entries that `outputs` need, split into those that an action changes and those that it does not."""
         entries = tape.entries
-        needed = _ancestors(entries, outputs, ())
+        needed = in_order(entries, outputs, ())
         varying, sampled = _descendants(entries, needed, Op.COLUMN), _descendants(entries, needed, Op.DRAW)
         personal = _descendants(entries, needed, Op.FACTUAL, Op.UNKNOWN, Op.DRAW)
+        sampled -= varying
+        # What a later stage reads of an earlier one is saved.
         read = {position for user in varying for position in entries[user].inputs}.union(outputs)
-        saved = sorted(position for position in (read & personal) - varying if entries[position].inputs)
-        slots = {position: self.saved + slot for slot, position in enumerate(saved)}
-        self.saved += len(saved)
-        self.saved_samples += len(sampled.intersection(saved))
-        abduction = len(self._instructions)
-        self._emit(entries, [(Op.SAVE, position, slot) for position, slot in slots.items()], {})
+        early = read.union(*(entries[user].inputs for user in sampled)) & (personal - sampled - varying)
+        starts, slots = [], dict[int, int]()
+        for stage in (early, read & sampled):
+            starts.append(len(self._instructions))
+            results = [position for position in sorted(stage) if entries[position].inputs]
+            own = {position: slot for slot, position in enumerate(results, self.saved)}
+            # Abduction skips nothing, since each of its results must vary in all blocks of samples or in none.
+            self._emit(entries, in_order(entries, results, slots), Op.SAVE, list(own.items()), slots)
+            slots.update(own)
+            self.saved += len(own)
+        self.saved_samples += len(own)
         response = len(self._instructions)
-        self._emit(entries, [(Op.OUTPUT, position, slot) for slot, position in enumerate(outputs)], slots)
-        return Routine(abduction, response, len(self._instructions), bool(sampled))
+        steps = with_branches(entries, in_order(entries, outputs, slots), outputs, slots)
+        self._emit(entries, steps, Op.OUTPUT, [(position, slot) for slot, position in enumerate(outputs)], slots)
+        is_sampled = any(entries[position].op == Op.DRAW for position in needed)
+        return Routine(starts[0], starts[1], response, len(self._instructions), is_sampled)
 
     def code(self) -> Code:
         # Unsigned, which spares the compiled code its checks for negative indices.
         instructions = np.array(self._instructions, np.uint32).reshape(-1, 5)
         return Code(instructions, np.array(self._operands, np.uint32), np.array(self._numbers, float), self._registers)
 
-    def _emit(self, entries: list[Entry], results: list[tuple[Op, int, int]], loaded: Mapping[int, int]) -> None:
+    def _emit(
+        self,
+        entries: list[Entry],
+        steps: Sequence[int | Branch],
+        store: Op,
+        results: list[tuple[int, int]],
+        loaded: Mapping[int, int],
+    ) -> None:
         """Registers are used again after their last reader, so that they stay in the processor's cache."""
-        order = _ancestors(entries, [position for _, position, _ in results], loaded)
-        steps = {at: Entry(Op.LOAD, (), loaded[at]) if at in loaded else entries[at] for at in order}
-        last_reader = {position: at for at, entry in steps.items() for position in entry.inputs}
-        last_reader.update((position, -1) for _, position, _ in results)
+        own = {
+            at: Entry(Op.LOAD, (), loaded[at]) if at in loaded else entries[at] for at in steps if isinstance(at, int)
+        }
+        last_reader = {position: at for at, entry in own.items() for position in entry.inputs}
+        last_reader.update((position, -1) for position, _ in results)
         registers: dict[int, int] = {}
         free: list[int] = []
         count = 0
-        for at, entry in steps.items():
+        for at in steps:
+            if isinstance(at, Branch):
+                self._instructions.append((Op.SKIP, 0, registers[at.condition], at.taken_if, at.length))
+                continue
             # Never an input's register: the compiler vectorises a loop only if they differ.
             registers[at], count = (free.pop(), count) if free else (count, count + 1)
+            entry = own[at]
             fields = self._fields(entry, [registers[position] for position in entry.inputs])
             self._instructions.append((entry.op, registers[at], *fields))
             free += [registers[position] for position in set(entry.inputs) if last_reader[position] == at]
-        self._instructions += [(op, 0, registers[position], slot, 0) for op, position, slot in results]
+        self._instructions += [(store, 0, registers[position], slot, 0) for position, slot in results]
         self._registers = max(self._registers, count)
 
     def _fields(self, entry: Entry, inputs: list[int]) -> tuple[int, int, int]:
         op, start = entry.op, len(self._numbers)
-        if op in (Op.LINEAR, Op.INNER):
+        if op in _SUMS:
             self._operands += inputs
+            self._registers = max(self._registers, len(inputs))  # which also sizes `Registers.lists`
             self._numbers += entry.data or ()
             return len(self._operands) - len(inputs), len(inputs), start
-        if op in (Op.RANK, Op.TAKE):
+        if op in _WITH_TABLES:
             self._numbers += entry.data
             return inputs[0], start, len(entry.data)
         if op == Op.CONSTANT:
             self._numbers.append(entry.data)
             return 0, start, 0
         return (inputs[0], inputs[len(inputs) // 2], inputs[-1]) if inputs else (0, entry.data, 0)
-
-
-def _ancestors(entries: list[Entry], results: Sequence[int], given: Collection[int]) -> list[int]:
-    """In order, the entries from which `results` are computed, going no further back than those `given`."""
-    needed = set(results)
-    for position in range(max(results, default=-1), -1, -1):
-        if position in needed and position not in given:
-            needed.update(entries[position].inputs)
-    return sorted(needed)
 
 
 def _descendants(entries: list[Entry], among: list[int], *sources: Op) -> set[int]:

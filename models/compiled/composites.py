@@ -100,7 +100,6 @@ COMPOSITES: dict[str, Callable[..., Tensor]] = {
     "expm1": lambda xp, x: np.exp(x) - 1,
     "log1p": lambda xp, x: np.log(1 + x),
     "logaddexp": lambda xp, a, b: np.maximum(a, b) + np.log1p(np.exp(-abs(a - b))),
-    "tanh": lambda xp, x: 1 - 2 / (np.exp(2 * x) + 1),
     "sinh": _sinh,
     "arcsinh": _arcsinh,
     "hypot": lambda xp, a, b: np.sqrt(a * a + b * b),

@@ -7,7 +7,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from models.compiled.jit import helper
+from models.compiled.jit import helper, inlined
 
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
@@ -32,7 +32,7 @@ def fma(context: Any, a: Any, b: Any, c: Any) -> Any:
     return types.float64(types.float64, types.float64, types.float64), generate
 
 
-@helper
+@inlined
 def exp(x: float) -> float:
     """By its series, since a loop that calls the C library is not vectorised and takes five times as long."""
     inside = min(x, 709.0) if x > -708.0 else -708.0
@@ -45,7 +45,7 @@ def exp(x: float) -> float:
     return value if x == inside else np.inf if x > 0 else 0.0 if x < 0 else x
 
 
-@helper
+@inlined
 def log(x: float) -> float:
     """By the series of 2 atanh((m - 1) / (m + 1)) for the mantissa m, for the same reason."""
     bits = _reinterpret(x)

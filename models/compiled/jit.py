@@ -26,10 +26,10 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(**options)(function)
 
 
-def helper(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A function that only kernels call. It may make no arrays, and in return spends no time on counting references."""
-    options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return numba.njit(**options)(function)
+# For a function that only kernels call. It may make no arrays, and in return spends no time on counting references.
+helper = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
+# The same, where a call would take as long as the function.
+inlined = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, forceinline=True)
 
 
 def _fingerprint(module: str) -> int:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from models.arrays import Array, Tensor
-from models.compiled.assembler import Assembler, Code
+from models.compiled.assembler import Assembler, Code, Routine
 from models.compiled.interpreter import Person
 from models.compiled.sampling import Graph, Roles, sample
 from models.compiled.tape import Op, Tape, UntraceableError
@@ -67,7 +67,7 @@ class Program:
     def __init__(self, model: "CausalModel", is_central: bool, smooth: bool) -> None:
         self._requests: list[Request] = []
         self.uncompiled: set[int] = set()
-        assembler, routines = Assembler(), np.zeros((len(model.schema), 4), np.int64)
+        assembler, routines = Assembler(), np.zeros((len(model.schema), len(Routine._fields)), np.int64)
         is_formula = np.array([bool(feature.spec.formula) for feature in model.schema])
         for node in sorted({*model.mechanisms, *is_formula.nonzero()[0].tolist()}):
             try:
@@ -83,7 +83,8 @@ class Program:
         self._draws = lru_cache(_REMEMBERED_DRAWS)(lambda size, seed: _numbers(requests, Draws(size, seed)))
 
     def _trace(self, model: "CausalModel", node: int, is_central: bool, smooth: bool) -> tuple[Tape, list[int]]:
-        tape, parents, size = Tape(), model.graph.parents[node], len(model.schema)
+        # A formula keeps its order of operations, as its value may lie exactly on a split or a limit.
+        tape, parents, size = Tape(not model.schema[node].spec.formula), model.graph.parents[node], len(model.schema)
         columns = sources(tape, Op.COLUMN, parents, size)[:, None, None]
         factual = sources(tape, Op.FACTUAL, [*parents, node], size)
         if model.schema[node].spec.formula:

@@ -11,6 +11,7 @@ from models.arrays import Array
 from models.compiled.assembler import Code
 from models.compiled.interpreter import LANES, Person, run
 from models.compiled.jit import helper, kernel
+from models.compiled.operations import Registers
 
 # What a column of the result holds.
 UNCHANGED, CERTAIN, SAMPLED = 0, 1, 2
@@ -21,7 +22,7 @@ class Graph(NamedTuple):
 
     starts: Array  # [d + 1]
     parents: Array
-    routines: Array  # [d, 4] the fields of `Routine`; all 0 where there is none
+    routines: Array  # [d, 5] the fields of `Routine`; all 0 where there is none
     is_formula: Array  # [d] its second output marks the samples in which it has no value
 
 
@@ -48,7 +49,7 @@ def _reach(
     """Marks where each feature `follows` its parents or is `touched` at all, `[d, B]`, and what it `holds`, `[d]`."""
     size, rows = len(roles.target), len(acted)
     for node in range(size):
-        slot, is_sampled = roles.target[node], graph.routines[node, 3] > 0
+        slot, is_sampled = roles.target[node], graph.routines[node, 4] > 0
         is_sampled |= roles.shifted[node] >= 0 and shift_width > 1
         for edge in range(graph.starts[node], graph.starts[node + 1]):
             parent = graph.parents[edge]
@@ -99,12 +100,13 @@ def sample(
     flat = result.reshape(out_size + 2, rows * width)
 
     # Whole cache lines, which the vectorised loops need in order to run at full speed.
-    registers, scores = max(code.registers, classifier.registers), len(classifier.instructions) > 0
-    space = np.empty((registers + size + 4) * LANES)
+    most, scores = max(code.registers, classifier.registers), len(classifier.instructions) > 0
+    space = np.empty((most + size + 4) * LANES)
     skip = (-np.int64(space.ctypes.data) % 64) // 8
     scratch = space[skip : skip + len(space) - LANES].reshape(-1, LANES)
     out, lost, columns, r = scratch[:2], scratch[2], scratch[3 : 3 + size], scratch[3 + size :]
-    kinds, lanes, every = np.empty(registers, np.uint8), np.empty(LANES, np.uint32), np.empty(LANES, np.uint32)
+    registers = Registers(r, np.empty(most, np.uint8), np.empty((2, most), np.uint32))
+    lanes, every = np.empty(LANES, np.uint32), np.empty(LANES, np.uint32)
     for lane in range(LANES):
         every[lane] = lane
 
@@ -122,11 +124,14 @@ def sample(
             following = _prepare(node, row, first, count, stride, person, roles, values, acted, follows, columns, lanes)
             if not following:
                 continue
-            abduction, response, end, _ = graph.routines[node]
-            for at in range(0, 0 if person.abducted[node] else samples, LANES):
-                run(code, abduction, response, person, at, columns, every[: min(LANES, samples - at)], r, kinds, out)
+            stages = graph.routines[node]
+            for stage in range(0 if person.abducted[node] else 2):
+                for at in range(0, samples, LANES):
+                    block = every[: min(LANES, samples - at)]
+                    if not run(code, stages[stage], stages[stage + 1], person, at, columns, block, registers, out):
+                        break
             person.abducted[node] = True
-            run(code, response, end, person, first, columns, lanes[:following], r, kinds, out)
+            run(code, stages[2], stages[3], person, first, columns, lanes[:following], registers, out)
             for i in range(following):
                 columns[node, lanes[i]] = out[0, i]
             for i in range(following if graph.is_formula[node] else 0):
@@ -150,8 +155,7 @@ def sample(
                 first,
                 columns,
                 every[:count],
-                r,
-                kinds,
+                registers,
                 out,
             )
             _copy(out[0], flat[-1, start : start + count])

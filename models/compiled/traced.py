@@ -142,9 +142,13 @@ class Namespace:
         return np.array([self.tape.constant(number) for number in numbers.ravel().tolist()], int).reshape(numbers.shape)
 
     def elementwise(self, record: Callable[..., int], *values: Any) -> Traced:
-        together = np.broadcast(*map(self.positions, values))
-        results = np.array([record(*map(int, inputs)) for inputs in together], int)
-        return Traced(self.tape, results.reshape(together.shape))
+        inputs = list(map(self.positions, values))
+        with np.errstate(all="ignore"):
+            return Traced(self.tape, np.array(np.frompyfunc(record, len(inputs), 1)(*inputs), int))
+
+    def quadratic(self, matrix: Array, x: Traced) -> Traced:
+        """As `models.arrays.quadratic`."""
+        return Traced(self.tape, [self.tape.quadratic(matrix, column) for column in x.positions.T.tolist()])
 
     def reduce(self, combine: Callable[..., Any], value: Any, axis: int | None, keepdims: bool) -> Any:
         if axis is None:

@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from models.arrays import Array, Tensor, namespace
+from models.arrays import Array, Tensor, namespace, quadratic
 from models.mechanisms.regression.rbf import RBF
 from models.mechanisms.regression.terms import Terms
 
@@ -43,7 +43,7 @@ class Posterior:
         for block in blocks(flat.shape[1]):
             phi = self.features(flat[:, block])
             means.append(xp.asarray(self.weights) @ phi)
-            variances.append(_dot(xp.asarray(self.covariance) @ phi, phi))
+            variances.append(quadratic(self.covariance, phi))
         variance = xp.concatenate(variances) + (self.kernel.variance if self.kernel else 0.0)
         return xp.concatenate(means).reshape(z.shape[1:]), xp.clip(variance, 0.0, None).reshape(z.shape[1:])
 
@@ -109,7 +109,7 @@ class EffectPosterior:
             covariance = (xp.asarray(self._cross[:, 0]) @ flat).reshape(shape)
         else:
             covariance = xp.einsum("mbs,ms->bs", moved, xp.asarray(self._cross))
-        variance = _dot(xp.asarray(posterior.covariance) @ flat, flat)
+        variance = quadratic(posterior.covariance, flat)
         return (xp.asarray(posterior.weights) @ flat).reshape(shape), variance.reshape(shape), covariance
 
 

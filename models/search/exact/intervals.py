@@ -37,6 +37,10 @@ def enclose(code: Code, box: Array, registers: Array, out: Array) -> None:
             low, high = box[0, b], box[1, b]
         elif op == Op.CONSTANT:
             low = high = numbers[b]
+        elif op == Op.SKIP:
+            continue
+        elif op == Op.QUADRATIC:
+            low, high = -np.inf, np.inf
         elif op == Op.LINEAR or op == Op.INNER:
             low = high = 0.0
             for term in range(0, b, 1 if op == Op.LINEAR else 2):
@@ -141,6 +145,8 @@ def _unary(op: int, a: float, b: float, numbers: Array, start: int, length: int)
         return max(a, -b, 0.0), max(-a, b), False
     if op == Op.EXP:
         return math.exp(a), math.exp(b), False
+    if op == Op.TANH:
+        return math.tanh(a), math.tanh(b), False
     if op == Op.RINT:
         return np.rint(a), np.rint(b), False
     if op == Op.FLOOR:
