@@ -17,6 +17,7 @@ from models.errors import FitError
 from models.mechanisms.base import Mechanism, Observations
 from models.mechanisms.choice import discrete_kind, fit_mechanism
 from models.model import RecourseModel
+from models.robustness.stand_ins.fit import fit_stand_ins
 from models.schema.blueprint import Blueprint
 from models.spec import METHODS, Family
 
@@ -35,17 +36,25 @@ def fit_model(
     report(0.0, "classifier")
     classifier, classifier_report = build_classifier(blueprint, rows, labels, classifier_file, dataset.scores)
     report(0.1, "mechanisms")
-    mechanisms = fit_mechanisms(dataset, lambda share, stage: report(0.1 + 0.8 * share, stage), n_jobs)
+    mechanisms = fit_mechanisms(dataset, lambda share, stage: report(0.1 + 0.75 * share, stage), n_jobs)
 
     kept = np.sort(np.random.default_rng(blueprint.spec.seed).permutation(len(rows))[:SAMPLE_ROWS])
     blueprint = _with_unseen_categories(blueprint, classifier)
     model = RecourseModel(blueprint, classifier, mechanisms, rows[kept], None if labels is None else labels[kept])
     model.warnings = [*dataset.warnings, *classifier_report.get("warnings", [])]
+    report(0.85, "stand-ins")
+    model.stand_ins, warnings = fit_stand_ins(dataset, model)
+    model.warnings += warnings
     model.summary = {
         "methods": list(blueprint.methods),
         "features": [_describe(model, node) for node in range(len(blueprint.schema))],
         "edges": [[blueprint.schema.names[node] for node in edge] for edge in blueprint.graph.edges],
-        "classifier": {"kind": blueprint.spec.classifier.kind, "threshold": classifier.threshold, **classifier_report},
+        "classifier": {
+            "kind": blueprint.spec.classifier.kind,
+            "threshold": classifier.threshold,
+            "retraining": model.stand_ins is not None,
+            **classifier_report,
+        },
         "reading": dataset.reading,
     }
     report(0.9, "diagnostics")

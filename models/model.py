@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Self
+from itertools import product
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from models.classifiers.registry import load_classifier, save_classifier
 from models.errors import InputError, listing
 from models.mechanisms.base import Mechanism
 from models.mechanisms.registry import load_mechanism, save_mechanism
+from models.robustness.availability import OLDER_RELEASE, unavailable
 from models.schema.blueprint import Blueprint
 from models.schema.derived import derive, disagrees
 from models.schema.features import Schema
@@ -21,7 +23,12 @@ from models.schema.graph import CausalGraph
 from models.scm.counterfactual import CausalModel, Counterfactual, Unknowns
 from models.scm.draws import Draws
 from models.scm.unknowns import impute
-from models.spec import METHODS, Family, Method
+from models.spec import METHODS, Family, Method, Noise
+
+if TYPE_CHECKING:
+    from models.robustness.stand_ins.stored import StandIns
+
+_FORCED_NOISES: tuple[Noise | None, ...] = (None, "kept", "redrawn")
 
 
 @dataclass(eq=False)
@@ -34,6 +41,7 @@ class RecourseModel:
     warnings: list[str] = field(default_factory=list)
     summary: dict[str, Any] = field(default_factory=dict)
     diagnostics: dict[str, Any] = field(default_factory=dict)
+    stand_ins: "StandIns | None" = None  # for the lender's next model
 
     @property
     def schema(self) -> Schema:
@@ -49,30 +57,36 @@ class RecourseModel:
         return len(self.to_bytes())
 
     @cached_property
-    def _causal(self) -> dict[Method, CausalModel]:
+    def _causal(self) -> dict[tuple[Method, Noise | None], CausalModel]:
         nodes = sorted({node for node, _ in self.mechanisms})
         models = {}
-        for method in self.blueprint.methods:
+        for method, forced in product(self.blueprint.methods, _FORCED_NOISES):
             family, noise = METHODS[method]
             families = {node: self.schema[node].spec.mechanism or family for node in nodes}
-            noises = {node: self.schema[node].spec.noise or noise for node in nodes}
+            noises = {node: forced or self.schema[node].spec.noise or noise for node in nodes}
             mechanisms = {node: (self.mechanisms[node, families[node]], noises[node]) for node in nodes}
             points = {n for n in nodes if families[n] in ("linear", "kernel_ridge") and noises[n] == "kept"}
-            models[method] = CausalModel(self.schema, self.graph, mechanisms, points)
+            models[method, forced] = CausalModel(self.schema, self.graph, mechanisms, points)
         return models
 
-    def causal(self, method: Method | None = None) -> CausalModel:
-        """The causal model of `method`, or of the default method."""
+    def causal(self, method: Method | None = None, noise: Noise | None = None) -> CausalModel:
+        """The causal model of `method`, or of the default method. `noise` overrides that of every mechanism."""
         methods = self.blueprint.methods
         if method is not None and method not in methods:
             raise InputError(
                 f"method: the model was not fitted for '{method}'. Use one of {listing(methods)}, "
                 "or fit it again with that in `methods`."
             )
-        return self._causal[method or methods[0]]
+        return self._causal[method or methods[0], noise]
 
     def counterfactual(
-        self, applicant: Array, method: Method | None, targets: Sequence[int], draws: Draws, smooth: bool = False
+        self,
+        applicant: Array,
+        method: Method | None,
+        targets: Sequence[int],
+        draws: Draws,
+        smooth: bool = False,
+        noise: Noise | None = None,
     ) -> Counterfactual:
         """Binds `applicant` `[d]`. Its unknown values are sampled, but stay missing for a classifier that allows it."""
         unknown, unknowns = np.flatnonzero(np.isnan(applicant)).tolist(), None
@@ -83,7 +97,7 @@ class RecourseModel:
             applicant = applicant.copy()
             applicant[unseen] = np.nan
             unknowns = Unknowns(impute(self.blueprint, self.sample, applicant, draws), [*hidden, *unseen])
-        return self.causal(method).bind(applicant, targets, draws, smooth, unknowns)
+        return self.causal(method, noise).bind(applicant, targets, draws, smooth, unknowns)
 
     def to_bytes(self) -> bytes:
         # A discrete feature's mechanism serves every family, and is stored once.
@@ -101,6 +115,7 @@ class RecourseModel:
                 "warnings": self.warnings,
                 "summary": self.summary,
                 "diagnostics": self.diagnostics,
+                "stand_ins": self.stand_ins and self.stand_ins.state(),
             }
         )
 
@@ -112,6 +127,12 @@ class RecourseModel:
         for entry in state.pop("mechanisms"):
             mechanism = load_mechanism(entry)
             mechanisms.update(((entry["feature"], family), mechanism) for family in entry["families"])
+        if "stand_ins" not in state:
+            state["warnings"].append(unavailable(OLDER_RELEASE))
+        elif state["stand_ins"] is not None:
+            from models.robustness.stand_ins.stored import StandIns  # it loads Numba
+
+            state["stand_ins"] = StandIns.from_state(state["stand_ins"])
         model = cls(
             blueprint,
             load_classifier(state.pop("classifier"), blueprint.schema, blueprint.spec.classifier),

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from models.errors import InputError, listing
+from models.robustness.availability import NO_LABEL, check_retraining, unavailable
 from models.schema.blueprint import Blueprint
 from models.schema.features import Feature, Schema
 from models.schema.formula import Inequality
@@ -106,6 +107,8 @@ def check_options(blueprint: Blueprint, query: Options) -> None:
             f"method: the model was not fitted for '{query.method}'. Use one of {listing(blueprint.methods)}, "
             "or fit it again with that in `methods`."
         )
+    if query.withstand and query.withstand.retraining and blueprint.spec.label is None:
+        check_retraining([unavailable(NO_LABEL)])
     for node, constraint in by_feature(schema, query.constraints, "constraints").items():
         _check_constraint(schema[node], constraint)
     for node in by_feature(schema, query.weights, "weights"):

@@ -20,6 +20,7 @@ from models.explain.reasons import reasons
 from models.explain.review import imputation_causes, plan_causes, reason_causes
 from models.model import RecourseModel, complete, unseen_categories
 from models.query import Evaluation, Query, Question, by_feature, check_options, check_query, with_defaults
+from models.robustness.conditions import conditions_of
 from models.search.constraints import limits_of
 from models.search.given import judge_given
 from models.search.goal import Goal
@@ -91,7 +92,7 @@ def pose(model: RecourseModel, query: Query, deadline: float = math.inf, warning
     threshold = min(classifier.threshold + classifier.margin, 1 - 1e-15)
     gamma = query.gamma if query.min_success_probability is None else 0.0
     goal = Goal(threshold, gamma, query.min_success_probability)
-    return Problem(model, query, applicant, space, goal, limits, deadline)
+    return Problem(model, query, applicant, space, goal, limits, deadline, conditions_of(model, query))
 
 
 def _unknown(model: RecourseModel, applicant: Array) -> list[str]:

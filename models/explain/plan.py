@@ -13,6 +13,7 @@ from models.explain.sentences import (
     overshoot_sentence,
     wait_sentence,
 )
+from models.robustness.report import robustness_of
 from models.schema.features import Feature
 from models.search.outcome import Outcome
 from models.search.problem import Problem
@@ -36,6 +37,7 @@ def plan_of(problem: Problem, outcome: Outcome) -> Plan:
         timing=wait_sentence(outcome.months, bool(targets)),
         expected_points=None if points is None else round(float(points.mean()), 6),
         warnings=coverage_warnings(model, applicant, after, targets) if targets else [],
+        robustness=robustness_of(problem, outcome),
     )
 
 

@@ -1,0 +1,153 @@
+"""Plans under one hidden cause, which stands behind whichever learned effect hurts most, in whichever direction.
+
+Shapes: `B` candidate actions, `R` variants of them, `S` samples, `m` parents.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple, TypeAlias
+
+import numpy as np
+
+from models.arrays import Array
+from models.explain.cache import per_model
+from models.model import RecourseModel
+from models.robustness.bias import Bias, bias_of
+from models.robustness.variants import expected_margin, goal_margin, rerun
+from models.schema.features import Feature
+from models.search.problem import Batch, Problem
+
+_CORRELATIONS = np.array([0.0, 0.04, 0.1, 0.2, 0.35, 0.55, 0.8, 0.99])
+# With more ways to be biased than this, one pass at `_PROBE` picks the worst of them.
+_MOST_SCENARIOS, _PROBE = 4, 0.3
+_MOST_CELLS = 16_384  # variants times samples in one pass
+_NORMAL_PEAK = 0.4  # a latent score that moves by δ changes at most this times δ of the samples
+_GOLDEN = (5**0.5 - 1) / 2
+_UNAFFECTED = 10.0  # the margin of an action that leans on no learned effect
+
+_Measure: TypeAlias = Callable[[Problem, Batch], Array]
+
+
+class _Effect(NamedTuple):
+    node: int
+    bias: Bias
+    exposure: Array  # [B, m]
+
+
+@dataclass(frozen=True)
+class Confounding:
+    """The plan meets its goal under a hidden cause of up to this `correlation`."""
+
+    name: ClassVar[str] = "confounding"
+    correlation: float
+
+    def margin(self, problem: Problem, batch: Batch) -> Array:
+        # Trees may deny under a weaker cause what they approve under the strongest.
+        shares = [1.0] if problem.model.classifier.differentiable else [0.5, 1.0]
+        signed = self.correlation * np.r_[shares, np.negative(shares)]
+        # The goal's own margin, where nothing can be biased, keeps this continuous.
+        margin = np.minimum(problem.goal.margin(batch.h), _UNAFFECTED)
+        for effect in _effects(problem, batch):
+            rows = np.flatnonzero(effect.exposure.any(1))
+            each = np.zeros(len(rows) * len(signed), int)
+            variants = _measured(
+                goal_margin, problem, batch, [effect], each, rows.repeat(len(signed)), np.tile(signed, len(rows))
+            )
+            margin[rows] = np.minimum(margin[rows], variants.reshape(len(rows), -1).min(1))
+        return margin
+
+
+def least_confounding(problem: Problem, batch: Batch, room: float) -> float | None:
+    """The correlation at which the expected score of the one action in `batch` fails; 1 if it never does.
+
+    Args:
+        room: the action's `expected_margin` on more samples than `batch` has, which corrects their noise.
+    """
+    effects = _effects(problem, batch)
+    if not effects or room < 0:
+        return 0.0 if effects else None
+
+    def margins(which: Array, signed: Array) -> Array:
+        return _measured(expected_margin, problem, batch, effects, which, np.zeros(len(which), int), signed)
+
+    which, signs = np.arange(len(effects)).repeat(2), np.tile([1.0, -1.0], len(effects))
+    if len(which) > _MOST_SCENARIOS:
+        worst = np.argsort(margins(which, _PROBE * signs), kind="stable")[: _MOST_SCENARIOS // 2]
+        which, signs = which[worst], signs[worst]
+    asked = problem.query.withstand and problem.query.withstand.confounding
+    grid = np.union1d(_CORRELATIONS, [asked]) if asked else _CORRELATIONS
+    found = margins(which.repeat(len(grid) - 1), np.outer(signs, grid[1:]).ravel()).reshape(len(which), -1).min(0)
+    own = float(expected_margin(problem, batch)[0])
+    found = np.r_[room, found + (room - own if np.isfinite(own) else 0.0)]
+    if not (fails := found < 0).any():
+        return 1.0
+    # The bias, and so nearly the margin, is linear in ρ / sqrt(1 − ρ²), the tangent of arcsin ρ.
+    first = int(fails.argmax())
+    low, high = np.tan(np.arcsin(grid[first - 1 : first + 1]))
+    tangent = low + (high - low) * found[first - 1] / (found[first - 1] - found[first])
+    return round(float(np.sin(np.arctan(tangent))), 3)
+
+
+@per_model
+def _influential(model: RecourseModel) -> list[int]:
+    """The features with a learned mechanism on which approval depends."""
+    judged = {*model.classifier.scored, *(node for rule in model.blueprint.rules for node in rule.nodes)}
+    nodes = sorted({node for node, _ in model.mechanisms})
+    return [node for node in nodes if not judged.isdisjoint([node, *model.graph.descendants([node])])]
+
+
+def _effects(problem: Problem, batch: Batch) -> list[_Effect]:
+    """The learned effects that any action in `batch` sets off."""
+    model, applicant, count = problem.model, problem.applicant, len(batch.values)
+    _, is_set = problem.drift.intervention(batch.values, batch.acted, batch.months)
+    slots = {node: slot for slot, node in enumerate(problem.targets)}
+    reached = set(model.graph.descendants([problem.targets[slot] for slot in np.flatnonzero(is_set.any(0))]))
+    effects = []
+    for node in _influential(model):
+        feature = model.schema[node]
+        if node in reached and applicant[node] not in (*feature.special, *feature.suspects):
+            bias = bias_of(model, node)
+            exposure = bias.exposure(applicant, batch.columns, count)
+            if node in slots:
+                exposure[is_set[:, slots[node]]] = 0.0
+            if exposure.any():
+                effects.append(_Effect(node, bias, exposure))
+    return effects
+
+
+def _measured(
+    measure: _Measure, problem: Problem, batch: Batch, effects: list[_Effect], which: Array, rows: Array, signed: Array
+) -> Array:
+    """`[R]`: `measure` of the actions `rows`, each with the effect `which` biased by the correlation `signed`."""
+    size, results = batch.sampler.size, []
+    for start in range(0, len(rows), step := max(1, _MOST_CELLS // size)):
+        part, shifts = slice(start, start + step), {}
+        for index in sorted(set(which[part].tolist())):
+            node, bias, exposure = effects[index]
+            mine = np.flatnonzero(which[part] == index)
+            actions, rho = rows[part][mine], signed[part][mine]
+            amounts = (np.sign(rho) * bias.at(exposure[actions], np.abs(rho)))[:, None]
+            shifts[node] = np.zeros((len(rows[part]), size))
+            if node in batch.columns:
+                samples = np.broadcast_to(batch.columns[node], (len(batch.values), size))[actions]
+                amounts = _shifted(problem.model.schema[node], problem.applicant[node], samples, amounts) - samples
+            shifts[node][mine] = amounts
+        results.append(measure(problem, rerun(batch, rows[part], shifts=shifts)))
+    return np.concatenate(results)
+
+
+def _shifted(feature: Feature, before: float, samples: Array, amounts: Array) -> Array:
+    """`samples` `[R, S]` moved by `amounts` `[R, 1]` on average, onto values that the feature can take."""
+    size = samples.shape[1]
+    uniform = (0.5 + _GOLDEN * np.arange(size)) % 1 if feature.type != "continuous" else 0.5
+    if feature.type == "categorical":
+        # Categories have no order, so some of the changes that were forecast do not come.
+        changed = np.maximum((samples != before).mean(1, keepdims=True), 1 / size)
+        return np.where((uniform < _NORMAL_PEAK * np.abs(amounts) / changed) & (before >= 0), before, samples)
+    low = np.minimum(-np.inf if feature.floor is None else feature.floor, samples)
+    high = np.maximum(np.inf if feature.ceiling is None else feature.ceiling, samples)
+    if feature.type != "continuous" and size > 1:
+        # Whole steps, at random, in the samples that have room for one.
+        free = np.where(amounts < 0, samples > low, samples < high).mean(1, keepdims=True)
+        amounts = np.floor(amounts / np.maximum(free, 1 / size) + uniform)
+    return np.clip(samples + amounts, low, high)

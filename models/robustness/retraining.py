@@ -1,0 +1,54 @@
+"""The chance that the lender's next model approves, from the stand-ins that were made at fit time.
+
+Shapes: `B` candidate actions, `S` samples.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri, ndtri_exp
+
+from models.arrays import Array
+from models.robustness.variants import keeps_rules
+from models.search.problem import Batch, Problem
+
+# The chance is smooth in the sampled features, so few samples settle it.
+_MOST_SAMPLES = 32
+# About the deviation of a retrained model's log-odds, which puts a margin in the search's units.
+_LOGITS_A_DEVIATION = 0.4
+_FURTHEST = 30.0  # deviations
+
+
+@dataclass(frozen=True)
+class Retraining:
+    """The classifier, trained again, approves with at least this `chance`."""
+
+    name: ClassVar[str] = "retraining"
+    chance: float
+
+    def margin(self, problem: Problem, batch: Batch) -> Array:
+        return _LOGITS_A_DEVIATION * (approval_probit(problem, batch) - ndtri(self.chance))
+
+
+def approval_probit(problem: Problem, batch: Batch) -> Array:
+    """`[B]`: Φ of this is the chance. A sample that breaks a rule is denied by any model."""
+    if "stand_ins" not in problem.memo:
+        assert problem.model.stand_ins is not None
+        problem.memo["stand_ins"] = problem.model.stand_ins.bind(problem.applicant, list(batch.columns))
+    # A stride that divides half of the samples keeps their antithetic pairs.
+    stride = max(1, batch.h.shape[1] // _MOST_SAMPLES)
+    columns = {node: column[:, ::stride] for node, column in batch.columns.items()}
+    probits = np.clip(problem.memo["stand_ins"](columns, batch.h[:, ::stride]), -_FURTHEST, _FURTHEST)
+    possible = keeps_rules(problem, batch.columns)
+    if batch.columns.undefined is not None:
+        possible = ~batch.columns.undefined if possible is None else possible & ~batch.columns.undefined
+    if probits.shape[1] == 1 and possible is None:
+        return probits[:, 0]
+    logs = log_ndtr(probits)
+    top = logs.max(1)
+    log_chance = top + np.log(np.exp(logs - top[:, None]).mean(1))
+    if possible is not None:
+        log_chance = log_chance + np.log(np.maximum(possible.mean(1), 1e-9))
+    # Near certainty the chance rounds to 1, where the least probit still gives the search a slope.
+    return np.where(log_chance > -1e-12, probits.min(1), ndtri_exp(np.minimum(log_chance, -1e-12)))

@@ -1,0 +1,40 @@
+"""What every kind of stand-in gives: where the classifier's score would fall if it were trained again.
+
+A margin is a score less its threshold, in log-odds. Shapes: `n` rows, `d` features, `P` simulated lenders.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from models.arrays import Array
+
+FLOOR = 0.005  # forests give 0 and 1, which have no log-odds
+
+
+class Forecast(NamedTuple):
+    """All of one shape."""
+
+    own: Array  # the margin under the classifier that the plan was made for
+    mean: Array  # the mean margin under its refits
+    spread: Array  # their standard deviation
+
+
+class Simulation(NamedTuple):
+    """Lenders who each hold half of the table. Every array is `[P, n]`."""
+
+    forecast: Forecast  # from the lender's half alone
+    retrained: Array  # the margin under a model of the other half
+
+
+# From the moving features' columns, and h in their broadcast shape, to a forecast of that shape.
+Forecaster: TypeAlias = Callable[[Mapping[int, Array], Array], Forecast]
+# From rows `[n, d]`.
+Simulator: TypeAlias = Callable[[Array], Simulation]
+
+
+def log_odds(h: Array | float, floor: float) -> Array:
+    """Finite, since h is first squeezed into `floor` to 1 − `floor`."""
+    squeezed = floor + (1 - 2 * floor) * np.asarray(h)
+    return np.log(squeezed / (1 - squeezed))
