@@ -74,6 +74,7 @@ def test_the_columns_choose_between_ids_and_labels():
         (",a,b,c,d\na,0,1,0,0", "row 1 has more than a cause and an effect"),
         (",a,b,c\na,0,1,0\nb,0,0,0", "rows and columns of the matrix differ in 'c'"),
         (",a,b\na,0,1\nb,1,0", "a -- b is undirected"),
+        (",a,b\na,0,maybe\nb,0,0", "row 'a', column 'b' holds 'maybe'"),
         ("0,1,1\n0,0,1\n0,0,0", "the matrix has no names"),
         ("a -> b, c -> d", "a semicolon between its edges"),
         ("digraph { loan-amount -> a }", "double quotes"),
@@ -129,6 +130,9 @@ def test_spellings_of_one_name_are_one_node():
         ("strict digraph { a -> b -> c; a -> b [style=invis] }", "bc"),
         ("digraph { a [label=<<table><tr><td>a</td></tr></table>>]; a -> <<b>b</b>> }", "ab"),
         ("1,2\n2,3\n1,3", "12 23 13"),
+        ("a,b,0.5\nb,c,2\na,c,1", "ab bc ac"),
+        ("source,target,weight\na,b,1\nb,c,1\na,c,1", "ab bc ac"),
+        ("b,,,a\n1,,a,0\n0,,b,0", "ab"),
     ],
 )
 def test_lists_subgraphs_and_repeats_give_every_edge(text, edges):
