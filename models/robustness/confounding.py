@@ -14,14 +14,13 @@ from models.explain.cache import per_model
 from models.model import RecourseModel
 from models.robustness.bias import Bias, bias_of
 from models.robustness.variants import expected_margin, goal_margin, rerun
-from models.schema.features import Feature
+from models.scm.domain import bounds
 from models.search.problem import Batch, Problem
 
 _CORRELATIONS = np.array([0.0, 0.04, 0.1, 0.2, 0.35, 0.55, 0.8, 0.99])
 # With more ways to be biased than this, one pass at `_PROBE` picks the worst of them.
 _MOST_SCENARIOS, _PROBE = 4, 0.3
 _MOST_CELLS = 16_384  # variants times samples in one pass
-_NORMAL_PEAK = 0.4  # a latent score that moves by δ changes at most this times δ of the samples
 _GOLDEN = (5**0.5 - 1) / 2
 _UNAFFECTED = 10.0  # the margin of an action that leans on no learned effect
 
@@ -128,26 +127,38 @@ def _measured(
             actions, rho = rows[part][mine], signed[part][mine]
             amounts = (np.sign(rho) * bias.at(exposure[actions], np.abs(rho)))[:, None]
             shifts[node] = np.zeros((len(rows[part]), size))
-            if node in batch.columns:
-                samples = np.broadcast_to(batch.columns[node], (len(batch.values), size))[actions]
-                amounts = _shifted(problem.model.schema[node], problem.applicant[node], samples, amounts) - samples
-            shifts[node][mine] = amounts
+            shifts[node][mine] = (_shift if bias.latent is None else _latent_shift)(
+                problem, batch, node, actions, amounts
+            )
         results.append(measure(problem, rerun(batch, rows[part], shifts=shifts)))
     return np.concatenate(results)
 
 
-def _shifted(feature: Feature, before: float, samples: Array, amounts: Array) -> Array:
-    """`samples` `[R, S]` moved by `amounts` `[R, 1]` on average, onto values that the feature can take."""
-    size = samples.shape[1]
-    uniform = (0.5 + _GOLDEN * np.arange(size)) % 1 if feature.type != "continuous" else 0.5
-    if feature.type == "categorical":
-        # Categories have no order, so some of the changes that were forecast do not come.
-        changed = np.maximum((samples != before).mean(1, keepdims=True), 1 / size)
-        return np.where((uniform < _NORMAL_PEAK * np.abs(amounts) / changed) & (before >= 0), before, samples)
-    low = np.minimum(-np.inf if feature.floor is None else feature.floor, samples)
-    high = np.maximum(np.inf if feature.ceiling is None else feature.ceiling, samples)
-    if feature.type != "continuous" and size > 1:
-        # Whole steps, at random, in the samples that have room for one.
-        free = np.where(amounts < 0, samples > low, samples < high).mean(1, keepdims=True)
-        amounts = np.floor(amounts / np.maximum(free, 1 / size) + uniform)
-    return np.clip(samples + amounts, low, high)
+def _shift(problem: Problem, batch: Batch, node: int, rows: Array, amounts: Array) -> Array:
+    """`amounts` `[R, 1]`, as far as the samples of `node` in the actions `rows` `[R]` stay within their bounds."""
+    if node not in batch.columns or np.isnan(problem.applicant[node]):
+        return amounts
+    samples = _rows(batch.columns[node], rows)
+    low, high = bounds(problem.model.schema[node], problem.applicant[node : node + 1])
+    return np.clip(samples + amounts, low, high) - samples
+
+
+def _latent_shift(problem: Problem, batch: Batch, node: int, rows: Array, shares: Array) -> Array:
+    """How the samples of a discrete `node` move if its parents' change counts for `shares` `[R, 1]` more."""
+    model, respond, shares = problem.model, batch.sampler.counterfactual.respond, np.clip(shares, -1, 1)
+    moved = {p: _rows(batch.columns[p], rows) for p in model.graph.parents[node] if p in batch.columns}
+    scaled = dict(moved)
+    for parent, after in moved.items():
+        if np.isnan(before := problem.applicant[parent]):
+            continue
+        if model.schema[parent].type == "categorical":
+            # A switch cannot be scaled, so it counts in fewer of the samples.
+            uniform = (0.5 + _GOLDEN * np.arange(batch.sampler.size)) % 1
+            scaled[parent] = np.where(uniform < -shares, before, after)
+        else:
+            scaled[parent] = after + shares * (after - before)
+    return respond(node, scaled) - (_rows(batch.columns[node], rows) if node in batch.columns else respond(node, moved))
+
+
+def _rows(column: Array, rows: Array) -> Array:
+    return column[rows] if len(column) > 1 else column

@@ -1,5 +1,6 @@
 """Makes the stand-ins for the lender's next model, where the classifier and the table allow it."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -69,7 +70,10 @@ def _fit(dataset: Dataset, model: RecourseModel) -> StandIns:
                 f"the classifier has over {MOST_COEFFICIENTS:,} coefficients. Supply a smaller one."
             )
         linear, simulate = fit_linear_refits(classifier, design, rows, labels, rng)
-        return StandIns(calibrate(model, simulate, rng), linear=linear)
+        found = calibrate(model, simulate, rng)
+        # The next model's own error, and the share of this one's that the forecast keeps, are independent.
+        least = float(np.sqrt(1 + found.own + found.mean))
+        return StandIns(replace(found, deviation=max(found.deviation, least)), linear=linear)
     kept = min(_MOST_ROWS, _MOST_CELLS // len(classifier.scored))
     learn = _learner(classifier, like, rows[:kept], labels[:kept], rng)
     halves, simulate = fit_half_refits(classifier, learn, rows[:kept], len(rows), rng)
