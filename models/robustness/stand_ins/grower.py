@@ -11,13 +11,13 @@ import numpy as np
 
 from models.arrays import Array
 from models.classifiers.trees import LEAF
-from models.classifiers.walk import _compiled as compiled
+from models.compiled.jit import kernel
 
 BINS = 64
 _GRADIENT, _HESSIAN, _COUNT = 0, 1, 2
 
 
-@compiled
+@kernel
 def _fill(histogram: Array, bins: Array, members: Array, gradient: Array, hessian: Array) -> None:
     histogram.fill(0.0)
     for row in members:
@@ -29,7 +29,7 @@ def _fill(histogram: Array, bins: Array, members: Array, gradient: Array, hessia
             histogram[column, place, _COUNT] += 1.0
 
 
-@compiled
+@kernel
 def _best_split(
     histogram: Array, widths: Array, share: float, least_rows: float, penalty: float, best: Array
 ) -> tuple[float, float]:
@@ -61,7 +61,7 @@ def _best_split(
     return g, h
 
 
-@compiled
+@kernel
 def grow(
     bins: Array,
     widths: Array,

@@ -10,8 +10,8 @@ import numpy as np
 
 from models.arrays import Array
 from models.artefact import Stored
-from models.classifiers import walk
 from models.classifiers.base import Classifier
+from models.classifiers.ensemble import bind_trees
 from models.classifiers.trees import LEAF, Trees
 from models.robustness.stand_ins.forecast import FLOOR, log_odds
 from models.robustness.stand_ins.grower import BINS, grow
@@ -34,33 +34,13 @@ class Ensembles(Stored):
         fixed = applicant.copy()
         for node, table in ranks.items():
             fixed[node] = _ranked(table, applicant[node])
-        sums = _bind_trees(self.trees, int(self.trees.outputs[-1]) + 1, fixed, moving)
+        sums = bind_trees(self.trees, int(self.trees.outputs[-1]) + 1, fixed, moving)
 
         def scores(columns: Mapping[int, Array]) -> Array:
             raw = sums({node: _ranked(ranks[node], x) if node in ranks else x for node, x in columns.items()})
             return log_odds(np.clip(raw, 0, 1), FLOOR) if self.is_forest else raw
 
         return scores
-
-
-def _bind_trees(trees, count, applicant, moving):
-    live = list(moving) or [0]
-    slots = np.full(len(applicant), -1)
-    slots[live] = np.arange(len(live))
-    room = len(trees.column)
-    source, view, limit, below = (np.empty(room, kind) for kind in (np.int32, np.uint32, float, np.uint32))
-    nodes = trees.column, trees.number, trees.left, trees.right, trees.missing_left
-    size = walk.prune(trees.roots, *nodes, applicant, slots, np.zeros(room, np.int32), source, view, limit, below)
-    pruned = view[:size], limit[:size], below[:size], trees.number[source[:size]]
-
-    def sums(columns):
-        given = np.broadcast_arrays(*(columns.get(index, applicant[index]) for index in live))
-        x, low, high = walk.grouped([column.ravel() for column in given])
-        out = np.zeros((count, len(x), x.shape[2]))
-        walk.walk(x, low, high, *pruned, trees.outputs, out)
-        return out.reshape(count, -1)[:, : given[0].size].reshape(count, *given[0].shape)
-
-    return sums
 
 
 class TreeLearner:
