@@ -1,75 +1,88 @@
-"""Lists branches: target sets, with a value for each discrete lever in them.
+"""Lists branches: target sets, with a level for each ordinal or categorical in them and a direction for each number.
 
-A batch of branches is `codes` `[N, A]`: 0 where a lever is not acted on, else 1 + the index of its option.
+A batch of `N` branches over `A` variables is `codes` `[N, A]`: 0 where a variable is not acted on, else 1 + the index
+of its option.
 """
 
 from functools import lru_cache
-from itertools import combinations, product
+from itertools import combinations, pairwise, product
 
 import numpy as np
 
 from models.arrays import Array
-from models.search.lattice import Lattice
+from models.search.actions import Actions
+from models.search.linear import Linearisation
+from models.search.moves import Moves
+from models.search.space import ActionSpace
 
 
 class Branches:
-    def __init__(self, lattice: Lattice) -> None:
-        self._space = space = lattice.space
-        options = [[before] if o is None else o for o, before in zip(lattice.options, space.before, strict=True)]
-        self._counts = [len(values) for values in options]
-        self._slides = lattice.slides
-        self._table = np.repeat(space.before[:, None], 1 + max(self._counts), axis=1)
-        for slot, values in enumerate(options):
-            self._table[slot, 1 : 1 + len(values)] = values
-        # Every single move, as a lever and its code.
-        self._slots = np.repeat(np.arange(len(space)), self._counts)
-        self._codes = np.concatenate([np.arange(1, 1 + count) for count in self._counts])
+    def __init__(self, space: ActionSpace, moves: Moves) -> None:
+        self._space, self._moves = space, moves
+        rates = moves.gains / np.maximum(np.abs(moves.efforts), 1e-300)
+        # The best gain for a unit of effort, downwards and upwards.
+        best = np.zeros((len(space), 2))
+        np.maximum.at(best, (moves.slots, (moves.efforts > 0).astype(int)), rates)
+        # Each option is a value to start from, its gain, and the slope from there on.
+        options = []
+        for slot, (variable, (down, up)) in enumerate(zip(space.variables, best.tolist(), strict=True)):
+            if variable.choices is None:
+                rest = min(max(variable.before, variable.low), variable.high)
+                options.append([(rest, 0.0, slope) for slope in (-down, up) if slope] or [(rest, 0.0, 0.0)])
+            else:
+                gains = moves.gains[moves.slots == slot]
+                options.append([(level, gain, 0.0) for level, gain in zip(variable.choices, gains, strict=True)])
+        self._counts = tuple(map(len, options))
+        self._table = np.zeros((len(space), 1 + max(self._counts, default=0), 3))
+        self._table[:, 0, 0] = space.before
+        for slot, own in enumerate(options):
+            self._table[slot, 1 : 1 + len(own)] = own
         self.root = np.zeros((1, len(space)), np.int16)
 
-    @property
-    def moves(self) -> int:
-        return len(self._slots)
-
-    def count(self, sliding: bool = True) -> float:
-        """At least as many as there are, with or without those in which a lever slides."""
-        by_size = np.zeros(self._space.max_actions + 1)
-        by_size[0] = 1
-        for options in np.where(self._slides & (not sliding), 0, self._counts):
-            by_size[1:] += options * by_size[:-1]
-        return float(by_size[1:].sum())
+    def count(self) -> int:
+        """At least as many as there are."""
+        by_size = [1] + [0] * self._space.max_actions
+        for options in self._counts:
+            by_size[1:] = [own + options * fewer for fewer, own in pairwise(by_size)]
+        return sum(by_size)
 
     def every(self) -> Array:
         """Every permitted branch, smallest first."""
-        return self._permitted(_combinations(tuple(self._counts), self._space.max_actions))
+        return self._permitted(_combinations(self._counts, self._space.max_actions))
 
     def grow(self, codes: Array) -> Array:
         """Every permitted branch with one more target than one of `codes`."""
-        parents, moves = np.nonzero(codes[:, self._slots] == 0)
+        slots = np.repeat(np.arange(len(self._counts)), self._counts)
+        options = np.concatenate([np.arange(1, 1 + count) for count in self._counts])
+        parents, added = np.nonzero(codes[:, slots] == 0)
         grown = codes[parents]
-        grown[np.arange(len(grown)), self._slots[moves]] = self._codes[moves]
+        grown[np.arange(len(grown)), slots[added]] = options[added]
         _, first = np.unique(grown.view(f"V{2 * grown.shape[1]}")[:, 0], return_index=True)
         return self._permitted(grown[np.sort(first)])
 
+    def additive_model(self, codes: Array) -> Linearisation:
+        """A first guess at the margin in each branch: the sum of what its variables do alone."""
+        space, moves, count = self._space, self._moves, len(codes)
+        values, gains, slopes = self._table[np.arange(len(space)), codes].transpose(2, 0, 1)
+        margins = moves.start + (gains + slopes * (values - space.before) * space.price).sum(1)
+        waiting = np.tile(moves.waiting[:, None], (count, 1, 1)) if space.ages else None
+        actions = Actions(values.copy(), codes > 0, np.zeros(count, int))
+        return Linearisation(actions, margins[:, None], slopes.copy()[:, None], waiting)
+
     def _permitted(self, codes: Array) -> Array:
-        values, acted = self.actions(codes)
-        held = acted & ~self._slides & (values == self._space.before)
-        idle = held & ~((acted & ~held) @ self._space.causes)
-        return codes[self._space.permits(acted) & ~idle.any(1)]
-
-    def actions(self, codes: Array) -> tuple[Array, Array]:
-        """`values` and `acted` `[N, A]`, with each sliding lever as near to rest as its limits allow."""
         space, acted = self._space, codes > 0
-        values = self._table[np.arange(len(space)), codes]
-        return np.where(acted, np.minimum(np.maximum(values, space.low), space.high), values), acted
+        # A level may be held only where something would move it. Numbers may yet move.
+        values = np.where(acted & space.numeric, np.inf, self._table[np.arange(len(space)), codes, 0])
+        return codes[space.permits(acted) & ~space.idle(values, acted, 1).any(1) & (acted.any(1) | space.ages)]
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def _combinations(counts: tuple[int, ...], most: int) -> Array:
-    """Remembered, since most applicants of a model have the same levers."""
-    codes = []
+    """Remembered, since most applicants of a model have the same options."""
+    codes = [np.zeros((1, len(counts)), np.int16)]
     for size in range(1, most + 1):
-        for slots in combinations([slot for slot, count in enumerate(counts) if count], size):
-            block = np.zeros((np.prod([counts[slot] for slot in slots]), len(counts)), np.int16)
-            block[:, slots] = list(product(*(range(1, 1 + counts[slot]) for slot in slots)))
-            codes.append(block)
-    return np.concatenate(codes) if codes else np.zeros((0, len(counts)), np.int16)
+        for slots in combinations(range(len(counts)), size):
+            chosen = list(product(*(range(1, 1 + counts[slot]) for slot in slots)))
+            codes.append(np.zeros((len(chosen), len(counts)), np.int16))
+            codes[-1][:, slots] = chosen
+    return np.concatenate(codes)

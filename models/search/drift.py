@@ -41,9 +41,10 @@ class Drift:
         self._causes = causes[: len(space)]
         self.responsive = np.flatnonzero(self._causes.any(0) & self._is_set.any(0)).tolist()
         # An action adds to a variable's drift, but does not take it past the action's own limits.
-        rest = self._before + self._change
-        self._least = np.minimum(rest[:, : len(space)], space.low)
-        self._most = np.maximum(rest[:, : len(space)], space.high)
+        rest = (self._before + self._change)[:, : len(space)]
+        unpaced = {v.node: (v.low, v.high) for v in (*space.variables, *(space.wait.unpaced if space.wait else ()))}
+        low, high = np.array([unpaced[node] for node in space.nodes]).reshape(-1, 2).T
+        self._least, self._most = np.minimum(rest, low), np.maximum(rest, high)
 
     def after(self, values: Tensor, months: Array | int) -> Tensor:
         """The variables `[..., A]` on the day: the chosen `values` plus their own drift."""

@@ -34,12 +34,12 @@ class Outcome:
 
     @property
     def is_certain(self) -> bool:
-        return len(self.h) == 1
+        return len(self.approved) == 1
 
     def success_probability(self, threshold: float) -> float:
         approved = (self.h >= threshold) & self.keeps_rules
         # Samples that differ cannot show that approval is certain.
-        most = len(approved) / (len(approved) + 1) if self.std > 0 else 1.0
+        most = len(approved) / (len(approved) + 1) if self.std > 0 or len(self.keeps_rules) > 1 else 1.0
         return min(np.count_nonzero(approved) / len(approved), most)
 
 

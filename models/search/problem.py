@@ -6,25 +6,28 @@ rule, then each condition.
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from models.arrays import Array, Tensor, namespace
 from models.classifiers.base import Classifier, Scorer
+from models.compiled.assembler import Code
 from models.model import RecourseModel
 from models.query import Query
 from models.scm.counterfactual import Columns, Counterfactual
 from models.scm.draws import Draws
 from models.search.constraints import Limit
 from models.search.drift import Drift
-from models.search.goal import Goal
+from models.search.goal import Goal, worst
 from models.search.space import ActionSpace
 
 FRESH = 0
+# The samples that a search steers by. It takes more where rare outcomes decide the margin.
+FEW_SAMPLES, SAMPLES, MOST_SAMPLES = 8, 32, 512
 # Rows times samples in one pass, which bounds both memory and the time between looks at the clock.
 _CHUNK = 16_384
 # Logits for each standard deviation by which a limit is broken: more than breaking it would gain.
@@ -33,14 +36,6 @@ _LIMIT_PENALTY = 10.0
 
 class DeadlineError(Exception):
     """The search ran out of time."""
-
-
-class Candidates(NamedTuple):
-    """Actions in any order, unrounded. Give the best for each target set, even if it falls short of the goal."""
-
-    values: Array  # [B, A]
-    acted: Array  # [B, A]
-    costs: Array | None = None  # [B] infinite for those that fall short; the finish works them out if not given
 
 
 class Batch(NamedTuple):
@@ -88,6 +83,41 @@ class Problem:
         """The features that a plan may set: the variables, then those that waiting sets."""
         return self.drift.targets
 
+    @cached_property
+    def has_slopes(self) -> bool:
+        """Whether h is differentiable in all that a plan can move."""
+        classifier, below = self.model.classifier, self.model.graph.descendants(self.targets)
+        if classifier.differentiable:
+            return True
+        is_binned = any(len(classifier.splits(node)) for node in {*self.space.nodes, *below})
+        return self.model.blueprint.spec.classifier.kind == "scorecard" and not is_binned
+
+    @cached_property
+    def has_jumps(self) -> bool:
+        """Whether a descendant is discrete or may stick at a bound, so that each sample moves in jumps."""
+        mechanisms = self.model.causal(self.query.method).mechanisms
+        below = self.model.graph.descendants(self.targets)
+        return any(mechanisms[node][0].has_jumps for node in below if node in mechanisms)
+
+    @property
+    def is_smooth(self) -> bool:
+        return self.has_slopes and not self.has_jumps
+
+    def point_sampler(self) -> "Sampler":
+        """The point estimate; or a few samples where unknown values or redrawn noise make that a poor guide."""
+        point, mechanisms = self.sampler(1, self.has_slopes), self.model.causal(self.query.method).mechanisms
+        moving = list(point.counterfactual.moving)
+        redraws = any(mechanisms[node][1] == "redrawn" for node in moving if node in mechanisms)
+        return (
+            self.sampler(FEW_SAMPLES, self.has_slopes) if redraws or np.isnan(self.applicant[moving]).any() else point
+        )
+
+    def search_sampler(self) -> "Sampler":
+        size = SAMPLES
+        if self.goal.probability is not None:
+            size = min(max(2 * round(2 / (1 - self.goal.probability)), 2 * size), MOST_SAMPLES)
+        return self.sampler(size, self.is_smooth)
+
     def check_deadline(self) -> None:
         """Every call of a sampler does this. The clock may end a search, but must never steer it."""
         _check(self.deadline)
@@ -105,8 +135,11 @@ class Problem:
                 scorer: Scorer = partial(_own_score, classifier, self.applicant)
             else:
                 others = (other.scorer for other in self._samplers.values() if not other.fresh)
-                scorer = next(others, None) or classifier.bind(self.applicant, world.moving)
-            self._samplers[key] = Sampler(size, world, scorer, self.deadline, self.drift, stream == FRESH)
+                scorer = next(others, None) or partial(
+                    _late, cache(partial(classifier.bind, self.applicant, world.moving))
+                )
+            code = getattr(classifier, "code", None)
+            self._samplers[key] = Sampler(size, world, scorer, self.deadline, self.drift, stream == FRESH, code)
         return self._samplers[key]
 
     def margins(self, sampler: "Sampler", values: Array, acted: Array, months: Array | int = 0) -> Array:
@@ -128,8 +161,10 @@ class Problem:
         for index, limit in enumerate(self.limits, 1):
             margins[:, index] = limit.margin(batch.columns)
             if limit.rule is not None and self.goal.probability is not None:
-                # A rule that holds may still fail in a few samples, and those count against the chance.
-                denied = (margins[:, index, None] >= 0) & (limit.slack(batch.columns) < 0)
+                # The chance that is asked for is that of the score and every rule together.
+                slack = np.atleast_2d(limit.slack(batch.columns))
+                margins[:, index] = np.minimum(margins[:, index], worst(slack, self.goal.probability))
+                denied = (margins[:, index, None] >= 0) & (slack < 0)
                 h = np.where(denied, np.minimum(h, 0.99 * self.goal.threshold), h)
         margins[:, 0] = self.goal.margin(h)
         for index, condition in enumerate(self.conditions, 1 + len(self.limits)):
@@ -151,13 +186,6 @@ class Problem:
         return self.overall(self.margins(sampler, values, acted, months))
 
 
-def overall(margins: Array) -> Array:
-    if margins.shape[1] == 1:
-        return margins[:, 0]
-    broken = np.minimum(margins[:, 1:], 0).sum(1)
-    return np.where(broken < 0, np.minimum(margins[:, 0], 0) + _LIMIT_PENALTY * broken, margins[:, 0])
-
-
 @dataclass(frozen=True)
 class Sampler:
     """A deterministic, batched map from actions to samples of h, in NumPy or (with gradients) in torch."""
@@ -168,13 +196,14 @@ class Sampler:
     deadline: float
     drift: Drift
     fresh: bool = False
+    code: Code | None = None  # the classifier, where it can run in the counterfactual's compiled pass
 
     def __call__(self, values: Tensor, acted: Array, months: Array | int = 0) -> Tensor:
         """`values` and `acted` `[B, A]` to h `[B, S]`, or `[B, 1]` where nothing is uncertain."""
-        return self.score(self.columns(values, acted, months))
+        return self.score(self.columns(values, acted, months, classifier=self.code))
 
     def run(self, values: Array, acted: Array, months: Array | int = 0) -> Batch:
-        columns = self.columns(values, acted, months)
+        columns = self.columns(values, acted, months, classifier=self.code)
         return Batch(self, values, acted, months, columns, self.score(columns))
 
     def columns(self, values: Tensor, acted: Array, months: Array | int = 0, **options: Any) -> Columns:
@@ -188,7 +217,7 @@ class Sampler:
         return self.counterfactual(whole, is_set, **options)
 
     def score(self, columns: Columns) -> Tensor:
-        h = self.scorer(columns)
+        h = self.scorer(columns) if columns.h is None else columns.h
         if columns.undefined is None:
             return h
         xp = namespace(h)
@@ -198,6 +227,11 @@ class Sampler:
 def _check(deadline: float) -> None:
     if time.monotonic() >= deadline:
         raise DeadlineError
+
+
+def _late(bound: Callable[[], Scorer], columns: Mapping[int, Tensor]) -> Tensor:
+    """Binds the classifier only once it is needed, which it is not where the compiled pass scores."""
+    return bound()(columns)
 
 
 def _own_score(classifier: Classifier, applicant: Array, columns: Mapping[int, Array]) -> Array:

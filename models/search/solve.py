@@ -1,20 +1,14 @@
 """From a problem to verified plans."""
 
-from importlib import import_module
 from typing import NamedTuple
 
-import numpy as np
-
-from models.search.finish import Finish
-from models.search.outcome import Outcome, judge
+from models.search import auto
+from models.search.closest import closest
+from models.search.neighbours import actions_of
+from models.search.outcome import Outcome
+from models.search.paper.timeline import optimise_each_month
 from models.search.problem import Problem
-
-# Imported on demand, since `lagrangian` needs torch.
-_OPTIMISERS = {
-    "auto": "models.search.auto",
-    "lagrangian": "models.search.paper.lagrangian",
-    "grid": "models.search.paper.grid",
-}
+from models.search.verify import verified, verified_plans
 
 
 class Solution(NamedTuple):
@@ -24,9 +18,15 @@ class Solution(NamedTuple):
 
 
 def solve(problem: Problem) -> Solution:
-    if not len(problem.space):
-        outcome = judge(problem, problem.space.before, np.zeros(0, bool))
-        return Solution([outcome], not problem.space.ages, outcome)
-    finish = Finish(problem, import_module(_OPTIMISERS[problem.query.optimizer]).optimise(problem))
-    outcomes = finish.plans() or [finish.closest()]
-    return Solution(outcomes, False, None if outcomes[0].passes else outcomes[0])
+    if problem.query.optimizer == "auto":
+        plans, nearest, proved = auto.optimise(problem)
+    else:
+        candidates = optimise_each_month(problem)
+        plans, nearest, proved = verified_plans(problem, candidates), candidates.actions, False
+    if plans:
+        return Solution(plans, proved)
+    cheapest, strongest = closest(problem, nearest)
+    # The search's few samples may have given up on an action that fresh ones let through.
+    if passing := next((outcome for outcome in (cheapest, strongest) if outcome.passes), None):
+        return Solution([verified(problem, actions_of(passing)) or passing])
+    return Solution([cheapest], proved, strongest)

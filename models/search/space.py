@@ -8,6 +8,7 @@ on and has its present value is held still. Values leave out a variable's own dr
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -20,6 +21,8 @@ from models.search.variables import Variable, tidy
 from models.spec import Norm
 
 DEFAULT_MONTHS = 24
+# A search tries every month up to this many, and thins out the later ones of a longer deadline.
+_MOST_WAITS = 60
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class Wait:
     max_months: int
     price: float  # of a month
     ageing: tuple[int, ...] = ()  # the features that move by themselves
+    unpaced: tuple[Variable, ...] = ()  # the variables before any pace narrowed their bounds
 
 
 class ActionSpace:
@@ -39,6 +43,7 @@ class ActionSpace:
         self.max_actions = min(max_actions, len(variables))
         self.max_months, self.wait_price = (wait.max_months, wait.price) if wait else (0, 0.0)
         self.ages = bool(wait and wait.ageing and wait.max_months)  # whether waiting changes anything by itself
+        self.power = 1 if norm == "l1" else 2
         self.nodes = [variable.node for variable in variables]
         # Each [A].
         numbers = np.array([(v.before, v.low, v.high, v.step, v.price, v.pace) for v in variables], float)
@@ -60,12 +65,24 @@ class ActionSpace:
         return len(self.variables)
 
     @property
-    def levers(self) -> tuple[Variable, ...]:
-        return self.variables
-
-    @property
     def has_time(self) -> bool:
         return self.wait is not None
+
+    @cached_property
+    def waits(self) -> Array:
+        """`[M]`: the numbers of months that a search chooses from."""
+        if self.max_months <= _MOST_WAITS:
+            return np.arange(self.max_months + 1)
+        half = _MOST_WAITS // 2
+        return np.append(np.arange(half), np.geomspace(half, self.max_months, half + 1).round().astype(int))
+
+    @cached_property
+    def paced_bounds(self) -> tuple[Array, Array]:
+        """The least and the greatest values `[M, A]` within each of `waits`. They cross where there is none."""
+        narrowed = [[_within(variable, months) for variable in self.variables] for months in self.waits.tolist()]
+        ends = [[(v.low, v.high) if v else (h + 1, h) for v, h in zip(row, self.high, strict=True)] for row in narrowed]
+        low, high = np.array(ends).reshape(len(ends), len(self), 2).transpose(2, 0, 1)
+        return low, high
 
     def at(self, months: int) -> "ActionSpace":
         """What each `pace` leaves within `months`. It lacks the variables that have no value left to choose."""
@@ -103,10 +120,6 @@ class ActionSpace:
         """`[..., A]` to `[...]`. The wait is one more term of the norm, and holding a feature still is free."""
         return self.length(self.efforts(values), months * self.wait_price if self.wait else 0.0)
 
-    def inward(self, headings: Array) -> Array:
-        """Turns round whichever of `headings` `[..., A]` would push against a limit."""
-        return np.where(np.where(headings > 0, self.high <= self.before, self.low >= self.before), -headings, headings)
-
     def permits(self, acted: Array) -> Array:
         """`[B]`: whether a target set is small enough, and pins no feature that must follow its causes."""
         pinned = acted & ~self.holdable & (acted @ self.causes)
@@ -135,7 +148,7 @@ def action_space(blueprint: Blueprint, variables: Sequence[Variable], question: 
     wait = None
     if blueprint.has_time or any(math.isfinite(variable.pace) for variable in variables):
         months = DEFAULT_MONTHS if question.within_months is None else question.within_months
-        wait = Wait(months, blueprint.spec.wait_weight / 12, blueprint.ageing)
+        wait = Wait(months, blueprint.spec.wait_weight / 12, blueprint.ageing, tuple(variables))
         variables = [variable for variable in (_within(each, months) for each in variables) if variable]
     return ActionSpace(variables, blueprint.graph, blueprint.spec.norm, question.max_actions, wait)
 

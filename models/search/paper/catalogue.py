@@ -1,6 +1,6 @@
 """Every action that takes its values from short lists, for the optimisers that enumerate target sets.
 
-Shapes: `A` levers, `N` actions in the catalogue, `B` of them, `K` the most levers that one action uses.
+Shapes: `A` variables, `N` actions in the catalogue, `B` of them, `K` the most variables that one action uses.
 """
 
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from models.search.problem import Problem
 
 
 def catalogue_size(options: Sequence[Array], max_actions: int) -> int:
-    """The number of actions, counted without listing them. `options` has each lever's values."""
+    """The number of actions, counted without listing them. `options` has each variable's values."""
     by_size = [1] + [0] * max_actions
     for values in options:
         for size in range(max_actions, 0, -1):
@@ -21,7 +21,7 @@ def catalogue_size(options: Sequence[Array], max_actions: int) -> int:
 
 
 class Catalogue:
-    """Held as `[N, K]` rather than `[N, A]`, so that memory does not grow with the number of levers."""
+    """Held as `[N, K]` rather than `[N, A]`, so that memory does not grow with the number of variables."""
 
     def __init__(self, problem: Problem, options: Sequence[Array]) -> None:
         space = problem.space
@@ -33,7 +33,7 @@ class Catalogue:
             combined = np.stack(np.meshgrid(*(options[slot] for slot in members.tolist())), -1).reshape(
                 -1, len(members)
             )
-            # A small set repeats its last lever to fill the row.
+            # A small set repeats its last variable to fill the row.
             padded = np.minimum(np.arange(space.max_actions), len(members) - 1)
             slots.append(np.tile(members[padded], (len(combined), 1)))
             values.append(combined[:, padded])

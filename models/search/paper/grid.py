@@ -11,7 +11,7 @@ import numpy as np
 from models.arrays import Array
 from models.errors import InputError
 from models.search.paper.catalogue import Catalogue, catalogue_size
-from models.search.problem import Candidates, Problem
+from models.search.problem import Problem
 from models.search.variables import Variable
 
 MAX_GRID = 500_000
@@ -20,9 +20,10 @@ _SCREENING_SAMPLES = 6
 _BATCH = 512
 
 
-def optimise(problem: Problem) -> Candidates:
+def optimise(problem: Problem, months: int = 0) -> tuple[Array, Array]:
+    """`values` and `acted` `[B, A]`: each target set's cheapest point after `months`, or its nearest miss."""
     space, query = problem.space, problem.query
-    options = [grid_values(lever, query.bins) for lever in space.variables]
+    options = [grid_values(variable, query.bins) for variable in space.variables]
     if (size := catalogue_size(options, space.max_actions)) > MAX_GRID:
         raise InputError(
             f"optimizer: with {query.bins} bins and up to {space.max_actions} actions the grid has {size:,} points, "
@@ -39,28 +40,28 @@ def optimise(problem: Problem) -> Candidates:
     waiting = np.argsort(cost, kind="stable")
     while len(waiting) and not (query.alternatives == 1 and solved.any()):
         rows, waiting = waiting[:_BATCH], waiting[_BATCH:]
-        margin[rows] = _margins(problem, *grid[rows])
+        margin[rows] = _margins(problem, *grid[rows], months)
         if len(successes := rows[margin[rows] >= 0]):
             solved[grid.target_set[successes]] = True
             waiting = waiting[~solved[grid.target_set[waiting]]]
-    return Candidates(*grid[grid.best_of_each_set(np.flatnonzero(~np.isnan(margin)), margin >= 0, cost, margin)])
+    return grid[grid.best_of_each_set(np.flatnonzero(~np.isnan(margin)), margin >= 0, cost, margin)]
 
 
-def grid_values(lever: Variable, bins: int) -> Array:
-    """Every level, or `bins` evenly spaced values on the lever's steps and the present one, which holds it still."""
-    if lever.choices is not None:
-        return lever.choices
-    values = np.linspace(lever.low, lever.high, bins)
-    if lever.step:
-        values = lever.origin + lever.step * np.round((values - lever.origin) / lever.step)
-    values = np.clip(values, lever.low, lever.high)
-    return np.unique(np.append(values, lever.before) if lever.offers(lever.before) else values)
+def grid_values(variable: Variable, bins: int) -> Array:
+    """Every level, or `bins` evenly spaced values on the variable's steps and the present one, which holds it still."""
+    if variable.choices is not None:
+        return variable.choices
+    values = np.linspace(variable.low, variable.high, bins)
+    if variable.step:
+        values = variable.origin + variable.step * np.round((values - variable.origin) / variable.step)
+    values = np.clip(values, variable.low, variable.high)
+    return np.unique(np.append(values, variable.before) if variable.offers(variable.before) else values)
 
 
-def _margins(problem: Problem, values: Array, acted: Array) -> Array:
+def _margins(problem: Problem, values: Array, acted: Array, months: int) -> Array:
     """`[B]`. An action that all the screening samples deny is not sampled further."""
-    h = problem.sampler(_SCREENING_SAMPLES)(values, acted)
+    h = problem.sampler(_SCREENING_SAMPLES)(values, acted, months)
     margin = problem.goal.margin(h)
     promising = h.max(axis=1) >= problem.goal.threshold
-    margin[promising] = problem.margin(problem.sampler(SAMPLES), values[promising], acted[promising])
+    margin[promising] = problem.margin(problem.sampler(SAMPLES), values[promising], acted[promising], months)
     return margin

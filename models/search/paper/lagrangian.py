@@ -11,7 +11,7 @@ divided by the length of its gradient, which makes it a distance in units of cos
 A discrete or often-zero descendant has no useful gradient. For its ancestors a central difference on the same draws
 takes the gradient's place, over a window that narrows with each step.
 
-Shapes: `A` levers, `B` candidate actions, `S` Monte Carlo samples, `C` constraints (the goal, then each limit).
+Shapes: `A` variables, `B` candidate actions, `S` Monte Carlo samples, `C` constraints (the goal, then each limit).
 """
 
 import math
@@ -21,11 +21,9 @@ import torch
 
 from models.arrays import Array
 from models.errors import InputError
-from models.mechanisms.discrete.censored import Censored
-from models.mechanisms.discrete.hurdle import Hurdle
 from models.search.goal import Goal
 from models.search.paper.catalogue import Catalogue, catalogue_size
-from models.search.problem import Candidates, Problem
+from models.search.problem import Problem
 
 MAX_STARTS = 5000
 SAMPLES = 100
@@ -36,10 +34,11 @@ _MAX_STEP = 0.2  # the longest step, as a share of the targets' training ranges
 _TOLERANCE = 1e-3  # relative to the cost
 _PRUNE_RATIO = 1.3  # a target set stops once it is heading for this multiple of the best cost
 _LIMIT_CONFIDENCE = 0.975
-_WINDOW, _LAST_WINDOW = 0.5, 0.01  # half-width of a central difference, as a share of the lever's training range
+_WINDOW, _LAST_WINDOW = 0.5, 0.01  # half-width of a central difference, as a share of the variable's training range
 
 
-def optimise(problem: Problem) -> Candidates:
+def optimise(problem: Problem, months: int = 0) -> tuple[Array, Array]:
+    """`values` and `acted` `[B, A]`: each target set's saddle point after `months`, or its nearest miss."""
     space = problem.space
     if not problem.model.classifier.differentiable:
         raise InputError(
@@ -48,8 +47,8 @@ def optimise(problem: Problem) -> Candidates:
             "between their splits). Use the optimizer 'auto' or 'grid'."
         )
     options = [
-        np.clip([lever.before], lever.low, lever.high) if lever.choices is None else lever.choices
-        for lever in space.variables
+        np.clip([variable.before], variable.low, variable.high) if variable.choices is None else variable.choices
+        for variable in space.variables
     ]
     if (size := catalogue_size(options, space.max_actions)) > MAX_STARTS:
         raise InputError(
@@ -61,19 +60,19 @@ def optimise(problem: Problem) -> Candidates:
     works, margin = np.zeros(len(starts), bool), np.zeros(len(starts))
     for start in range(0, len(starts), _BATCH):
         part = slice(start, start + _BATCH)
-        values[part], works[part], margin[part] = _saddle_point(problem, values[part], acted[part])
+        values[part], works[part], margin[part] = _saddle_point(problem, values[part], acted[part], months)
     cost = space.cost(values)
     best = starts.best_of_each_set(np.arange(len(starts)), works, cost, margin)
-    # Without costs, verification would extrapolate them linearly, which misleads across a discontinuity.
-    costs = np.where(works, cost, np.inf)[best] if works.any() and _has_discrete_descendant(problem).any() else None
-    return Candidates(values[best], acted[best], costs)
+    return values[best], acted[best]
 
 
-def _saddle_point(problem: Problem, start: Array, acted: Array) -> tuple[Array, Array, Array]:
+def _saddle_point(problem: Problem, start: Array, acted: Array, months: int = 0) -> tuple[Array, Array, Array]:
     """Each row's best values `[B, A]`, whether they work `[B]`, and their margin `[B]`."""
     space = problem.space
     free = acted & space.numeric
-    ranges = np.array([lever.feature.high - lever.feature.low or lever.feature.scale for lever in space.variables])
+    ranges = np.array(
+        [variable.feature.high - variable.feature.low or variable.feature.scale for variable in space.variables]
+    )
     max_step = _MAX_STEP * np.linalg.norm(free * ranges * space.price, axis=1)
     values, multipliers = start.copy(), np.zeros((len(start), 1 + len(problem.limits)))
     best, best_cost, best_margin = start.copy(), np.full(len(start), np.inf), np.full(len(start), -np.inf)
@@ -84,14 +83,14 @@ def _saddle_point(problem: Problem, start: Array, acted: Array) -> tuple[Array, 
         now, radius = values[rows], max_step[rows, None]
         # A mechanism may return the factual value exactly for unchanged parents, so differentiate just beside them.
         offset = 1e-9 * ranges * np.where(now < space.high, 1, -1) * (free[rows] & (now == space.before))
-        margins, slopes = margins_and_slopes(problem, now + offset, acted[rows])
+        margins, slopes = margins_and_slopes(problem, now + offset, acted[rows], months)
         for slot in np.flatnonzero(discontinuous).tolist():
             if (own := free[rows, slot]).any():
                 slopes[own, :, slot] = _central_differences(
-                    problem, now[own], acted[rows[own]], slot, window * ranges[slot]
+                    problem, now[own], acted[rows[own]], months, slot, window * ranges[slot]
                 )
         slopes *= free[rows, None] / space.price
-        # A lever at its bound cannot help further, so it does not count towards the gradient's length.
+        # A variable at its bound cannot help further, so it does not count towards the gradient's length.
         blocked = np.where(slopes > 0, (now >= space.high)[:, None], (now <= space.low)[:, None])
         length = np.maximum(np.linalg.norm(slopes * ~blocked, axis=2), 1e-3 * np.linalg.norm(slopes, axis=2) + 1e-100)
         distance = -margins / length  # [B, C] to the constraint's boundary; positive where it is broken
@@ -129,23 +128,23 @@ def _saddle_point(problem: Problem, start: Array, acted: Array) -> tuple[Array, 
 def _has_discrete_descendant(problem: Problem) -> Array:
     """`[A]`: the variables with a descendant that is discrete, or may stick at zero."""
     mechanisms = problem.model.causal(problem.query.method).mechanisms
-    discrete = {n for n, (m, _) in mechanisms.items() if not m.differentiable or isinstance(m, Hurdle | Censored)}
+    discrete = {n for n, (m, _) in mechanisms.items() if m.has_jumps}
     return np.array([not discrete.isdisjoint(problem.model.graph.descendants([n])) for n in problem.space.nodes])
 
 
-def _central_differences(problem: Problem, values: Array, acted: Array, slot: int, window: float) -> Array:
-    """`[B, C]`: each margin's mean slope in one lever, over `window` either way."""
+def _central_differences(problem: Problem, values: Array, acted: Array, months: int, slot: int, window: float) -> Array:
+    """`[B, C]`: each margin's mean slope in one variable, over `window` either way."""
     space = problem.space
     ends = np.stack([values, values])
     ends[..., slot] = np.clip(values[:, slot] + [[-window], [window]], space.low[slot], space.high[slot])
-    below, above = (torch.stack(_margins(problem, torch.as_tensor(end), acted), 1).numpy() for end in ends)
+    below, above = (torch.stack(_margins(problem, torch.as_tensor(end), acted, months), 1).numpy() for end in ends)
     return (above - below) / np.maximum(ends[1, :, slot] - ends[0, :, slot], 1e-100)[:, None]
 
 
-def margins_and_slopes(problem: Problem, values: Array, acted: Array) -> tuple[Array, Array]:
+def margins_and_slopes(problem: Problem, values: Array, acted: Array, months: int = 0) -> tuple[Array, Array]:
     """Each constraint's margin `[B, C]`, at least 0 where it is met, and its gradient in the values `[B, C, A]`."""
     theta = torch.tensor(values, requires_grad=True)
-    margins = _margins(problem, theta, acted)
+    margins = _margins(problem, theta, acted, months)
     found, slopes = np.empty((len(values), len(margins))), np.zeros((len(values), len(margins), values.shape[1]))
     for index, margin in enumerate(margins):
         found[:, index] = margin.detach().numpy()
@@ -156,10 +155,10 @@ def margins_and_slopes(problem: Problem, values: Array, acted: Array) -> tuple[A
     return found, slopes
 
 
-def _margins(problem: Problem, values: torch.Tensor, acted: Array) -> list[torch.Tensor]:
+def _margins(problem: Problem, values: torch.Tensor, acted: Array, months: int = 0) -> list[torch.Tensor]:
     """`C` margins, each `[B]`."""
     sampler = problem.sampler(SAMPLES, smooth=True)
-    columns = sampler.columns(values, acted)
+    columns = sampler.columns(values, acted, months)
     margins = [_goal_margin(problem.goal, torch.as_tensor(sampler.score(columns)))]
     for limit in problem.limits:
         slack = torch.atleast_2d(torch.as_tensor(limit.slack(columns)))

@@ -21,9 +21,9 @@ def batches(monkeypatch):
     """The size of each batch of actions that is tried: a measure of work that no clock affects."""
     sizes, columns = [], Sampler.columns
 
-    def counted(sampler, values, *rest):
+    def counted(sampler, values, *rest, **options):
         sizes.append(len(values))
-        return columns(sampler, values, *rest)
+        return columns(sampler, values, *rest, **options)
 
     monkeypatch.setattr(Sampler, "columns", counted)
     return sizes

@@ -49,7 +49,7 @@ def loans():
 
 def test_the_saddle_point_of_each_target_set_is_its_known_optimum():
     query = Query(applicant=APPLICANT, alternatives=3, constraints={"housing": {"actionable": False}})
-    values, acted, _ = lagrangian.optimise(pose(line_model(), query))
+    values, acted = lagrangian.optimise(pose(line_model(), query))
     found = {tuple(mask): row for mask, row in zip(acted.tolist(), values, strict=True)}
     assert found[True, False] == pytest.approx([1, 0], abs=0.01)
     assert found[False, True] == pytest.approx([0, 4], abs=0.02)
