@@ -17,30 +17,30 @@ from benchmarks.speed.results import Check, Result, Series
 from benchmarks.speed.rig import Caller, Reply, ask_all, copies, fit, megabytes
 from benchmarks.worlds import LOAN, People, wide
 
-_CLIENTS = 8
+CLIENTS = 8
 # Room for about fifteen loan models, so that most of the 200 have to be evicted.
 _SMALL_CACHE = 32 * MEGABYTE
 
 
-def _together(server: Server, model_ids: list[str], people: People) -> list[Reply]:
+def together(server: Server, model_ids: list[str], people: People) -> list[Reply]:
     """A request for each of `model_ids`, shared between the clients. They take the applicants in turn."""
 
     def client(first: int) -> list[Reply]:
         with closing(Caller(server)) as caller:
-            turns = range(first, len(model_ids), _CLIENTS)
+            turns = range(first, len(model_ids), CLIENTS)
             return [caller.ask(model_ids[turn], people.applicant(turn % len(people))) for turn in turns]
 
-    with ThreadPoolExecutor(_CLIENTS) as pool:
-        own = list(pool.map(client, range(_CLIENTS)))
-    return [own[turn % _CLIENTS][turn // _CLIENTS] for turn in range(len(model_ids))]
+    with ThreadPoolExecutor(CLIENTS) as pool:
+        own = list(pool.map(client, range(CLIENTS)))
+    return [own[turn % CLIENTS][turn // CLIENTS] for turn in range(len(model_ids))]
 
 
 def clients(server: Server, run: Run) -> Result:
     panel = Panel(server, Book(LOAN, (run.seed, 0)), run.scaled(800, 16), run.scaled(12))
-    _together(server, [panel.model_id] * 2 * _CLIENTS, panel.people)
+    together(server, [panel.model_id] * 2 * CLIENTS, panel.people)
     psutil.cpu_times_percent()
     started = time.perf_counter()
-    replies = _together(server, [panel.model_id] * len(panel.people), panel.people)
+    replies = together(server, [panel.model_id] * len(panel.people), panel.people)
     rate, errors = len(replies) / (time.perf_counter() - started), sum(reply.failed for reply in replies)
     # This case needs both cores whole, and a virtual machine's host may give them to others.
     stolen = getattr(psutil.cpu_times_percent(), "steal", 0.0)
@@ -134,7 +134,7 @@ def memory(run: Run) -> Result:
     with running_service(model_cache_bytes=_SMALL_CACHE, preload_fit=False) as server:
         turns = np.repeat(copies(server, fit(server, book), run.scaled(200, 5)), 50)
         for fifth in np.array_split(turns, 5):
-            errors += sum(reply.failed for reply in _together(server, fifth.tolist(), people))
+            errors += sum(reply.failed for reply in together(server, fifth.tolist(), people))
             levels.append(megabytes(server))
     target = f"flat (within 5%) over {len(turns):,} requests and {len(turns) // 50} models"
     measured = f"{', '.join(f'{level:,.0f}' for level in levels)} MB; {errors} errors"

@@ -2,6 +2,7 @@
 
 import http.client
 import json
+import math
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
@@ -20,7 +21,7 @@ from benchmarks.worlds import People
 from models.model import RecourseModel
 
 # Enough for every worker to have loaded the model.
-_WARMING_REQUESTS = 8
+WARMING_REQUESTS = 8
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Reply:
     milliseconds: float
     actions: dict[str, float] | None
     failed: bool = False
+    cost: float = math.nan  # as the service states it
 
 
 class Caller:
@@ -48,14 +50,14 @@ class Caller:
         if response.status != 200 or answer["status"] not in ("found", "not_found"):
             return Reply(milliseconds, None, failed=True)
         plans = [{action["feature"]: action["to"] for action in plan["actions"]} for plan in answer["plans"]]
-        return Reply(milliseconds, plans[0] if plans else None)
+        return Reply(milliseconds, plans[0], cost=answer["plans"][0]["cost"]) if plans else Reply(milliseconds, None)
 
     def close(self) -> None:
         self._connection.close()
 
 
 def ask_all(
-    server: Server, model_id: str, people: People, warming: int = _WARMING_REQUESTS, **fields: Any
+    server: Server, model_id: str, people: People, warming: int = WARMING_REQUESTS, **fields: Any
 ) -> list[Reply]:
     """One request after another, following `warming` that do not count."""
     with closing(Caller(server)) as caller:
