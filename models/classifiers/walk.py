@@ -1,18 +1,18 @@
 """The compiled inner loops of tree scoring.
 
 Pruned trees are three arrays over nodes: the `view` that a node tests, its `limit`, and `below`, the first of its two
-adjacent children. A leaf has an infinite limit and is its own `below`, so a row that reaches it stays there. View 2j
-is the j-th moving feature with −inf in place of NaN, and view 2j + 1 has +inf there instead. Indices are
-unsigned, which spares the compiled code its checks for negative ones.
+adjacent children. A leaf is its own `below`. View 2j is the j-th moving feature with NaN going left, and view 2j + 1
+the same with NaN going right. Indices are unsigned, which spares the compiled code its checks for negative ones.
 """
 
 import numpy as np
 
 from models.arrays import Array
 from models.compiled.jit import helper, kernel
+from models.compiled.masks import WIDTH, add_where, at_most
 
-_LANES = 16  # rows walked side by side, which hides memory latency
-_TILE = 32  # groups of lanes that go through a tree while it is in the cache
+_TREES = 32  # walked side by side, which hides the latency of each step
+_TILE = 16  # groups of rows that go through those trees while they are in the cache
 _HUGE = np.finfo(np.float64).max
 
 
@@ -62,48 +62,86 @@ def prune(
 @kernel
 def walk(columns: Array, view: Array, limit: Array, below: Array, value: Array, outputs: Array, width: int) -> Array:
     """The sums `[width, n]` of the leaves that the rows reach. `columns` is `[moving features, n]`."""
-    size = columns.shape[1]
-    groups = (size + _LANES - 1) // _LANES
-    sums, tile = np.zeros((width, groups * _LANES)), min(groups, _TILE)
-    x, ends = np.empty((tile, 2 * len(columns), _LANES)), np.empty((tile, 2 * len(columns), 2))
-    at = np.empty(_LANES, np.uint32)
+    features, size = columns.shape
+    groups = (size + WIDTH - 1) // WIDTH
+    tile = min(groups, _TILE)
+    sums = np.zeros((width * groups, WIDTH))
+    # Whole cache lines, which a vector load needs in order to run at full speed.
+    space = np.empty((tile * features + 1) * WIDTH)
+    skip = (-np.int64(space.ctypes.data) % 64) // 8
+    x, missing = space[skip : skip + len(space) - WIDTH].reshape(-1, WIDTH), np.empty((tile, 2 * features), np.uint64)
+    # The rows at a tree's nodes of one depth, or at its leaves, are disjoint, so there are at most `WIDTH` such nodes.
+    queues, leaves = np.empty((2, _TREES * WIDTH + 1, 3), np.uint64), np.empty((_TREES, WIDTH + 1, 2), np.uint64)
+    counts = np.empty(_TREES, np.uint64)
     for first in range(0, groups, _TILE):
         count = min(_TILE, groups - first)
-        _lay_out(columns, first, count, x, ends)
-        for tree in range(len(outputs)):
-            total = sums[outputs[tree], first * _LANES :]
-            for group in range(np.uint64(count)):
-                node = np.uint32(tree)
-                # Neighbouring rows are alike, so they go down together until a test parts them.
-                while below[node] != node:
-                    if ends[group, view[node], 1] <= limit[node]:
-                        node = below[node]
-                    elif ends[group, view[node], 0] > limit[node]:
-                        node = np.uint32(below[node] + 1)
-                    else:
-                        break
-                for lane in range(_LANES):
-                    at[lane] = node
-                moved = below[node] != node
-                while moved:
-                    moved = False
-                    for lane in range(_LANES):
-                        node = at[lane]
-                        at[lane] = np.uint32(below[node] + (x[group, view[node], lane] > limit[node]))
-                        moved |= at[lane] != node
-                for lane in range(_LANES):
-                    total[group * np.uint64(_LANES) + np.uint64(lane)] += value[at[lane]]
-    return sums[:, :size]
+        _lay_out(columns, first, count, x, missing)
+        for start in range(0, len(outputs), _TREES):
+            trees = min(_TREES, len(outputs) - start)
+            for group in range(count):
+                own = x[group * features : (group + 1) * features]
+                _descend(own, missing[group], view, limit, below, start, trees, queues, leaves, counts)
+                # Tree by tree, so that a row's sum does not depend on the rows beside it.
+                for tree in range(trees):
+                    row = outputs[start + tree] * groups + first + group
+                    for at in range(counts[tree]):
+                        add_where(sums, row, leaves[tree, at, 1], value[leaves[tree, at, 0]])
+    return sums.reshape(width, groups * WIDTH)[:, :size]
 
 
 @helper
-def _lay_out(columns: Array, first: int, count: int, x: Array, ends: Array) -> None:
-    """Fills `x` `[groups, views, lanes]` and each group's extremes. The last row pads the last group."""
+def _descend(
+    x: Array,
+    missing: Array,
+    view: Array,
+    limit: Array,
+    below: Array,
+    start: int,
+    trees: int,
+    queues: Array,
+    leaves: Array,
+    counts: Array,
+) -> None:
+    """Sends a group of rows down some trees, breadth first, and lists each leaf reached with the mask of its rows.
+
+    Every child is written to both lists, and only the count of the right one moves on. A branch in its place would be
+    mispredicted half of the time.
+    """
+    zero, one = np.uint64(0), np.uint64(1)
+    size, now, later = zero, queues[0], queues[1]
+    for tree in range(np.uint64(trees)):
+        root = np.uint64(start) + tree
+        now[size, 0], now[size, 1], now[size, 2] = root, ~zero, tree
+        leaves[tree, 0, 0], leaves[tree, 0, 1], counts[tree] = root, ~zero, below[root] == root
+        size += np.uint64(below[root] != root)
+    while size:
+        queued = zero
+        for at in range(size):
+            node, rows, tree = now[at, 0], now[at, 1], now[at, 2]
+            left = rows & (at_most(x, view[node] >> one, limit[node]) | missing[view[node]])
+            found, child = counts[tree], np.uint64(below[node])
+            for mask in (left, rows ^ left):
+                is_leaf, is_reached = below[child] == child, mask != zero
+                later[queued, 0], later[queued, 1], later[queued, 2] = child, mask, tree
+                leaves[tree, found, 0], leaves[tree, found, 1] = child, mask
+                queued, found = queued + np.uint64(is_reached & ~is_leaf), found + np.uint64(is_reached & is_leaf)
+                child += one
+            counts[tree] = found
+        size, now, later = queued, later, now
+
+
+@helper
+def _lay_out(columns: Array, first: int, count: int, x: Array, missing: Array) -> None:
+    """Fills `x` `[groups × features, WIDTH]`, and the mask of the NaNs that go left in each view.
+
+    The last row pads the last group.
+    """
     for group in range(count):
-        for view in range(2 * len(columns)):
-            low, high, blank = np.inf, -np.inf, np.inf if view % 2 else -np.inf
-            for lane in range(_LANES):
-                value = columns[view // 2, min((first + group) * _LANES + lane, columns.shape[1] - 1)]
-                x[group, view, lane] = value = value if value == value else blank
-                low, high = min(low, value), max(high, value)
-            ends[group, view, 0], ends[group, view, 1] = low, high
+        start = (first + group) * WIDTH
+        for feature in range(len(columns)):
+            row, source = group * len(columns) + feature, columns[feature, start : start + WIDTH]
+            for lane in range(len(source)):
+                x[row, lane] = source[lane]
+            for lane in range(len(source), WIDTH):
+                x[row, lane] = source[-1]
+            missing[group, 2 * feature], missing[group, 2 * feature + 1] = ~at_most(x, row, np.inf), 0
