@@ -1,4 +1,4 @@
-"""Compiles every kernel that an answer needs, or loads it from Numba's cache: `python -m models.compiled.warm_up`."""
+"""Compiles the kernels, or loads them from Numba's cache: `python -m models.compiled.warm_up`."""
 
 import sys
 from collections.abc import Iterator
@@ -47,4 +47,7 @@ def _one_process_at_a_time() -> Iterator[None]:
 
 
 if __name__ == "__main__":
+    from models.robustness.stand_ins import grower
+
     warm_up()
+    grower.warm_up()  # which only a fit needs

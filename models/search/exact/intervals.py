@@ -73,7 +73,9 @@ def enclose(code: Code, box: Array, registers: Array, out: Array) -> None:
                 low, high, undefined = _unary(op, r[a, 0], r[a, 1], numbers, np.int64(b), np.int64(c))
             undefined = undefined or r[a, 2] > 0
         if low != low or high != high:
-            is_certain = op == Op.CONSTANT
+            is_certain = op == Op.CONSTANT or (
+                Op.ADD <= op <= Op.SUBTRACT and r[a, 0] == r[a, 1] and r[b, 0] == r[b, 1]
+            )
             low, high, undefined = np.inf if is_certain else -np.inf, -np.inf if is_certain else np.inf, True
         r[to, 0], r[to, 1], r[to, 2] = low, high, undefined
 
@@ -105,11 +107,9 @@ def _binary(op: int, a: float, b: float, c: float, d: float) -> Interval:
     if op == Op.MAXIMUM:
         return max(a, c), max(b, d), False
     if op == Op.DIVIDE:
-        if c == d == 0:
-            return np.inf, -np.inf, True  # a formula takes an infinite value for none
-        if c < 0 < d:
+        if c < 0 <= d:
             return -np.inf, np.inf, True
-        c, d = 0.0 if c == 0 else c, -0.0 if d == 0 else d
+        c = abs(c) if c == 0 < d else c  # not -0.0, which would turn an infinite end round
         low, high, undefined = _hull(a / c, a / d, b / c, b / d)
         return low, high, undefined or c == 0 or d == 0
     # A power is monotone in each argument for a base of at least 0, and in a negative base for a fixed exponent.
@@ -124,7 +124,7 @@ def _binary(op: int, a: float, b: float, c: float, d: float) -> Interval:
 def _product(a: float, b: float, c: float, d: float) -> Interval:
     low, high, undefined = _hull(a * c, a * d, b * c, b * d)
     # 0 × ∞ is NaN, and 0 times the finite numbers in the interval is 0.
-    return (min(low, 0.0), max(high, 0.0), True) if undefined else (low, high, False)
+    return (min(low, 0.0), max(high, 0.0), True) if undefined and (a < b or c < d) else (low, high, False)
 
 
 @helper
@@ -142,7 +142,7 @@ def _hull(a: float, b: float, c: float, d: float) -> Interval:
 @helper
 def _unary(op: int, a: float, b: float, numbers: Array, start: int, length: int) -> Interval:
     if op == Op.ABSOLUTE:
-        return max(a, -b, 0.0), max(-a, b), False
+        return abs(max(a, -b, 0.0)), max(abs(a), abs(b)), False
     if op == Op.EXP:
         return math.exp(a), math.exp(b), False
     if op == Op.TANH:

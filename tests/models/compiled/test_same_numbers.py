@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 from models.compiled import program
+from models.query import Query
+from models.recourse import find_recourse
 from models.scm.draws import Draws
 
 
@@ -45,3 +47,13 @@ def test_the_compiled_pass_gives_numpys_samples_and_scores(model, monkeypatch, s
         np.testing.assert_allclose(compiled.h, model.classifier.bind(applicant, list(plain))(plain), atol=1e-7)
         assert (compiled.undefined is None) == (plain.undefined is None)
         assert plain.undefined is None or (compiled.undefined == plain.undefined).all()
+
+
+def test_a_request_gives_the_same_plans_compiled_or_not(model, monkeypatch):
+    denied = model.sample[model.classifier.score(model.sample) < 0.4][:4]
+    queries = [Query(applicant=model.schema.decode(row), gamma=1) for row in denied]
+    compiled, plain = both(monkeypatch, lambda: [find_recourse(model, query).plans for query in queries])
+    assert any(plain)
+    for ours, theirs in zip(compiled, plain, strict=True):
+        assert [plan.actions for plan in ours] == [plan.actions for plan in theirs]
+        assert [plan.lcb for plan in ours] == pytest.approx([plan.lcb for plan in theirs])

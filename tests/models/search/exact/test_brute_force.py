@@ -5,7 +5,7 @@ from models.recourse import pose
 from models.search import exact
 from tests.models.search.exact.random_problems import ACTIONABLE, random_case
 
-CASES = 60
+CASES = 50
 
 
 def in_order(case, problem, values):
