@@ -4,10 +4,10 @@ from decimal import Decimal
 
 from models.arrays import Array
 from models.classifiers.base import Classifier
+from models.classifiers.importers.agreement import tolerance
 from models.errors import ScoreMismatchError
 from models.schema.blueprint import Blueprint
 from models.schema.rules import Rule
-from models.spec.classifier import AGREEMENT
 
 # A score may be sent rounded, but a coarser one than this would let a wrong model pass.
 _COARSEST_H, _COARSEST_POINTS = 0.005, 0.5
@@ -30,7 +30,7 @@ def _columns(rule: Rule, applicant: Array) -> dict[int, Array]:
 def check_score(classifier: Classifier, applicant: Array, h: float, theirs: float) -> None:
     """Raises `ScoreMismatchError` unless `theirs`, an h or points, is our `h` but for rounding, and decides alike."""
     has_points, may_be_h = classifier.scale is not None, 0 <= theirs <= 1
-    allowed, approves = AGREEMENT, h >= classifier.threshold
+    allowed, approves = float(tolerance(classifier, applicant[None])[0]), h >= classifier.threshold
     agrees = abs(theirs - h) <= allowed + _rounding(theirs, _COARSEST_H)
     if may_be_h and agrees and (theirs >= classifier.threshold) == approves:
         return

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from models.classifiers.base import Classifier
 from models.classifiers.build import build_classifier
+from models.classifiers.importers.objects import ClassifierSource
 from models.dataset import Dataset
 from models.dataset.observations import observations
 from models.diagnostics.diagnose import diagnose
@@ -28,7 +29,11 @@ Progress: TypeAlias = Callable[[float, str], None]
 
 
 def fit_model(
-    dataset: Dataset, classifier_file: bytes | None = None, *, progress: Progress | None = None, n_jobs: int = 1
+    dataset: Dataset,
+    classifier_file: ClassifierSource | None = None,
+    *,
+    progress: Progress | None = None,
+    n_jobs: int = 1,
 ) -> RecourseModel:
     """Builds or reads the classifier, fits the mechanisms in `n_jobs` processes (-1 for all cores), and checks them."""
     report = progress or (lambda share, stage: None)

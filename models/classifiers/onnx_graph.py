@@ -11,7 +11,8 @@ import onnxruntime
 from models.arrays import Array
 from models.artefact import State, restore, state_of
 from models.classifiers.base import Classifier
-from models.classifiers.columns import Input, matrix
+from models.classifiers.columns import Input, h_from, matrix, within_domain
+from models.classifiers.links import Link
 from models.schema.features import Schema, text_key
 
 _BLOCK = 4096
@@ -54,15 +55,9 @@ def session_of(graph: bytes) -> Any:
     return onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
 
 
-def run(session: Any, ports: Sequence[InputTensor], rows: Array, output: str | None = None) -> Any:
-    """The named output, or the first."""
-    return session.run([output] if output else None, {port.name: port.tensor(rows) for port in ports})[0]
-
-
-def pick(probabilities: Array, favourable: int) -> Array:
-    """`[n, classes]` to h `[n]`; a single column is the probability of the second of two classes."""
-    table = np.asarray(probabilities, float).reshape(len(probabilities), -1)
-    return table[:, favourable] if table.shape[1] > 1 else table[:, 0] if favourable else 1 - table[:, 0]
+def run(session: Any, ports: Sequence[InputTensor], rows: Array) -> Any:
+    """The first output."""
+    return session.run(None, {port.name: port.tensor(rows) for port in ports})[0]
 
 
 @dataclass
@@ -77,6 +72,7 @@ class OnnxGraph(Classifier):
     typical: Array  # [d] stands in for an unknown value that the graph cannot take
     refuses_missing: list[int]
     listed: list[tuple[int, Array]]  # features that it takes only at these values
+    link: Link | None = None  # from points to h, where the graph gives points
 
     @cached_property
     def _session(self) -> Any:
@@ -85,15 +81,10 @@ class OnnxGraph(Classifier):
     def score(self, rows: Array) -> Array:
         h = np.empty(len(rows))
         for start in range(0, len(rows), _BLOCK):
-            block = rows[start : start + _BLOCK].copy()
-            for index in self.refuses_missing:
-                block[np.isnan(block[:, index]), index] = self.typical[index]
-            for index, values in self.listed:
-                nearest = values[np.searchsorted((values[1:] + values[:-1]) / 2, block[:, index])]
-                block[:, index] = np.where(np.isnan(block[:, index]), np.nan, nearest)
-            h[start : start + _BLOCK] = pick(run(self._session, self.ports, block), self.favourable)
-        # A row that the model cannot score is not approved.
-        return np.clip(np.nan_to_num(h), 0.0, 1.0)
+            block = within_domain(rows[start : start + _BLOCK], self.typical, self.refuses_missing, self.listed)
+            outputs = np.asarray(run(self._session, self.ports, block), float).reshape(len(block), -1)
+            h[start : start + _BLOCK] = h_from(outputs, self.favourable, self.link)
+        return h
 
     @property
     def scored(self) -> Sequence[int]:

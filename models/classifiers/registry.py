@@ -15,6 +15,7 @@ _CLASSES = {
     "ensemble": ("ensemble", "Ensemble"),
     "blend": ("blend", "Blend"),
     "onnx": ("onnx_graph", "OnnxGraph"),
+    "pmml": ("pmml.classifier", "PmmlClassifier"),
 }
 
 

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from models.arrays import Array
 from models.classifiers.curves import Curve
 from models.classifiers.links import Link
 from models.classifiers.network import Network
@@ -15,18 +17,44 @@ from models.spec.classifier import Bin, ClassifierSpec, Term
 from models.spec.document import Value
 
 
-def build_scorecard(spec: ClassifierSpec, schema: Schema) -> Network:
+def build_scorecard(spec: ClassifierSpec, schema: Schema, where: str = "classifier.terms.") -> Network:
+    """`where` comes before a feature's name in an error."""
     curves: dict[int, Curve] = {}
     for name, term in (spec.terms or {}).items():
-        index, where = schema.index(name, "classifier.terms"), f"classifier.terms.{name}"
+        index = schema.index(name, where.rstrip(". "))
         if index in curves:
-            raise InputError(f"{where}: '{schema.names[index]}' has two terms. Keep one.")
-        curves[index] = _curve(index, schema[index], term, where)
+            raise InputError(f"{where}{name}: '{schema.names[index]}' has two terms. Keep one.")
+        curves[index] = _curve(index, schema[index], term, f"{where}{name}")
     scale = PointScale.of(spec, spec.threshold)
     layer = np.ones((1, len(curves))), np.array([spec.intercept or 0.0])
     card = Network(schema, spec.threshold, list(curves.values()), [layer], scale.link if scale else Link("logistic"))
     card.scale = scale
+    terms = {schema.find(name): term for name, term in (spec.terms or {}).items()}
+    card.unseen = [
+        i for i, feature in enumerate(schema) if feature.type == "categorical" and _takes_others(terms.get(i))
+    ]
     return card
+
+
+def with_codes(curve: Curve, codes: Sequence[float], values: Array) -> Curve:
+    """`curve`, but with `values` `[k, codes]` at exactly these numbers."""
+    if not len(codes):
+        return curve
+    starts = np.unique([*curve.starts[1:], *codes, *np.nextafter(codes, np.inf)])
+    starts = np.r_[starts[0] - abs(starts[0]) - 1, starts]
+    heights, slopes = curve(starts), curve.slopes[:, np.searchsorted(curve.starts[1:], starts, side="right")]
+    pieces = np.searchsorted(starts, codes)
+    heights[:, pieces], slopes[:, pieces] = values, 0
+    return replace(curve, starts=starts, values=heights, slopes=slopes)
+
+
+def _takes_others(term: Term | None) -> bool:
+    """Whether it says what a category earns that it does not list."""
+    if isinstance(term, list):
+        return any(not (entry.has_ends or entry.values or entry.missing) for entry in term) and not any(
+            entry.has_ends for entry in term
+        )
+    return term is None or isinstance(term, dict)
 
 
 def _curve(index: int, feature: Feature, term: Term, where: str) -> Curve:
@@ -70,10 +98,10 @@ def _named(feature: Feature, entries: Iterable[tuple[Value, float]], where: str)
 
 
 def _by_level(index: int, feature: Feature, points: dict[float, float], other: float, unknown: float | None) -> Curve:
-    values = np.array([[points.get(code, other) for code in range(len(feature.levels))]], float)
-    return Curve.table(
-        index, values, np.array([np.median(values) if unknown is None else unknown]), unknown is not None
-    )
+    """The last code is that of an unseen category."""
+    values = np.array([[points.get(code, other) for code in range(len(feature.levels) + 1)]], float)
+    fallback = np.median(values[:, :-1]) if unknown is None else unknown
+    return Curve.table(index, values, np.array([fallback]), unknown is not None)
 
 
 def _binned(index: int, feature: Feature, bins: list[Bin], where: str) -> Curve:
@@ -87,12 +115,9 @@ def _binned(index: int, feature: Feature, bins: list[Bin], where: str) -> Curve:
         if not ranges:
             raise InputError(f"{where}: '{feature.name}' is numeric, so its bins need ranges, or one bin for the rest.")
         steps = _steps(index, feature, ranges, where)
-        specials = np.array(list(named))
-        starts = np.unique([*steps.starts[1:], *specials, *np.nextafter(specials, np.inf)])
-        starts = np.r_[starts[:1] - np.abs(starts[:1]) - 1, starts] if len(starts) else steps.starts
-        values = np.array([[named.get(start, points) for start, points in zip(starts, steps(starts)[0], strict=True)]])
-        fallback = np.array([np.median(values) if unknown is None else unknown])
-        return Curve(index, starts, values, np.zeros_like(values), fallback, unknown is not None)
+        fallback = np.array([np.median(steps.values) if unknown is None else unknown])
+        steps = replace(steps, unknown=fallback, accepts_missing=unknown is not None)
+        return with_codes(steps, list(named), np.array([list(named.values())]))
     if any(entry.has_ends for entry in ranges):
         numbers = np.array(_level_numbers(feature, where, "ranges"))
         named = {**dict(enumerate(_steps(index, feature, ranges, where)(numbers)[0])), **named}

@@ -19,6 +19,7 @@ from models.classifiers.curves import Curve
 from models.classifiers.importers.estimators import convert, dense_layers
 from models.classifiers.importers.probing import InputDomain
 from models.classifiers.network import Network
+from models.classifiers.scorecard import with_codes
 from models.schema.blueprint import Blueprint
 from models.schema.features import Feature
 
@@ -71,7 +72,7 @@ def _folds(y: Array, wanted: int, seed: int) -> list[tuple[Array, Array]]:
 
 
 def _coding(index: int, feature: Feature, values: Array) -> Curve:
-    """One-hot for categories and standardised for the rest, with a flag for blanks where there are enough."""
+    """One-hot for categories and standardised for the rest, with flags for special codes and enough blanks."""
     known = values[~np.isnan(values)]
     flagged = len(values) - len(known) >= _BLANKS_TO_LEARN
     flag = [1.0] * flagged
@@ -80,8 +81,13 @@ def _coding(index: int, feature: Feature, values: Array) -> Curve:
         shares = np.bincount(known.astype(int), minlength=size) / len(known)
         unknown = np.r_[np.zeros(size) if flagged else shares, flag]
         return Curve.table(index, np.eye(len(unknown), size), unknown, flagged)
-    slope = 1 / known.std() if np.ptp(known) else 0.0
-    return Curve.line(index, float(known.mean()), np.array([slope, *[0.0] * flagged]), np.array([0.0, *flag]), flagged)
+    is_code = feature.is_special(known)
+    amounts = known if is_code.all() else known[~is_code]
+    mean, slope = float(amounts.mean()), 1 / amounts.std() if np.ptp(amounts) else 0.0
+    others = [0.0] * len(feature.special)
+    unknown = np.array([0.0, *others, *flag])
+    line = Curve.line(index, mean, np.array([slope, *others, *[0.0] * flagged]), unknown, flagged)
+    return with_codes(line, feature.special, np.eye(len(unknown))[:, 1 : 1 + len(others)])
 
 
 def _design(curves: Sequence[Curve], rows: Array) -> Array:

@@ -99,6 +99,7 @@ _KINDS_OF_FIELD = {
     "reference_scores": ("scorecard", *UPLOADED),
     "missing": UPLOADED,
     "rounds": ("xgboost",),
+    "output": ("pmml",),
     "intercept": ("scorecard",),
     "terms": ("scorecard",),
 }
@@ -120,6 +121,8 @@ class ClassifierSpec(Document):
     """The number that the model was trained to read as missing: 0 for XGBoost on a sparse matrix, or such as -999."""
     rounds: Literal["best", "all"] | None = None
     """Whether an early-stopped XGBoost `Booster` decides at its best round or with all of them."""
+    output: Name | None = None
+    """The field that you decide on, where a PMML file gives several scores."""
     reference_scores: References | None = None
     """The lender's own h or points, as a column of the table or for listed applicants. Ours must agree."""
     intercept: Number | None = None

@@ -1,26 +1,27 @@
 """LightGBM models, saved as text."""
 
 from collections.abc import Sequence
-from functools import cache
-from itertools import compress
+from functools import partial
 
 import lightgbm
 import numpy as np
 
 from models.arrays import Array
 from models.classifiers.base import Classifier
-from models.classifiers.columns import Input, matrix
-from models.classifiers.importers.loaded import LoadedModel
-from models.classifiers.importers.matching import Matcher, shared_words
+from models.classifiers.columns import matrix
+from models.classifiers.formats.lightgbm_categories import typed_columns
+from models.classifiers.importers.coding import inputs_of
+from models.classifiers.importers.loaded import LoadedModel, Reading, depth_of, tree_size
+from models.classifiers.importers.matching import Column, Matcher
 from models.classifiers.importers.probing import InputDomain
 from models.classifiers.importers.to_trees import Transform, to_ensemble
 from models.classifiers.links import Link, log_odds_link
 from models.classifiers.trees import LEAF, Ranges, TreeBuilder, bit_positions, membership
-from models.errors import InputError, listing
-from models.schema.features import text_key
-from models.spec.document import Value
+from models.errors import InputError
 
-_OBJECTIVES = ("binary", "cross_entropy", "multiclass")
+_PROBABILITIES = ("binary", "cross_entropy", "multiclass")
+# Objectives whose prediction is the plain sum of the trees.
+_POINTS = ("regression", "regression_l1", "huber", "fair", "quantile", "mape", "lambdarank", "rank_xendcg", "custom")
 _ZERO = float(np.float32(1e-35))  # LightGBM reads anything this small as zero
 # The fields of a node's `decision_type`.
 _IS_CATEGORICAL, _DEFAULT_LEFT = 1, 2
@@ -29,79 +30,84 @@ _NOTHING_IS_MISSING, _ZERO_IS_MISSING = 0, 1
 Section = dict[str, str]
 
 
-def open_file(file: bytes, matcher: Matcher) -> LoadedModel:
+def load(file: bytes) -> "LightGBMModel":
     text = file.decode("utf-8-sig").replace("\r\n", "\n").lstrip()
     # A file cut after its trees still loads, without the lists that say what its category codes mean.
     if "\nend of parameters" not in text:
         raise InputError(
             "classifier: the LightGBM file is cut short. Export it again with `save_model`, and send all of it."
         )
-    return open_booster(lightgbm.Booster(model_str=text), matcher)
+    return LightGBMModel(lightgbm.Booster(model_str=text))
 
 
-def open_booster(booster: lightgbm.Booster, matcher: Matcher, classes: Sequence[Value] | None = None) -> LoadedModel:
-    header, *trees = _sections(booster)
-    if (objective := header.get("objective", "custom").split()[0]) not in _OBJECTIVES:
-        raise InputError(
-            f"classifier: the LightGBM model's objective is {objective}, which gives no probability. "
-            "Send one fitted with binary, cross_entropy or multiclass."
-        )
-    favourable = matcher.favourable(classes or list(range(max(2, int(header["num_class"])))))
-    count = booster.num_feature()
-    tested = {int(column) for tree in trees for column in tree["split_feature"].split()}
-    inputs = matcher.connect(booster.feature_name(), count, set(range(count)) - tested)
-    # For each column: "[least:most]", "none", or the category codes that the model met, joined by colons.
-    met = header["feature_infos"].split()
-    is_category = [not info.startswith("[") and info != "none" for info in met]
-    lists = _category_lists(booster.pandas_categorical or [], inputs, is_category, matcher)
-    inputs = [matcher.as_numbers(column, lists.get(position)) for position, column in enumerate(inputs)]
-    for column, info in compress(zip(inputs, met, strict=True), is_category):
-        sent, known = {text_key(code) for code in column.sent if code is not None}, set(info.split(":")) - {"-1"}
-        if 2 * len(sent & known) < min(len(sent), len(known)):
-            matcher.warnings.append(
-                f"The classifier knows '{column.name}' by the codes {listing(sorted(map(int, known)))}, which are "
-                "mostly not the data's. Check `classifier.inputs` and `classifier.codes`, and that the file is whole."
+class LightGBMModel(LoadedModel):
+    kind = "lightgbm"
+
+    def __init__(self, booster: lightgbm.Booster) -> None:
+        self.booster = booster
+        parts = booster.model_to_string().partition("\nend of trees")[0].split("\nTree=")
+        self._header, *self._trees = (dict(line.partition("=")[::2] for line in part.split("\n")) for part in parts)
+        objective = self._header.get("objective", "custom").split()[0]
+        self.has_points = objective in _POINTS
+        if not (self.has_points or objective in _PROBABILITIES):
+            raise InputError(
+                f"classifier: the LightGBM model's objective is {objective}, which gives neither a probability nor "
+                "points. Send one fitted with binary, cross_entropy, multiclass or regression."
             )
+        if any(tree.get("is_linear") == "1" for tree in self._trees):
+            raise InputError(
+                "classifier: LightGBM's linear trees are not supported. Fit the model with `linear_tree=False`."
+            )
+        self.classes = None if self.has_points else list(range(max(2, int(self._header["num_class"]))))
+        self.names, self.count = booster.feature_name(), booster.num_feature()
+        tested = {int(column) for tree in self._trees for column in tree["split_feature"].split()}
+        self.unused = set(range(self.count)) - tested
+        # For each column: "[least:most]", "none", or the category codes that the model met, joined by colons.
+        self._met, self._lists = self._header["feature_infos"].split(), booster.pandas_categorical or []
+        coded = [position for position, met in enumerate(self._met) if not met.startswith("[") and met != "none"]
+        self.categories = dict(
+            zip(coded, self._lists if len(coded) == len(self._lists) else [[]] * len(coded), strict=True)
+        )
 
-    def score(rows: Array) -> Array:
-        h = np.asarray(booster.predict(matrix(inputs, rows), num_threads=1))
-        return h[:, favourable] if h.ndim == 2 else h if favourable else 1 - h
+        children = [[list(map(int, t[side].split())) for side in ("left_child", "right_child")] for t in self._trees]
+        self.size = tree_size(
+            "forest" if "average_output" in self._header else "boosting",
+            [int(tree["num_leaves"]) for tree in self._trees],
+            1 + max((depth_of(*sides) for sides in children), default=0),
+            booster.params.get("learning_rate"),
+        )
 
-    return LoadedModel(score, [lambda domain: convert(booster, lambda rows: matrix(inputs, rows), domain, favourable)])
+    def read(self, matcher: Matcher) -> Reading:
+        columns = self.typed(matcher.connect(self.names, self.count, self.unused), matcher)
+        inputs = inputs_of(columns, matcher, by_position=True)
+        return Reading(
+            columns, partial(self.booster.predict, num_threads=1), [partial(self.convert, partial(matrix, inputs))]
+        )
+
+    def typed(self, columns: Sequence[Column], matcher: Matcher) -> list[Column]:
+        """Its columns, each as a pandas category or as numbers."""
+        return typed_columns(columns, self._met, self._lists, matcher)
+
+    def convert(self, to_input: Transform, domain: InputDomain, favourable: int, link: Link | None) -> Classifier:
+        """`to_input` gives categories as their codes."""
+        outputs, builder = int(self._header["num_tree_per_iteration"]), TreeBuilder()
+        share = outputs / len(self._trees) if "average_output" in self._header else 1.0
+        for position, tree in enumerate(self._trees):
+            _add_tree(builder, tree, position % outputs, share)
+        steepness = float(self._header.get("objective", "").partition("sigmoid:")[2] or 1)
+
+        def transform(rows: Array) -> Array:
+            values = to_input(rows)
+            return np.where(np.abs(values) <= _ZERO, 0.0, values)
+
+        link = link or log_odds_link(outputs, favourable, 1 / steepness)
+        return to_ensemble(builder.trees(), np.zeros(outputs), link, transform, domain)
 
 
-def convert(
-    booster: lightgbm.Booster, to_input: Transform, domain: InputDomain, favourable: int, raw: bool = False
-) -> Classifier:
-    header, *trees = _sections(booster)
-    outputs, builder = int(header["num_tree_per_iteration"]), TreeBuilder()
-    for position, tree in enumerate(trees):
-        _add_tree(builder, tree, position % outputs)
-    steepness = float(header["objective"].partition("sigmoid:")[2] or 1)
-    divisor = len(trees) / outputs if "average_output" in header else 1.0
-    link = Link("identity") if raw else log_odds_link(outputs, favourable, divisor / steepness)
-
-    def transform(rows: Array) -> Array:
-        values = to_input(rows)
-        return np.where(np.abs(values) <= _ZERO, 0.0, values)
-
-    return to_ensemble(builder.trees(), np.zeros(outputs), link, transform, domain)
-
-
-def _sections(booster: lightgbm.Booster) -> list[Section]:
-    """The header, then each tree."""
-    parts = booster.model_to_string().partition("\nend of trees")[0].split("\nTree=")
-    return [dict(line.partition("=")[::2] for line in part.split("\n")) for part in parts]
-
-
-def _add_tree(builder: TreeBuilder, tree: Section, output: int) -> None:
+def _add_tree(builder: TreeBuilder, tree: Section, output: int, share: float) -> None:
     def numbers(key: str, kind: type = int) -> Array:
         return np.array(tree.get(key, "").split(), kind)
 
-    if tree.get("is_linear") == "1":
-        raise InputError(
-            "classifier: LightGBM's linear trees are not supported. Fit the model with `linear_tree=False`."
-        )
     limits, decision, leaves = numbers("threshold", float), numbers("decision_type"), numbers("leaf_value", float)
     is_category, missing = decision & _IS_CATEGORICAL > 0, decision >> 2 & 3
     default_left = decision & _DEFAULT_LEFT > 0
@@ -122,32 +128,4 @@ def _add_tree(builder: TreeBuilder, tree: Section, output: int) -> None:
     )
     left, right, missing_left = (np.r_[part, np.zeros(len(leaves), int)] for part in (*children, missing_left))
     column = np.r_[numbers("split_feature"), np.full(len(leaves), LEAF)]
-    builder.add(column, np.r_[limits, leaves], left, right, missing_left, output, ranges)
-
-
-def _category_lists(
-    lists: Sequence[Sequence[Value]], inputs: Sequence[Input], is_category: Sequence[bool], matcher: Matcher
-) -> dict[int, Sequence[Value]]:
-    """The file lists the categories of each pandas category column in order, but not which columns those were."""
-
-    def likeness(position: int, words: Sequence[Value]) -> float:
-        column, feature = inputs[position], matcher.schema[inputs[position].feature]
-        if column.keys is None and not any(isinstance(word, str) for word in words):
-            whole = list(map(float, range(int(feature.low), int(min(feature.high, feature.low + 1000)) + 1)))
-            column = Input(column.name, column.feature, whole, list(whole))
-        return 2 * is_category[position] + 2 * column.is_text + shared_words(column, words)
-
-    @cache
-    def best(position: int, placed: int) -> tuple[float, tuple[int, ...]]:
-        """The best way to give the lists from `placed` on to the columns from `position` on."""
-        if placed == len(lists) or position == len(inputs):
-            return (0.0 if placed == len(lists) else -np.inf), ()
-        total, rest = best(position + 1, placed + 1)
-        return max((total + likeness(position, lists[placed]), (position, *rest)), best(position + 1, placed))
-
-    for position in reversed(range(len(inputs))):  # from the end, to keep the recursion shallow
-        for placed in range(len(lists)):
-            best(position, placed)
-    return {
-        position: words for position, words in zip(best(0, 0)[1], lists, strict=True) if inputs[position].keys != []
-    }
+    builder.add(column, np.r_[limits, share * leaves], left, right, missing_left, output, ranges)

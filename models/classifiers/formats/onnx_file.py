@@ -1,7 +1,6 @@
 """ONNX models: one matrix or named inputs, and probabilities as a tensor or a ZipMap."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,14 +8,17 @@ import onnx
 from onnx import AttributeProto, TensorProto, helper, numpy_helper
 
 from models.arrays import Array
-from models.classifiers.base import Classifier
 from models.classifiers.columns import Input
-from models.classifiers.formats.onnx_heads import attributes, convert_head
-from models.classifiers.importers.loaded import LoadedModel
-from models.classifiers.importers.matching import Matcher, shared_words
+from models.classifiers.formats.onnx_heads import attributes, convert_head, size_of
+from models.classifiers.importers.coding import inputs_of
+from models.classifiers.importers.loaded import LoadedModel, Reading
+from models.classifiers.importers.matching import Column, Matcher
 from models.classifiers.importers.probing import InputDomain
-from models.classifiers.onnx_graph import InputTensor, OnnxGraph, pick, run, session_of
+from models.classifiers.importers.spelling import shared_words
+from models.classifiers.links import Link
+from models.classifiers.onnx_graph import InputTensor, OnnxGraph, run, session_of
 from models.errors import InputError, listing
+from models.schema.features import text_key
 from models.spec.document import Value
 
 _DOMAINS = ("", "ai.onnx", "ai.onnx.ml")
@@ -24,43 +26,110 @@ _RANDOM = ("RandomNormal", "RandomNormalLike", "RandomUniform", "RandomUniformLi
 _FLOATS = (TensorProto.FLOAT, TensorProto.DOUBLE, TensorProto.FLOAT16)
 
 
-def open_file(file: bytes, matcher: Matcher) -> LoadedModel:
-    model = onnx.load_model_from_string(file)
-    _refuse_unsafe(model)
-    session = session_of(file)
-    output, tensor = probabilities_of(model)
-    classes = _classes(model) or list(range(max(2, *_dimensions(output)[1:2], 0)))
-    favourable, ports = matcher.favourable(classes), _ports(model, matcher)
-    # A graph exported for one row at a time is asked that way, and its stored copy is opened up to batches.
-    one_by_one = any(_dimensions(entry)[:1] == [1] for entry in inputs_of(model))
+def load(file: bytes) -> "OnnxModel":
+    return OnnxModel(file)
 
-    def score(rows: Array) -> Array:
-        result = [run(session, ports, part, output.name) for part in (rows[:, None] if one_by_one else [rows])]
-        if isinstance(result[0], list):
-            table = np.array([[scores[name] for name in classes] for part in result for scores in part])
-        else:
-            table = np.concatenate([np.atleast_1d(part) for part in result]).reshape(len(rows), -1)
-        known = table[np.isfinite(table).all(axis=1) & np.isfinite(rows).all(axis=1)]
-        if (np.abs(known - 0.5) > 0.501).any() or (table.shape[1] > 1 and (np.abs(known.sum(axis=1) - 1) > 0.01).any()):
-            raise InputError(
-                f"classifier: the ONNX output '{output.name}' is not a probability. Export the model with its final "
-                "sigmoid or softmax, and without `raw_scores`."
-            )
-        return pick(table, favourable)
 
-    def plain(domain: InputDomain) -> Classifier:
+class OnnxModel(LoadedModel):
+    kind = "onnx"
+    way_out = "Export it with a free batch dimension."
+
+    def __init__(self, file: bytes) -> None:
+        self._model = model = onnx.load_model_from_string(file)
+        _refuse_unsafe(model)
+        self._session, self._entries = session_of(file), graph_inputs(model)
+        for entry in self._entries:
+            if not entry.type.HasField("tensor_type") or len(_dimensions(entry)) > 2:
+                raise InputError(
+                    f"classifier: the ONNX input '{entry.name}' is not a column or a matrix. Export it as one."
+                )
+        self._output, self._tensor = scores_of(model)
+        named, width = _classes(model), sum(_dimensions(self._output)[1:2])
+        # A single column with no classes is a probability or points: the spec's `cutoff` tells which.
+        self.has_points = not named and width <= 1
+        is_regression = self.has_points and model.graph.node[-1].op_type.endswith("Regressor")
+        self.classes = None if is_regression else named or list(range(max(2, width)))
+        self._label = next((entry.name for entry in model.graph.output if named and "label" in entry.name), None)
+        self.size = size_of(model)
+
+        # 0 where the graph leaves the number of columns open.
+        self._widths = [1 if len(sizes := _dimensions(entry)) == 1 else sum(sizes[1:]) for entry in self._entries]
+        if len(self._widths) > 1:
+            self._widths = [width or 1 for width in self._widths]
+        self.count = sum(self._widths) or None
+        self.names = [entry.name for entry in self._entries] if set(self._widths) == {1} else None
+        read = {name for node in model.graph.node for name in node.input}
+        self.unused = [position for position, name in enumerate(self.names or []) if name not in read]
+        self._dtypes = [helper.tensor_dtype_to_np_dtype(e.type.tensor_type.elem_type).name for e in self._entries]
+        self.categories = {i: [] for i, dtype in enumerate(self._dtypes) if self.names and dtype == "object"}
+
+    def read(self, matcher: Matcher) -> Reading:
+        is_single = self.count is None and not matcher.spec.inputs
+        connected = matcher.connect([self._entries[0].name] if is_single else self.names, self.count, self.unused)
+        widths = [width or len(connected) for width in self._widths]
+        spans = [slice(end - width, end) for width, end in zip(widths, np.cumsum(widths).tolist(), strict=True)]
+        vocabularies = _vocabularies(self._model)
+        dtypes = np.repeat(self._dtypes, widths)
+        columns = [_typed(c, dtype, vocabularies, matcher) for c, dtype in zip(connected, dtypes, strict=True)]
+        inputs = [
+            Input(column.name, 0, [], [], 0, 0) if column.feature is None else sent
+            for column, sent in zip(columns, inputs_of(columns, matcher), strict=True)
+        ]
+        ports = [
+            InputTensor(entry.name, dtype, inputs[span], len(_dimensions(entry)) == 1)
+            for entry, dtype, span in zip(self._entries, self._dtypes, spans, strict=True)
+        ]
+
+        def predict(frame: Any) -> Array:
+            result = self._run(frame, spans, self._output.name)
+            if isinstance(result[0], dict):
+                return np.array([[scores[name] for name in self.classes or []] for scores in result])
+            return np.array(result)
+
+        def decide(frame: Any) -> Array:
+            positions = {text_key(name): position for position, name in enumerate(self.classes or [])}
+            return np.array([positions[text_key(name)] for name in np.ravel(self._run(frame, spans, self._label))])
+
         def transform_to(name: str) -> Any:
-            front = session_of(ending_at(model, name))
+            front = session_of(ending_at(self._model, name))
             return lambda rows: run(front, ports, rows).reshape(len(rows), -1)
 
-        return convert_head(model, transform_to, domain, favourable)
+        conversions = [
+            lambda *wanted: convert_head(self._model, transform_to, *wanted),
+            lambda *wanted: as_graph(ending_at(self._model, self._tensor), ports, *wanted),
+        ]
+        return Reading(columns, predict, conversions, decide if self._label else None)
 
-    return LoadedModel(score, [plain, lambda domain: as_graph(ending_at(model, tensor), ports, favourable, domain)])
+    def _run(self, frame: Any, spans: Sequence[slice], output: str | None) -> list[Any]:
+        """The output for each row of the frame, from the graph as it came."""
+        feed = {}
+        for entry, dtype, span in zip(self._entries, self._dtypes, spans, strict=True):
+            cells = frame.iloc[:, span]
+            if dtype == "object":
+                cells = cells.map(
+                    lambda cell: cell if isinstance(cell, str) else "" if cell != cell else text_key(cell)
+                )
+            elif self._entries.index(entry) in self.unused:
+                cells = cells.fillna(0)
+            elif not dtype.startswith("float"):
+                limit = 1 if dtype == "bool" else np.iinfo(dtype).max / 2
+                cells = cells.round().clip(-limit, limit).astype("int64")  # which refuses a missing value
+            tensor = cells.to_numpy(dtype)
+            feed[entry.name] = tensor[:, 0] if len(_dimensions(entry)) == 1 else tensor
+        # A graph exported for one row at a time is asked that way, and its stored copy is opened up to batches.
+        step = 1 if any(_dimensions(entry)[:1] == [1] for entry in self._entries) else len(frame)
+        results = []
+        for start in range(0, len(frame), step):
+            [result] = self._session.run([output], {name: part[start : start + step] for name, part in feed.items()})
+            results.extend(result if isinstance(result, list) else np.reshape(result, (step, -1)))
+        return results
 
 
-def as_graph(graph: bytes, ports: list[InputTensor], favourable: int, domain: InputDomain) -> OnnxGraph:
-    refusing, listed = sorted(domain.refuses_missing), [(i, domain.points[i]) for i in sorted(domain.listed)]
-    return OnnxGraph(domain.schema, domain.threshold, graph, ports, favourable, domain.typical, refusing, listed)
+def as_graph(
+    graph: bytes, ports: list[InputTensor], domain: InputDomain, favourable: int, link: Link | None
+) -> OnnxGraph:
+    refusing, listed = sorted(domain.refuses_missing), [(i, domain.probes[i]) for i in sorted(domain.listed)]
+    return OnnxGraph(domain.schema, domain.threshold, graph, ports, favourable, domain.typical, refusing, listed, link)
 
 
 def _refuse_unsafe(model: onnx.ModelProto) -> None:
@@ -92,7 +161,7 @@ def _refuse_unsafe(model: onnx.ModelProto) -> None:
         )
 
 
-def inputs_of(model: onnx.ModelProto) -> list[onnx.ValueInfoProto]:
+def graph_inputs(model: onnx.ModelProto) -> list[onnx.ValueInfoProto]:
     weights = {tensor.name for tensor in model.graph.initializer}
     return [entry for entry in model.graph.input if entry.name not in weights]
 
@@ -102,8 +171,8 @@ def _dimensions(entry: onnx.ValueInfoProto) -> list[int]:
     return [max(dimension.dim_value, 0) for dimension in entry.type.tensor_type.shape.dim]
 
 
-def probabilities_of(model: onnx.ModelProto) -> tuple[onnx.ValueInfoProto, str]:
-    """The output that holds them, and the tensor that it is made from."""
+def scores_of(model: onnx.ModelProto) -> tuple[onnx.ValueInfoProto, str]:
+    """The output that holds the probabilities or points, and the tensor that it is made from."""
     outputs = model.graph.output
     zipped = [node.input[0] for node in model.graph.node if node.op_type == "ZipMap"]
     maps = [entry for entry in outputs if not entry.type.HasField("tensor_type")]
@@ -131,43 +200,22 @@ def _classes(model: onnx.ModelProto) -> list[Value]:
     return []
 
 
-def _ports(model: onnx.ModelProto, matcher: Matcher) -> list[InputTensor]:
-    entries = inputs_of(model)
-    for entry in entries:
-        if not entry.type.HasField("tensor_type") or len(_dimensions(entry)) > 2:
-            raise InputError(
-                f"classifier: the ONNX input '{entry.name}' is not a column or a matrix. Export it as one."
-            )
-    open_width = len(matcher.spec.inputs or [0]) if len(entries) == 1 else 1
-    widths = [1 if len(sizes := _dimensions(entry)) == 1 else sum(sizes[1:]) or open_width for entry in entries]
-    read = {name for node in model.graph.node for name in node.input}
-    if set(widths) == {1}:
-        unused = [position for position, entry in enumerate(entries) if entry.name not in read]
-        columns = matcher.connect([entry.name for entry in entries], len(entries), unused)
-    else:
-        columns = matcher.connect(None, sum(widths))
-    vocabularies = [
+def _vocabularies(model: onnx.ModelProto) -> list[list[Value]]:
+    return [
         [word.decode() for word in words]
         for node in model.graph.node
         if node.op_type in ("OneHotEncoder", "LabelEncoder", "CategoryMapper")
         for key, words in attributes(node).items()
         if key in ("cats_strings", "keys_strings")
     ]
-    ports = []
-    for entry, width, end in zip(entries, widths, np.cumsum(widths), strict=True):
-        dtype = helper.tensor_dtype_to_np_dtype(entry.type.tensor_type.elem_type).name
-        own = [_typed(column, dtype, vocabularies, matcher) for column in columns[end - width : end]]
-        ports.append(InputTensor(entry.name, dtype, own, len(_dimensions(entry)) == 1))
-    return ports
 
 
-def _typed(column: Input, dtype: str, vocabularies: Sequence[Sequence[Value]], matcher: Matcher) -> Input:
-    if column.keys == [] and column.other is None:
-        return replace(column, other=0, unknown=0)
+def _typed(column: Column, dtype: str, vocabularies: Sequence[Sequence[Value]], matcher: Matcher) -> Column:
     if dtype != "object":
         return matcher.as_numbers(column)
-    nearest = max(vocabularies, key=lambda words: shared_words(column, words), default=[])
-    return matcher.respelled(column, nearest) if shared_words(column, nearest) else column
+    values = matcher.values(column)
+    nearest = max(vocabularies, key=lambda words: shared_words(values, words), default=[])
+    return matcher.with_words(column, nearest) if shared_words(values, nearest) else column
 
 
 def ending_at(model: onnx.ModelProto, tensor: str) -> bytes:
@@ -177,7 +225,7 @@ def ending_at(model: onnx.ModelProto, tensor: str) -> bytes:
         if needed.intersection(node.output):
             needed.update(node.input)
             nodes.append(node)
-    inputs = [onnx.ValueInfoProto.FromString(entry.SerializeToString()) for entry in inputs_of(model)]
+    inputs = [onnx.ValueInfoProto.FromString(entry.SerializeToString()) for entry in graph_inputs(model)]
     for entry in inputs:
         for dimension in entry.type.tensor_type.shape.dim[:1]:
             dimension.dim_param = "rows"

@@ -9,6 +9,7 @@ from onnx import helper, numpy_helper
 
 from models.arrays import Array
 from models.classifiers.base import Classifier
+from models.classifiers.importers.loaded import depth_of, tree_size
 from models.classifiers.importers.probing import InputDomain, UnconvertibleError
 from models.classifiers.importers.to_curves import to_network
 from models.classifiers.importers.to_trees import Transform, to_ensemble
@@ -16,6 +17,7 @@ from models.classifiers.links import Link, log_odds_link
 from models.classifiers.trees import LEAF, Ranges, TreeBuilder, Trees, damaged
 
 _TREES = ("TreeEnsembleClassifier", "TreeEnsembleRegressor")
+_LINEAR = ("LinearClassifier", "LinearRegressor")
 
 
 def attributes(node: onnx.NodeProto) -> dict[str, Any]:
@@ -29,28 +31,49 @@ def attributes(node: onnx.NodeProto) -> dict[str, Any]:
 
 
 def convert_head(
-    model: onnx.ModelProto, transform_to: Callable[[str], Transform], domain: InputDomain, favourable: int
+    model: onnx.ModelProto,
+    transform_to: Callable[[str], Transform],
+    domain: InputDomain,
+    favourable: int,
+    points: Link | None,
 ) -> Classifier:
     """Takes the head's output for the graph's, which the caller checks. `transform_to` computes a named tensor."""
     # Read in every case, so that damaged trees are refused even if the graph is then run as it is.
     forests = {
         node.output[0]: _trees(attributes(node), favourable) for node in model.graph.node if node.op_type in _TREES
     }
-    heads = [node for node in model.graph.node if node.op_type in (*_TREES, "LinearClassifier")]
+    heads = [node for node in model.graph.node if node.op_type in (*_TREES, *_LINEAR)]
     if len(heads) != 1:
         raise UnconvertibleError("it does not end in one set of trees or one linear model")
     head, fields = heads[0], attributes(heads[0])
     transform, is_logistic = transform_to(head.input[0]), fields.get("post_transform") == b"LOGISTIC"
-    if head.op_type == "LinearClassifier":
+    if head.op_type in _LINEAR:
         bias = np.array(fields["intercepts"])
         weights = np.array(fields["coefficients"]).reshape(len(bias), -1)
         if is_logistic and len(bias) == 2:
             weights, bias = weights[1:], bias[1:]
-        return to_network([(weights, bias)], log_odds_link(len(bias), favourable), "identity", transform, domain)
+        link = points or log_odds_link(len(bias), favourable)
+        return to_network([(weights, bias)], link, "identity", transform, domain)
     trees, base, link = forests[head.output[0]]
     if link.shape == "probability" and any(node.op_type == "Sigmoid" for node in model.graph.node):
         link = log_odds_link(1, favourable)
-    return to_ensemble(trees, base, link, transform, domain)
+    return to_ensemble(trees, base, points or link, transform, domain)
+
+
+def size_of(model: onnx.ModelProto) -> dict[str, Any]:
+    kinds = [node.op_type for node in model.graph.node]
+    head = next((node for node in model.graph.node if node.op_type in _TREES), None)
+    if head is None:
+        return {"family": "linear" if set(kinds) & set(_LINEAR) else "other"}
+    fields = attributes(head)
+    leaves = np.bincount(np.array(fields["nodes_treeids"])[np.array(fields["nodes_modes"]) == b"LEAF"])
+    is_boosted = (
+        fields.get("post_transform", b"NONE") != b"NONE" or "Sigmoid" in kinds or any(fields.get("base_values", []))
+    )
+    trees, _, _ = _trees(fields, 0)
+    return tree_size(
+        "boosting" if is_boosted else "forest", leaves.tolist(), depth_of(trees.left.tolist(), trees.right.tolist())
+    )
 
 
 def _trees(fields: dict[str, Any], favourable: int) -> tuple[Trees, Array, Link]:

@@ -1,19 +1,23 @@
 """Fitted scikit-learn estimators as plain arrays, which outlive any version of scikit-learn."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from sklearn import ensemble
+from sklearn.base import is_classifier
 from sklearn.calibration import CalibratedClassifierCV
-from sklearn.neural_network import MLPClassifier
+from sklearn.neural_network import MLPClassifier, MLPRegressor
 from sklearn.pipeline import Pipeline
-from sklearn.tree import DecisionTreeClassifier
+from sklearn.tree import BaseDecisionTree
 
 from models.arrays import Array
 from models.classifiers.base import Classifier
 from models.classifiers.blend import Blend
+from models.classifiers.importers.pipelines import steps_of, unwrapped
 from models.classifiers.importers.probing import InputDomain, UnconvertibleError
 from models.classifiers.importers.to_curves import to_network
 from models.classifiers.importers.to_trees import to_ensemble
@@ -23,30 +27,28 @@ from models.classifiers.trees import LEAF, TreeBuilder, bit_positions, membershi
 ToInput = Callable[[Array], Any]  # encoded rows `[n, d]` to an estimator's input: an array, sparse matrix or data frame
 
 _LINEAR = ("sklearn.linear_model", "sklearn.svm", "sklearn.discriminant_analysis")
-# Estimators whose probabilities are those of the one that they hold.
-_WRAPPED = {
-    "GridSearchCV": "best_estimator_",
-    "RandomizedSearchCV": "best_estimator_",
-    "FrozenEstimator": "estimator",
-    "FixedThresholdClassifier": "estimator_",
-    "TunedThresholdClassifierCV": "estimator_",
-}
+_FORESTS = (
+    BaseDecisionTree,
+    ensemble.RandomForestClassifier,
+    ensemble.RandomForestRegressor,
+    ensemble.ExtraTreesClassifier,
+    ensemble.ExtraTreesRegressor,
+)
 
 
-def unwrapped(estimator: Any) -> Any:
-    while attribute := _WRAPPED.get(type(estimator).__name__):
-        estimator = getattr(estimator, attribute) if hasattr(estimator, attribute) else estimator.estimator
-    return estimator
-
-
-def convert(estimator: Any, to_input: ToInput, domain: InputDomain, favourable: int, raw: bool = False) -> Classifier:
-    """h is the probability of class number `favourable`; or, if `raw`, the estimator's decision function."""
+def convert(
+    estimator: Any, to_input: ToInput, domain: InputDomain, favourable: int, link: Link | None = None
+) -> Classifier:
+    """h is the probability of class number `favourable`; or `link` of the decision function or regression."""
     estimator = unwrapped(estimator)
     library = type(estimator).__module__
     if isinstance(estimator, Pipeline):
-        front = estimator[:-1]
-        prepared = (lambda rows: front.transform(to_input(rows))) if len(front) else to_input
-        return convert(estimator[-1], prepared, domain, favourable, raw)
+        *front, head = steps_of(estimator)
+
+        def prepared(rows: Array) -> Any:
+            return reduce(lambda values, step: step.transform(values), front, to_input(rows))
+
+        return convert(head, prepared, domain, favourable, link)
     if isinstance(estimator, CalibratedClassifierCV):
         return _calibrated(estimator, to_input, domain, favourable)
     if isinstance(estimator, ensemble.VotingClassifier):
@@ -54,34 +56,59 @@ def convert(estimator: Any, to_input: ToInput, domain: InputDomain, favourable: 
         kept = [weight for weight, (_, voter) in zip(weights, estimator.estimators, strict=True) if voter != "drop"]
         members = [convert(voter, to_input, domain, favourable) for voter in estimator.estimators_]
         return Blend(members, kept, [Link("identity")] * len(members))
-    if isinstance(estimator, MLPClassifier) or (library.startswith(_LINEAR) and hasattr(estimator, "coef_")):
-        layers, link, activation = dense_layers(estimator, favourable)
-        link = Link("identity") if raw else link
-        return to_network(layers, link, activation, lambda rows: _dense(to_input(rows)), domain)
-    if isinstance(estimator, DecisionTreeClassifier | ensemble.RandomForestClassifier | ensemble.ExtraTreesClassifier):
-        return _forest(estimator, to_input, domain, favourable)
-    if isinstance(estimator, ensemble.GradientBoostingClassifier):
-        return _boosting(estimator, to_input, domain, favourable, raw)
-    if isinstance(estimator, ensemble.HistGradientBoostingClassifier):
-        return _histogram_boosting(estimator, to_input, domain, favourable, raw)
-    if library.startswith("xgboost"):
-        from models.classifiers.formats import xgboost_file
+    is_linear = library.startswith(_LINEAR) and hasattr(estimator, "coef_")
+    if is_linear or isinstance(estimator, MLPClassifier | MLPRegressor):
+        layers, own_link, activation = dense_layers(estimator, favourable)
+        return to_network(layers, link or own_link, activation, lambda rows: _dense(to_input(rows)), domain)
+    if isinstance(estimator, _FORESTS):
+        return _forest(estimator, to_input, domain, favourable, link)
+    if isinstance(estimator, ensemble.GradientBoostingClassifier | ensemble.GradientBoostingRegressor):
+        return _boosting(estimator, to_input, domain, favourable, link)
+    if isinstance(estimator, ensemble.HistGradientBoostingClassifier | ensemble.HistGradientBoostingRegressor):
+        return _histogram_boosting(estimator, to_input, domain, favourable, link)
+    if (booster := booster_of(estimator)) is None:
+        raise UnconvertibleError(f"{type(estimator).__name__} is not made of layers or trees")
+    if not library.startswith("xgboost"):
+        lists = booster.booster.pandas_categorical if library.startswith("lightgbm") else None
+        return booster.convert(lambda rows: _coded(to_input(rows), lists), domain, favourable, link)
 
-        def as_xgboost_sees_it(rows: Array) -> Array:
-            values = _dense(given := to_input(rows))
-            return np.where((values == estimator.missing) | (sparse.issparse(given) & (values == 0)), np.nan, values)
+    def as_xgboost_sees_it(rows: Array) -> Array:
+        values = _coded(given := to_input(rows))
+        return np.where((values == estimator.missing) | (sparse.issparse(given) & (values == 0)), np.nan, values)
 
-        return xgboost_file.convert(xgboost_file.booster_of(estimator), as_xgboost_sees_it, domain, favourable)
-    if library.startswith("lightgbm"):
-        from models.classifiers.formats import lightgbm_file
+    return booster.convert(as_xgboost_sees_it, booster.best_rounds, domain, favourable, link)
 
-        return lightgbm_file.convert(estimator.booster_, lambda rows: _dense(to_input(rows)), domain, favourable, raw)
-    raise UnconvertibleError(f"{type(estimator).__name__} is not made of layers or trees")
+
+def booster_of(estimator: Any) -> Any:
+    """The loaded model of an XGBoost or LightGBM estimator; None for any other."""
+    library = type(estimator).__module__.partition(".")[0]
+    if library == "xgboost":
+        from models.classifiers.formats.xgboost_file import XGBoostModel
+
+        return XGBoostModel(estimator.get_booster())
+    if library == "lightgbm":
+        from models.classifiers.formats.lightgbm_file import LightGBMModel
+
+        return LightGBMModel(estimator.booster_)
+    return None
+
+
+def _coded(values: Any, lists: Sequence[Sequence[Any]] | None = None) -> Array:
+    """With each pandas category as its position in `lists`, or else in its own categories."""
+    if not isinstance(values, pd.DataFrame):
+        return _dense(values)
+    own, columns = iter(lists or ()), []
+    for _, column in values.items():
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            codes = column.cat.set_categories(next(own, column.cat.categories)).cat.codes
+            column = codes.where(codes >= 0)
+        columns.append(column.to_numpy(float))
+    return np.stack(columns, axis=1)
 
 
 def dense_layers(estimator: Any, favourable: int) -> tuple[list[tuple[Array, Array]], Link, str]:
     """The layers, link and activation of a linear model or a perceptron."""
-    if isinstance(estimator, MLPClassifier):
+    if isinstance(estimator, MLPClassifier | MLPRegressor):
         pairs = [(weights.T, bias) for weights, bias in zip(estimator.coefs_, estimator.intercepts_, strict=True)]
     else:
         weights = np.atleast_2d(_dense(estimator.coef_))
@@ -99,7 +126,8 @@ def _calibrated(estimator: CalibratedClassifierCV, to_input: ToInput, domain: In
         raise UnconvertibleError("it calibrates more than two classes")
     members, links, sign = [], [], 1 if favourable else -1
     for fold in estimator.calibrated_classifiers_:
-        members.append(convert(fold.estimator, to_input, domain, 1, hasattr(fold.estimator, "decision_function")))
+        raw = Link("identity") if hasattr(fold.estimator, "decision_function") else None
+        members.append(convert(fold.estimator, to_input, domain, 1, raw))
         calibrator = fold.calibrators[0]
         if hasattr(calibrator, "X_thresholds_"):
             h = calibrator.y_thresholds_ if favourable else 1 - calibrator.y_thresholds_
@@ -117,30 +145,32 @@ def _add_tree(builder: TreeBuilder, tree: Any, leaves: Array, output: int = 0) -
     builder.add(column, number, tree.children_left, tree.children_right, tree.missing_go_to_left, output)
 
 
-def _forest(estimator: Any, to_input: ToInput, domain: InputDomain, favourable: int) -> Classifier:
+def _forest(estimator: Any, to_input: ToInput, domain: InputDomain, favourable: int, link: Link | None) -> Classifier:
     builder, members = TreeBuilder(), getattr(estimator, "estimators_", [estimator])
     for member in members:
-        shares = member.tree_.value[:, 0]
-        _add_tree(builder, member.tree_, shares[:, favourable] / shares.sum(axis=1))
-    link = Link("probability", len(members))
+        values = member.tree_.value[:, 0]
+        _add_tree(
+            builder, member.tree_, values[:, 0] / len(members) if link else values[:, favourable] / values.sum(axis=1)
+        )
+    link = link or Link("probability", len(members))
     return to_ensemble(builder.trees(), np.zeros(1), link, lambda rows: _dense(to_input(rows)).astype("f4"), domain)
 
 
-def _boosting(estimator: Any, to_input: ToInput, domain: InputDomain, favourable: int, raw: bool) -> Classifier:
+def _boosting(estimator: Any, to_input: ToInput, domain: InputDomain, favourable: int, link: Link | None) -> Classifier:
     def transform(rows: Array) -> Array:
         return _dense(to_input(rows)).astype("f4")
 
     builder, typical = TreeBuilder(), domain.typical[None]
     for (_, output), member in np.ndenumerate(estimator.estimators_):
         _add_tree(builder, member.tree_, estimator.learning_rate * member.tree_.value[:, 0, 0], output)
-    trees = builder.trees()
-    base = estimator.decision_function(to_input(typical)).ravel() - trees.sums(transform(typical)[0])
-    link = log_odds_link(len(base), favourable, 0.5 if estimator.loss == "exponential" else 1.0)
-    return to_ensemble(trees, base, Link("identity") if raw else link, transform, domain)
+    trees, raw = builder.trees(), estimator.decision_function if is_classifier(estimator) else estimator.predict
+    base = raw(to_input(typical)).ravel() - trees.sums(transform(typical)[0])
+    link = link or log_odds_link(len(base), favourable, 0.5 if estimator.loss == "exponential" else 1.0)
+    return to_ensemble(trees, base, link, transform, domain)
 
 
 def _histogram_boosting(
-    estimator: Any, to_input: ToInput, domain: InputDomain, favourable: int, raw: bool
+    estimator: Any, to_input: ToInput, domain: InputDomain, favourable: int, link: Link | None
 ) -> Classifier:
     # scikit-learn has no public view of these trees. Every conversion is checked against its own predictions.
     builder = TreeBuilder()
@@ -156,5 +186,5 @@ def _histogram_boosting(
             number = np.where(is_leaf, nodes["value"], nodes["num_threshold"])
             builder.add(column, number, nodes["left"], nodes["right"], nodes["missing_go_to_left"], output, ranges)
     base = np.ravel(estimator._baseline_prediction).astype(float)
-    link = Link("identity") if raw else log_odds_link(len(base), favourable)
+    link = link or log_odds_link(len(base), favourable)
     return to_ensemble(builder.trees(), base, link, lambda r: estimator._preprocess_X(to_input(r), reset=False), domain)

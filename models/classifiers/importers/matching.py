@@ -1,20 +1,21 @@
-"""Matches a file's columns, categories and classes with the model's features."""
+"""Matches a file's columns with the model's features, and so describes the data frame that its user would pass."""
 
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from models.classifiers.columns import Input
+from models.arrays import Array
+from models.classifiers.importers.spelling import blank_among, respelling
 from models.errors import InputError, listing, suggest
-from models.files.column import PLACEHOLDERS
-from models.schema.features import Feature, Schema, text_key
+from models.schema.features import Schema, text_key
 from models.spec.classifier import ClassifierSpec
 from models.spec.document import Value
 
+_MOST_DUMMIES = 200  # the widest range of an integer that may be one-hot coded
 # Ever looser spellings of a name: libraries turn spaces into underscores, and people strip what libraries refuse.
 _SPELLINGS = (
     text_key,
@@ -23,71 +24,94 @@ _SPELLINGS = (
 )
 
 
+Patch: TypeAlias = dict[str, Any]  # fields of the spec's `classifier`
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of the lender's data frame. By default it holds the feature's values as the table has them."""
+
+    name: str
+    feature: int | None  # None for one that the model never reads
+    indicates: float | None = None  # one-hot: the encoded value at which it is 1, or NaN for a blank
+    codes: Mapping[Any, float] | None = None  # the number that the lender puts in place of each category
+    words: Sequence[Value] = ()  # the categories as the model spells them
+    is_category: bool = False  # of pandas' category type
+    takes_unseen: bool = False  # whether any category outside `words` scores the same, if at all
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it stands for a feature, and not for one of its categories."""
+        return self.feature is not None and self.indicates is None
+
+
+@dataclass(frozen=True)
+class Question:
+    """Something that a file leaves open. Its loader goes on as if the spec had the first of `answers`."""
+
+    doubt: str
+    answers: Sequence[Patch]
+
+
 @dataclass
 class Matcher:
-    """Connects a file's columns and classes to the spec, and notes what the lender should know about that."""
+    """Connects a file's columns to the spec, and notes what the lender should know or be asked about that."""
 
     spec: ClassifierSpec
     schema: Schema
-    label: Value | None = None  # the label's favourable value
+    rows: Array  # [n, d] a sample of the table
+    in_points: bool = False  # whether the model's output is to be read as points
     warnings: list[str] = field(default_factory=list)
-    report: dict[str, object] = field(default_factory=dict)
+    questions: list[Question] = field(default_factory=list)
+    inputs: list[str] = field(default_factory=list)  # the columns, as they were understood
+    further: dict[int, list[Value]] = field(default_factory=dict)  # categories that the model knows and the data lacks
+    marked: set[float] = field(default_factory=set)  # numbers that the model treats unlike their neighbours
 
-    def favourable(self, classes: Sequence[Value]) -> int:
-        """The position of the good outcome among the file's classes."""
-        keys = [_class_key(name) for name in classes]
-        wanted = self.spec.favourable
-        if wanted is None:
-            # 0 and 1 may be a recoding of the label, so that its favourable value says nothing about them.
-            wanted = 1 if keys == ["0", "1"] else self.label
-        if wanted is None or _class_key(wanted) not in keys:
-            fault = "say which class is the good outcome" if self.spec.favourable is None else f"{wanted!r} is no class"
-            raise InputError(f"classifier.favourable: {fault}. The file's classes are {listing(classes)}.")
-        position = keys.index(_class_key(wanted))
-        self.report["favourable"] = classes[position]
-        return position
+    def connect(self, names: Sequence[str] | None, count: int | None, unused: Collection[int] = ()) -> list[Column]:
+        """Each of the file's `count` columns. Those at the positions `unused` need not be features."""
 
-    def connect(self, names: Sequence[str] | None, count: int, unused: Collection[int] = ()) -> list[Input]:
-        """An input for each of the file's `count` columns. Those at the positions `unused` need not be features."""
+        def columns_of(names: Sequence[str]) -> list[Column | None]:
+            return [self.find(name) or (Column(name, None) if i in unused else None) for i, name in enumerate(names)]
 
-        def inputs_of(names: Sequence[str]) -> list[Input | None]:
-            return [self.find(name) or (Input(name, 0, []) if i in unused else None) for i, name in enumerate(names)]
+        def meaning(columns: Sequence[Column | None]) -> list[tuple[int | None, str]]:
+            return [(column.feature, str(column.indicates)) for column in columns if column]
 
-        given, found = self.spec.inputs, inputs_of(names or [])
+        given, found = self.spec.inputs, columns_of(names or [])
         if names and all(found) and any(map(self.find, names)):
-            if given and [(i.feature, i.sent) for i in inputs_of(given) if i] != [
-                (i.feature, i.sent) for i in found if i
-            ]:
+            if given and meaning(columns_of(given)) != meaning(found):
                 self.warnings.append(
                     "The classifier file names its columns, so their order there was used, not `inputs`."
                 )
         elif given:
-            if len(given) != count:
+            if count is not None and len(given) != count:
                 raise InputError(
                     f"classifier.inputs: it lists {len(given)} columns, and the file takes {count}. List each in "
                     "order, with a one-hot column as `feature=category`."
                 )
-            found = inputs_of(given)
+            found = columns_of(given)
             if None in found:
-                raise self.unknown_column(given[found.index(None)], "classifier.inputs")
+                raise self._unknown_column(given[found.index(None)], "classifier.inputs")
         elif names and any(map(self.find, names)):
-            raise self.unknown_column(names[found.index(None)], "classifier")
+            raise self._unknown_column(names[found.index(None)], "classifier")
         else:
             raise InputError(
-                f"classifier.inputs: the file does not name its {count} columns after the model's features"
-                f"{f' (it has {listing(names, 5)})' if names else ''}. List the features in the order that it takes "
-                "them."
+                f"classifier.inputs: the file does not name its {f'{count} ' if count else ''}columns after the "
+                f"model's features{f' (it has {listing(names, 5)})' if names else ''}. List the features in the "
+                "order that it takes them."
             )
-        self.report["inputs"] = [column.name for column in found if column]
+        self.inputs = [column.name for column in found if column]
         return [replace(column, name=names[i]) if names else column for i, column in enumerate(found) if column]
 
-    def unknown_column(self, name: str, where: str) -> InputError:
+    def _unknown_column(self, name: str, where: str) -> InputError:
+        owner = next((f.name for f in self.schema if f.levels and text_key(name).startswith(text_key(f.name))), None)
+        level = f" If it is a category that the data lacks, list it in `features.{owner}.levels`." if owner else ""
         return InputError(
             f"{where}: the column '{name}' is neither a feature nor one of a feature's categories."
             f"{suggest(name, self.schema.names)} Add it to the graph, or name the columns in `classifier.inputs`."
+            f"{level}"
         )
 
-    def find(self, name: str) -> Input | None:
+    def find(self, name: str) -> Column | None:
         # scikit-learn's column transformers put their own name in front, as in `numeric__income`.
         for text in dict.fromkeys([name, name.partition("__")[2] or name]):
             for spell, known in zip(_SPELLINGS, self._known, strict=True):
@@ -96,36 +120,69 @@ class Matcher:
         return None
 
     @cached_property
-    def _known(self) -> list[dict[str, list[Input]]]:
+    def _known(self) -> list[dict[str, list[Column]]]:
         """Under each spelling, the features and their one-hot columns by name."""
-        whole = [_as_written(index, feature) for index, feature in enumerate(self.schema)]
+        whole = [Column(feature.name, index) for index, feature in enumerate(self.schema)]
         dummies = []
         for index, feature in enumerate(self.schema):
-            few = feature.type == "integer" and feature.high - feature.low <= 200
-            keys = np.arange(feature.low, feature.high + 1).tolist() if few else range(len(feature.levels))
-            for key in keys:
+            keys: Sequence[float] = range(len(feature.levels))
+            if feature.type == "integer" and feature.high - feature.low <= _MOST_DUMMIES:
+                keys = [*np.arange(feature.low, feature.high + 1).tolist(), *feature.special]
+            for key in dict.fromkeys(keys):
                 value = feature.decode(key)
                 for text in (value, f"{value}.0") if type(value) is int else (value,):
-                    dummies.append(Input(f"{feature.name}={text}", index, [key], [1], 0, 0))
-            dummies.append(Input(f"{feature.name}=nan", index, [], [], 0, 1))
+                    dummies.append(Column(f"{feature.name}={text}", index, key, takes_unseen=True))
+            dummies.append(Column(f"{feature.name}=nan", index, np.nan, takes_unseen=True))
         tables = []
         for spell in _SPELLINGS:
-            table: dict[str, list[Input]] = {}
+            table: dict[str, list[Column]] = {}
             for group in (dummies, whole):
-                spelt: dict[str, list[Input]] = {}
+                spelt: dict[str, list[Column]] = {}
                 for column in group:
                     spelt.setdefault(spell(column.name), []).append(column)
                 table |= spelt
             tables.append(table)
         return tables
 
-    def as_numbers(self, column: Input, categories: Sequence[Value] | None = None) -> Input:
-        """For a column that takes numbers; `categories` is the file's own list of what its codes stand for."""
+    def values(self, column: Column) -> list[Value]:
+        """The column's distinct values in the table."""
+        if column.feature is None or not column.is_whole:
+            return []
+        feature, cells = self.schema[column.feature], self.rows[:, column.feature]
+        if not feature.is_numeric:
+            return list(feature.levels)
+        return [int(x) if x.is_integer() else x for x in np.unique(cells[~np.isnan(cells)]).tolist()]
+
+    def is_text(self, column: Column) -> bool:
+        levels = () if column.feature is None else self.schema[column.feature].levels
+        return column.is_whole and any(isinstance(level, str) for level in levels)
+
+    def name_of(self, column: Column) -> str:
+        """The name of the column's feature."""
+        return column.name if column.feature is None else self.schema.names[column.feature]
+
+    def codes_of(self, column: Column) -> Mapping[str, float] | None:
+        """The spec's `codes` for this column."""
+        return self._codes.get(column.feature) if column.is_whole else None
+
+    @cached_property
+    def _codes(self) -> dict[int | None, dict[str, float]]:
+        return {self.schema.index(name, "classifier.codes"): codes for name, codes in (self.spec.codes or {}).items()}
+
+    def as_numbers(self, column: Column) -> Column:
+        """For a column that takes numbers, where the file does not say what they stand for."""
+        if column.feature is None:
+            return column
         feature = self.schema[column.feature]
-        if categories is not None:
-            return self._coded(column, {name: code for code, name in enumerate(categories)}, strict=False)
-        if self.has_codes(column) or not column.is_text:
-            return self.recoded(column)
+        if (codes := self.codes_of(column)) is not None:
+            if lacking := self._lacking(feature.levels, codes):
+                raise InputError(
+                    f"classifier.codes.{feature.name}: it lacks {listing(lacking)}. Give each category a code."
+                )
+            self._note_further(column.feature, codes)
+            return replace(column, codes=codes)
+        if not self.is_text(column):
+            return column
         if feature.spec.levels is None and self.spec.reference_scores is None:
             example = ", ".join(f'"{level}": {code}' for code, level in enumerate(feature.levels[:3]))
             raise InputError(
@@ -137,90 +194,49 @@ class Matcher:
                 f"The classifier takes '{feature.name}' as a number, and was sent each level's position in `levels`, "
                 "from 0. If it was fitted on other numbers, give them in `classifier.codes`."
             )
-        return replace(column, sent=list(range(len(feature.levels))))
+        return replace(column, codes={level: code for code, level in enumerate(feature.levels)})
 
-    def has_codes(self, column: Input) -> bool:
-        return column.other is None and column.keys != [] and column.feature in self._codes
-
-    def recoded(self, column: Input) -> Input:
-        """The column with the spec's `codes`, if it has any."""
-        return self._coded(column, self._codes[column.feature], strict=True) if self.has_codes(column) else column
-
-    @cached_property
-    def _codes(self) -> dict[int, dict[str, float]]:
-        return {self.schema.index(name, "classifier.codes"): codes for name, codes in (self.spec.codes or {}).items()}
-
-    def _coded(self, column: Input, codes: Mapping[Any, float], strict: bool) -> Input:
+    def with_words(
+        self,
+        column: Column,
+        words: Sequence[Value],
+        *,
+        is_category: bool = False,
+        takes_unseen: bool = True,
+        lists_all: bool = True,
+    ) -> Column:
+        """For a column whose categories the model spells as `words`; unless it `lists_all`, it may have met others."""
+        if column.feature is None or not column.is_whole:
+            return replace(column, words=words, is_category=is_category)
         feature = self.schema[column.feature]
-        blank = self._blank_among(feature, list(codes))
-        column = replace(column, unknown=codes.get(blank))
-        if feature.is_numeric:
-            pairs = sorted((feature.encode(name, "classifier"), code) for name, code in codes.items() if name != blank)
-            return replace(column, keys=[key for key, _ in pairs], sent=[code for _, code in pairs])
-        by_key = {_class_key(name): code for name, code in codes.items()}
-        sent: list[Value | None] = [codes.get(level, by_key.get(_class_key(level))) for level in feature.levels]
-        lacking = [level for level, code in zip(feature.levels, sent, strict=True) if code is None]
-        if lacking and strict:
+        lacking = self._lacking(feature.levels, words)
+        if lacking and words and len(lacking) == len(feature.levels):
             raise InputError(
-                f"classifier.codes.{feature.name}: it lacks {listing(lacking)}. Give each category a code."
-            )
-        self._note_lacking(feature, lacking, list(codes))
-        return replace(column, sent=sent)
-
-    def spelt_out(self, column: Input, vocabulary: Sequence[Value]) -> Input:
-        """For a numeric feature that the model's encoder knows as text, such as "36"."""
-        feature = self.schema[column.feature]
-        blank = self._blank_among(feature, vocabulary)
-        pairs = sorted((feature.encode(word, "classifier"), word) for word in vocabulary if word != blank)
-        return replace(column, keys=[key for key, _ in pairs], sent=[word for _, word in pairs], unknown=blank)
-
-    def respelled(self, column: Input, vocabulary: Sequence[Value]) -> Input:
-        """Sends each category as the model's own encoder spells it."""
-        if column.keys is None or column.other is not None:
-            return column
-        known = {_class_key(word): word for word in vocabulary}
-        lacking = [level for level in column.sent if level is not None and _class_key(level) not in known]
-        self._note_lacking(self.schema[column.feature], lacking, vocabulary)
-        sent = [level if level in vocabulary else known.get(_class_key(level), level) for level in column.sent]
-        # pandas reads words such as `NA` as missing, which is how a model comes to lack them.
-        sent = [None if word in lacking and text_key(word) in PLACEHOLDERS else word for word in sent]
-        # An encoder cannot compare numbers with text.
-        if any(isinstance(word, str) for word in sent):
-            sent = [None if word is None else str(word) for word in sent]
-        return replace(column, sent=sent, unknown=self._blank_among(self.schema[column.feature], vocabulary))
-
-    def _blank_among(self, feature: Feature, vocabulary: Sequence[Value]) -> Value | None:
-        """The category that the model has for a blank: a code in `missing_values`, or what `fillna` or `str` left."""
-        for key in (*map(text_key, self.schema.missing_values), "", "nan", "<na>", "none"):
-            for word in vocabulary:
-                if text_key(word) == key and feature.code(word) is None:
-                    return word
-        return None
-
-    def _note_lacking(self, feature: Feature, lacking: Sequence[Value], known: Sequence[Value]) -> None:
-        if lacking and len(lacking) == len(feature.levels):
-            raise InputError(
-                f"classifier: it knows '{feature.name}' as {listing(known, 5)}, and the data has "
+                f"classifier: it knows '{feature.name}' as {listing(words, 5)}, and the data has "
                 f"{listing(lacking, 5)}. Check the order of `inputs`, or send the table as the model saw it."
             )
-        if lacking:
+        if lacking and lists_all:
             self.warnings.append(
                 f"The classifier was fitted without {listing(lacking)} among the values of '{feature.name}'."
             )
+        taken = respelling(feature.levels, words).values()
+        if twins := [word for word in words if word not in taken and feature.code(word) is not None]:
+            self.warnings.append(
+                f"The classifier tells {listing(twins)} from other spellings of the same value of '{feature.name}', "
+                "which are one category here. Its scores for those spellings differ from ours; fit it on tidy values."
+            )
+        self._note_further(column.feature, words)
+        return replace(column, words=words, is_category=is_category, takes_unseen=takes_unseen)
 
+    def _lacking(self, levels: Sequence[Value], words: Collection[Value]) -> list[Value]:
+        known = respelling(levels, words)
+        return [level for level in levels if level not in known]
 
-def shared_words(column: Input, vocabulary: Sequence[Value]) -> float:
-    """How alike a column's categories and a list of words are, from 0 to 1."""
-    ours, theirs = set(map(_class_key, column.sent)), set(map(_class_key, vocabulary))
-    return len(ours & theirs) / max(len(ours | theirs), 1)
-
-
-def _as_written(index: int, feature: Feature) -> Input:
-    if feature.is_numeric:
-        return Input(feature.name, index)
-    return Input(feature.name, index, [float(code) for code in range(len(feature.levels))], list(feature.levels))
-
-
-def _class_key(value: object) -> str:
-    key = text_key(value)
-    return {"true": "1", "false": "0"}.get(key, key)
+    def _note_further(self, index: int, words: Collection[Value]) -> None:
+        feature = self.schema[index]
+        if feature.type == "categorical":
+            blank, listed = blank_among(self.schema, feature, words), self.further.get(index, [])
+            taken = {blank, *respelling([*feature.levels, *listed], words).values()}
+            others = [word for word in words if word not in taken and feature.code(word) is None]
+            if others:
+                self.further[index] = [*listed, *others]

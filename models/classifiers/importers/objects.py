@@ -1,36 +1,57 @@
-"""Turns the classifier that a Python caller passes into the file that an upload would be."""
+"""Takes the classifier that a Python caller passes: a path, a file's bytes or the fitted object.
+
+An object is the caller's own, so it is converted as it stands, in this process, with any custom steps that it has.
+"""
 
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
+from models.classifiers.importers.file_kind import check_file, kind_of
+from models.classifiers.importers.loaded import LoadedModel
 from models.errors import InputError
 
-_SUFFIXES = {".onnx": "onnx", ".json": "xgboost", ".ubj": "xgboost", ".txt": "lightgbm", ".skops": "skops"}
+ClassifierSource: TypeAlias = bytes | LoadedModel
 
 
-def classifier_file(classifier: Any, section: dict[str, Any]) -> tuple[bytes, dict[str, Any]]:
-    """The file's bytes, and the spec's `classifier` section with its `kind`."""
-    if isinstance(classifier, bytes):
-        return classifier, section
-    if isinstance(classifier, str | PathLike):
-        kind = section.get("kind") or _SUFFIXES.get(Path(classifier).suffix.lower())
-        if kind is None:
-            raise InputError("classifier.kind: the file's name does not tell its format. Give the kind in the spec.")
-        return Path(classifier).read_bytes(), {**section, "kind": kind}
-    kind, file = _exported(classifier)
-    return file, {**section, "kind": kind}
+def classifier_file(classifier: Any, section: dict[str, Any]) -> tuple[ClassifierSource, dict[str, Any]]:
+    """What `build_classifier` takes, and the spec's `classifier` section with its `kind`."""
+    if isinstance(classifier, str | PathLike | bytes):
+        file = classifier if isinstance(classifier, bytes) else Path(classifier).read_bytes()
+        if "kind" not in section:
+            check_file(None, file)
+        return file, {"kind": kind_of(file), **section}
+    source = _loaded(classifier)
+    return source, {**section, "kind": kind_of(source) if isinstance(source, bytes) else source.kind}
 
 
-def _exported(model: Any) -> tuple[str, bytes]:
-    library = type(model).__module__.partition(".")[0]
-    if library == "xgboost":
-        booster = model.get_booster() if hasattr(model, "get_booster") else model
-        return "xgboost", bytes(booster.save_raw("ubj"))
-    if library == "lightgbm":
-        return "lightgbm", getattr(model, "booster_", model).model_to_string().encode()
-    if not hasattr(model, "predict_proba"):
-        raise InputError(f"classifier: a {type(model).__name__} gives no probabilities. Pass a fitted classifier.")
-    import skops.io
+def _loaded(model: Any) -> ClassifierSource:
+    library, name = type(model).__module__.partition(".")[0], type(model).__name__
+    if (library, name) == ("xgboost", "Booster"):
+        from models.classifiers.formats.xgboost_file import XGBoostModel
 
-    return "skops", skops.io.dumps(model)
+        return XGBoostModel(model)
+    if (library, name) == ("lightgbm", "Booster"):
+        from models.classifiers.formats.lightgbm_file import LightGBMModel
+
+        return LightGBMModel(model)
+    if library == "catboost":
+        from models.classifiers.formats.catboost_file import CatBoostModel
+
+        return CatBoostModel(model)
+    if (library, name) == ("optbinning", "Scorecard"):
+        from models.classifiers.formats.optbinning_object import OptbinningScorecard
+
+        return OptbinningScorecard(model)
+    if name == "ModelProto":
+        return model.SerializeToString()
+    if hasattr(model, "to_csv"):  # a table of points
+        return model.to_csv(index=any(model.index.names)).encode()
+    if not hasattr(model, "predict"):
+        raise InputError(
+            f"classifier: a {name} is no model that can be read. Pass a fitted one of scikit-learn, XGBoost, LightGBM, "
+            "CatBoost or optbinning, or export it to ONNX or PMML."
+        )
+    from models.classifiers.formats.skops_file import Estimator
+
+    return Estimator(model)

@@ -1,6 +1,7 @@
 """Finds the values of each feature at which a lender's model can be run, by running it."""
 
-from collections.abc import Callable, Collection
+import re
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from typing import Self
@@ -13,9 +14,10 @@ from models.schema.features import MAX_MAGNITUDE, Feature, Schema
 
 _QUANTILES = 257
 _MOST_WHOLE_NUMBERS = 1000  # few enough to try each, in case the model reads them as categories
+_ROWS_WITH_A_BLANK = 100
 _TAILS = 4.0 ** np.arange(-2, 11)  # in ranges beyond either end
 
-Score = Callable[[Array], Array]  # encoded rows `[n, d]` to h `[n]`
+Score = Callable[[Array], Array]  # encoded rows `[n, d]` to a model's outputs
 
 
 class UnconvertibleError(Exception):
@@ -24,10 +26,12 @@ class UnconvertibleError(Exception):
 
 @dataclass
 class InputDomain:
+    """The values of each feature at which a model can be run."""
+
     schema: Schema
     threshold: float
     typical: Array  # [d] a row with no unknown value
-    points: list[Array]  # for each feature, ascending values to probe
+    probes: list[Array]  # for each feature, ascending values to run it at
     refuses_missing: set[int]
     # Numeric features at which the model runs only on the values in the data; others count as the nearest of these.
     listed: set[int] = field(default_factory=set)
@@ -37,21 +41,28 @@ class InputDomain:
         """For a model that runs on any number."""
         seen = [_seen(feature, column) for feature, column in zip(schema, rows.T, strict=True)]
         typical = [_typical(feature, values) for feature, values in zip(schema, seen, strict=True)]
-        points = [_points(feature, values) for feature, values in zip(schema, seen, strict=True)]
-        return cls(schema, threshold, np.array(typical), points, set(refuses_missing))
+        probes = [_probes(feature, values) for feature, values in zip(schema, seen, strict=True)]
+        return cls(schema, threshold, np.array(typical), probes, set(refuses_missing))
 
     @classmethod
-    def by_trial(cls, schema: Schema, threshold: float, rows: Array, score: Score) -> Self:
-        """Keeps what `score` takes: a logarithm refuses debts, and an encoder may refuse what it has not met."""
+    def by_trial(cls, schema: Schema, threshold: float, rows: Array, score: Score, extra: Sequence[Array]) -> Self:
+        """Keeps what `score` takes: a logarithm refuses debts, and an encoder may refuse what it has not met.
+
+        `extra` has, for each feature, values to try beyond those that the table suggests.
+        """
         domain = cls.of(schema, threshold, rows)
         if fault := _fault(score, domain.typical[None]):
             raise InputError(
                 f"classifier: it cannot score a typical row of the data ({fault}). Check `inputs` and types."
             )
         for index, feature in enumerate(schema):
-            if _fault(score, domain.varying(index, np.array([np.nan]))):
+            domain._narrow(index, np.unique(_seen(feature, rows[:, index])), extra[index], score)
+        # A tree may have no answer for a blank on only some of its paths, so several rows are tried.
+        complete = np.where(np.isnan(rows), domain.typical, rows)[:_ROWS_WITH_A_BLANK]
+        complete = np.vstack([domain.typical, *([] if _fault(score, complete) else complete)])
+        for index in range(len(schema)):
+            if _fault(score, np.where(np.arange(len(schema)) == index, np.nan, complete)):
                 domain.refuses_missing.add(index)
-            domain._narrow(index, np.unique(_seen(feature, rows[:, index])), score)
         return domain
 
     def varying(self, feature: int, values: Array) -> Array:
@@ -64,18 +75,28 @@ class InputDomain:
         """What the model is given for an unknown value."""
         return self.typical[feature] if feature in self.refuses_missing else np.nan
 
-    def _narrow(self, index: int, seen: Array, score: Score) -> None:
-        feature, points = self.schema[index], self.points[index]
+    def filled(self, rows: Array) -> Array:
+        """`[n, d]` with each unknown value as the model is given it."""
+        return np.where(np.isnan(rows), [self.stand_in(index) for index in range(rows.shape[1])], rows)
+
+    def _narrow(self, index: int, seen: Array, extra: Array, score: Score) -> None:
+        feature, points = self.schema[index], self.probes[index]
+        if feature.is_numeric:
+            points = np.union1d(points, extra)
+        else:
+            # The code of an unseen category comes first, and may be refused where the model's own categories are not.
+            taken = (part for part in (extra, extra[1:]) if len(part) and not _fault(score, self.varying(index, part)))
+            points = np.r_[points, next(taken, [])]
         low, high = feature.low, feature.high
         starts = dict.fromkeys([-np.inf, min(low, 0), min(low, np.nextafter(0, 1)), low])
         # Trees take the NaN of a negative number's logarithm, but not the infinity on the way to it.
         for on_invalid, stop, start in (
             product(("raise", "ignore"), (np.inf, high), starts) if feature.is_numeric else []
         ):
-            kept = points[(points >= start) & (points <= stop)]
+            kept = points[((points >= start) & (points <= stop)) | np.isin(points, seen)]
             with np.errstate(invalid=on_invalid, divide=on_invalid):  # type: ignore[arg-type]
                 if not _fault(score, self.varying(index, kept)):
-                    self.points[index] = kept
+                    self.probes[index] = kept
                     return
         # A level that the spec lists and no row has is still one that a plan may choose.
         values = seen if feature.is_numeric else points
@@ -86,14 +107,15 @@ class InputDomain:
                         f"classifier: it cannot score '{feature.name}' = {feature.decode(value)!r} ({fault}). Send the "
                         "model that was fitted on such data, or list the value in `missing_values`."
                     )
-        self.points[index] = values
+        self.probes[index] = values
         if feature.is_numeric:
             self.listed.add(index)
 
 
 def brief(error: BaseException) -> str:
-    """A library's complaint, cut to its first line."""
-    return (str(error).strip() or type(error).__name__).splitlines()[0][:300]
+    """A library's complaint, cut to its first line and without the place in its source."""
+    line = (str(error).strip() or type(error).__name__).splitlines()[0]
+    return re.sub(r"^(\[[\d:]+\] )?\S+\.(cc|cpp|h):\d+: ", "", line)[:300]
 
 
 def _fault(score: Score, rows: Array) -> str | None:
@@ -113,10 +135,11 @@ def _seen(feature: Feature, column: Array) -> Array:
 def _typical(feature: Feature, seen: Array) -> float:
     if feature.type == "categorical":
         return float(np.bincount(seen.astype(int)).argmax())
-    return float(np.quantile(seen, 0.5, method="lower"))
+    amounts = seen[~feature.is_special(seen)]
+    return float(np.quantile(amounts if len(amounts) else seen, 0.5, method="lower"))
 
 
-def _points(feature: Feature, seen: Array) -> Array:
+def _probes(feature: Feature, seen: Array) -> Array:
     if not feature.is_numeric:
         return np.arange(float(len(feature.levels)))
     low, high = feature.low, feature.high
@@ -128,12 +151,9 @@ def _points(feature: Feature, seen: Array) -> Array:
     reach = max(high - low, abs(high), 1.0) * _TAILS
     points = np.unique(
         np.clip(
-            [*inner, low, high, 0.0, *(low / _TAILS[2:-4]), *(low - reach), *(high + reach)],
+            [*inner, *feature.special, low, high, 0.0, *(low / _TAILS[2:-4]), *(low - reach), *(high + reach)],
             -MAX_MAGNITUDE,
             MAX_MAGNITUDE,
         )
     )
     return np.unique([*points, *(points[1:] + points[:-1]) / 2])
-
-
-Survey = InputDomain

@@ -41,17 +41,24 @@ def to_network(
     return Network(domain.schema, domain.threshold, curves, [first, *layers[1:]], link, activation)
 
 
+def to_additive(total: Callable[[Array], Array], link: Link, domain: InputDomain) -> Network:
+    """For a model whose `total`, from encoded rows to `[n]`, is a sum of one function of each feature."""
+    return to_network([(np.ones((1, 1)), np.zeros(1))], link, "identity", lambda rows: total(rows)[:, None], domain)
+
+
 def _curve_of(
     index: int, transform: Transform, centre: Array, weight: Array, domain: InputDomain
 ) -> tuple[Curve, Array]:
     """How the columns move from `centre` `[k]` with one feature, and which of them do."""
-    points, accepts = domain.points[index], index not in domain.refuses_missing
+    points, accepts = domain.probes[index], index not in domain.refuses_missing
     probed = transform(domain.varying(index, np.r_[points, domain.stand_in(index)])) - centre
     # Below this is the rounding of a matrix product, which changes with the number of rows.
     moved = np.flatnonzero((np.abs(probed) * weight).max(axis=0) > 1e-5)
     values, unknown, weight = probed[:-1, moved].T, probed[-1, moved], weight[moved]
     if not domain.schema[index].is_numeric:
-        return Curve.table(index, values, unknown, accepts), moved
+        # The code of an unseen category may be left out between the levels and the further categories.
+        by_code = np.searchsorted(points, np.arange(points[-1] + 1))
+        return Curve.table(index, values[:, by_code], unknown, accepts), moved
     if index in domain.listed or len(points) == 1:
         starts = np.r_[points[0], (points[1:] + points[:-1]) / 2]
         return Curve(index, starts, values, np.zeros_like(values), unknown, accepts), moved
@@ -62,7 +69,7 @@ def _curve_of(
     slopes, origin = (values[:, -1] - values[:, 0]) / (points[-1] - points[0]), domain.typical[index]
     if not strays(slopes[:, None] * (points - origin), values).any():
         return Curve.line(index, origin, slopes, unknown, accepts), moved
-    points, values = _refine(
+    points, values = refine(
         points, values, lambda x: (transform(domain.varying(index, x)) - centre)[:, moved].T, strays
     )
     widths = np.diff(points)
@@ -74,7 +81,7 @@ def _curve_of(
     return Curve(index, points[:-1][kept], values[:, :-1][:, kept], slopes[:, kept], unknown, accepts), moved
 
 
-def _refine(
+def refine(
     points: Array, values: Array, evaluate: Callable[[Array], Array], strays: Callable[[Array, Array], Array]
 ) -> tuple[Array, Array]:
     """Halves every gap between `points` `[p]` in which a straight line misses `values` `[k, p]`."""

@@ -50,7 +50,7 @@ def to_ensemble(trees: Trees, base: Array, link: Link, transform: Transform, dom
     lowest_left = goes_left(centre[column], slice(None))
     missing_left = lowest_left.copy()
     brackets: dict[int, _Brackets] = {}
-    for index, points in enumerate(domain.points):
+    for index, points in enumerate(domain.probes):
         probed = transform(domain.varying(index, np.r_[points, domain.stand_in(index)])).astype(float)
         moved = ~((probed == centre) | (np.isnan(probed) & np.isnan(centre))).all(axis=0)
         found = [(np.empty(0, int), np.empty(0, int))]

@@ -1,12 +1,17 @@
 """A small, awkward loan book, and the lenders' models that are fitted on it."""
 
-from dataclasses import dataclass
+import json
+import re
+from dataclasses import dataclass, replace
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from models.artefact import pack, unpack
+from models.classifiers import build
+from models.classifiers.importers.objects import classifier_file
 from models.classifiers.importers.upload import read_upload
 from models.classifiers.registry import load_classifier, save_classifier
 from models.dataset import prepare
@@ -14,7 +19,6 @@ from models.files.read import read_table
 from models.spec import ModelSpec
 
 NUMBERS = ["net income", "debt", "months"]
-COLUMNS = ["housing", "debt", "region", "net income", "months"]
 
 
 def loan_book(size=500, seed=0, blanks=False):
@@ -43,9 +47,11 @@ def as_categories(frame):
 
 
 def dataset_of(frame, classifier, features=None, outcome=None, **fields):
-    features = {"net income": {"actionable": True}, "region": {"type": "categorical"}, **(features or {})}
+    nodes = sorted(set(frame.columns) - {"score"})
+    usual = {name: {"actionable": True} for name in nodes if "income" in name}
+    usual |= {name: {"type": "categorical"} for name in nodes if name in ("region", "grade")}
     # The graph lists the features in another order than any model takes them.
-    graph = {"nodes": sorted(set(COLUMNS) & set(frame.columns))}
+    graph, features = {"nodes": nodes}, usual | (features or {})
     if outcome is not None:
         frame, fields["label"] = frame.assign(good=outcome), {"column": "good", "favourable": 1}
     spec = ModelSpec(graph=graph, features=features, classifier=classifier, **fields)
@@ -67,15 +73,42 @@ class Read:
     report: dict
 
     def h(self, frame):
-        return self.classifier.score(encode(self.classifier.schema, frame))
+        classifier = self.classifier
+        features = (
+            replace(feature, further=tuple(classifier.further.get(i, ())), takes_unseen=classifier.accepts_unseen(i))
+            for i, feature in enumerate(classifier.schema)
+        )
+        return classifier.score(encode(replace(classifier.schema, features=tuple(features)), frame))
+
+    def points(self, frame):
+        return self.classifier.points(self.h(frame))
+
+    def approves(self, frame):
+        return self.h(frame) >= self.classifier.threshold
+
+    @property
+    def warnings(self):
+        """But for those that every file without reference scores or a label gets."""
+        return [
+            text
+            for text in self.report["warnings"]
+            if not re.search("not verified|^Class .* was taken as the good outcome\\.", text)
+        ]
 
     def agrees(self, frame, expected):
         assert np.ptp(expected) > 0.2
         assert self.h(frame) == pytest.approx(expected, abs=1e-5)
 
 
-def read(file, frame, kind, features=None, **classifier):
-    """Skips the sandbox, which has its own tests and takes seconds to start."""
-    dataset = dataset_of(frame, {"kind": kind, **classifier}, features)
-    result, report = read_upload(dataset.blueprint, file, dataset.rows)
-    return Read(stored(result), report)
+def without_sandbox():
+    """The sandbox has its own tests, and takes seconds to start."""
+    return mock.patch.object(build, "read_in_sandbox", read_upload)
+
+
+def read(file, frame, kind, features=None, outcome=None, spec=None, **classifier):
+    """`file` may be a fitted object. `spec` has further fields of the whole spec."""
+    dataset = dataset_of(frame, {"kind": kind, **classifier}, features, outcome, **(spec or {}))
+    source = classifier_file(file, {"kind": kind})[0]
+    with without_sandbox():
+        result, report = build.build_classifier(dataset.blueprint, dataset.rows, dataset.labels, source, dataset.scores)
+    return Read(stored(result), json.loads(json.dumps(report)))

@@ -67,7 +67,7 @@ def test_the_files_own_order_wins_over_inputs_and_says_so():
     model = fitted(FRAME[NUMBERS])
     result = read(saved(model), FRAME, "lightgbm", inputs=NUMBERS[::-1])
     result.agrees(NEW, model.predict_proba(NEW[NUMBERS])[:, 1])
-    assert "not `inputs`" in result.report["warnings"][0]
+    assert "not `inputs`" in result.warnings[0]
 
 
 def test_windows_line_ends_and_a_byte_order_mark():
@@ -86,10 +86,34 @@ def test_a_file_cut_anywhere_is_refused(end):
 def test_codes_that_the_model_never_met_get_a_warning():
     file = saved(fitted(as_categories(FRAME)[["region", *NUMBERS]]))
     result = read(file[: file.index(b"pandas_categorical")], FRAME, "lightgbm")
-    assert "knows 'region' by the codes 0, 1, 2, 3" in result.report["warnings"][0]
+    assert "knows 'region' by the codes 0, 1, 2, 3" in result.warnings[0]
 
 
 def test_a_table_with_other_words_for_the_categories_is_refused():
     renamed = FRAME.assign(housing=FRAME.housing.map({"own": "A1", "Rent": "A2", "café": "A3", "with parents": "A4"}))
     with pytest.raises(InputError, match=r"it knows 'housing' as 'Rent'.* the data has 'A1'"):
         read(saved(fitted(as_categories(FRAME))), renamed, "lightgbm")
+
+
+@pytest.mark.parametrize("ordered", ["first", "second"])
+def test_an_ordered_category_beside_a_plain_column_with_the_same_values_is_asked_about(ordered):
+    frame = FRAME[["net income"]].assign(first=FRAME.months // 16, second=FRAME.region.rank(method="dense") - 1)
+    theirs = frame.assign(**{ordered: pd.Categorical(frame[ordered].astype(int), [2, 0, 3, 1], ordered=True)})
+    model = fitted(theirs)
+    expected = model.predict_proba(theirs)[:, 1]
+    with pytest.raises(InputError, match=r"to which of 'first', 'second'.*" + f'"{ordered}": {{"2": 0, "0": 1'):
+        read(saved(model), frame, "lightgbm")
+    read(saved(model), frame, "lightgbm", codes={ordered: {"2": 0, "0": 1, "3": 2, "1": 3}}).agrees(frame, expected)
+    read(saved(model), frame.assign(score=expected), "lightgbm", reference_scores="score").agrees(frame, expected)
+
+
+def test_categories_that_the_table_lacks_are_scored_as_the_model_knows_them_or_as_unseen():
+    model, new = fitted(as_categories(FRAME)), NEW.assign(housing=NEW.housing.replace("café", "tent"))
+    result = read(saved(model), FRAME[FRAME.housing != "own"], "lightgbm")
+    result.agrees(new, model.predict_proba(as_categories(new))[:, 1])
+
+
+def test_points():
+    model = lightgbm.LGBMRegressor(n_estimators=15, n_jobs=1, verbose=-1).fit(as_categories(FRAME), 500 + 200 * GOOD)
+    result = read(saved(model), FRAME, "lightgbm", cutoff=600)
+    assert result.points(NEW) == pytest.approx(model.predict(as_categories(NEW)), abs=1e-5)

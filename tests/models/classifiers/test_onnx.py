@@ -10,7 +10,7 @@ from onnxmltools.convert.common import data_types
 from skl2onnx import to_onnx
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.compose import make_column_transformer
-from sklearn.ensemble import GradientBoostingClassifier, RandomForestClassifier
+from sklearn.ensemble import GradientBoostingClassifier, GradientBoostingRegressor, RandomForestClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
@@ -126,10 +126,21 @@ def with_external_data():
             r"custom operators \(com\.microsoft\)",
         ),
         (graph_of(helper.make_node("RandomUniformLike", ["z"], ["p"])), "is random"),
-        (graph_of(helper.make_node("Identity", ["z"], ["p"])), "'p' is not a probability"),
+        (graph_of(helper.make_node("Identity", ["z"], ["p"])), "its output is not a probability"),
     ],
     ids=["external", "loop", "domain", "random", "logits"],
 )
 def test_graphs_that_are_refused(model, message):
     with pytest.raises(InputError, match=message):
         read(model.SerializeToString(), FRAME, "onnx", inputs=NUMBERS)
+
+
+def test_points_from_trees_and_from_any_other_graph():
+    model = GradientBoostingRegressor(n_estimators=10).fit(single(FRAME), 500 + 200 * GOOD)
+    for graph, expected, kind in (
+        (to_onnx(model, single(FRAME)[:1]), model.predict(single(NEW)), "ensemble"),
+        (graph_of(helper.make_node("Identity", ["z"], ["p"])), single(NEW) @ WEIGHTS[:, 0], "onnx"),
+    ):
+        result = read(graph, FRAME, "onnx", inputs=NUMBERS, cutoff=float(np.median(expected)))
+        assert result.points(NEW) == pytest.approx(expected, abs=1e-3)
+        assert result.classifier.kind == kind

@@ -11,7 +11,8 @@ from sklearn.metrics import roc_auc_score
 from sklearn.neural_network import MLPClassifier
 
 from models.artefact import pack
-from models.classifiers.build import auc, build_classifier
+from models.classifiers.build import build_classifier
+from models.classifiers.ranking import auc
 from models.classifiers.registry import save_classifier
 from models.spec.classifier import TRAINED
 from tests.models.classifiers.support import dataset_of, encode, loan_book, stored
@@ -113,6 +114,17 @@ def test_a_single_bad_outcome_and_a_constant_column(kind):
     classifier, report = build({"kind": kind}, FRAME[:40].assign(months=12), (np.arange(40) > 0).astype(int))
     assert report["auc"] is None
     assert np.isfinite(classifier.score(encode(classifier.schema, NEW[:50]))).all()
+
+
+@pytest.mark.parametrize("kind", ["logistic", "boosting"])
+def test_special_codes_are_states_and_not_amounts(kind):
+    codes = np.select([np.arange(600) % 5 == 0, np.arange(600) % 5 == 1], [-7, -9], FRAME.months)
+    good = np.where(codes < 0, codes == -7, FRAME.months > 30).astype(int)
+    classifier, _ = build(
+        {"kind": kind, "inputs": ["months"]}, FRAME.assign(months=codes), good, special_values=[-7, -9]
+    )
+    h = stored(classifier).score(encode(classifier.schema, NEW[:4].assign(months=[-9, -7, 6, 60])))
+    assert h == pytest.approx([0, 1, 0, 1], abs=0.1)
 
 
 def test_a_large_table_is_judged_on_rows_set_aside():

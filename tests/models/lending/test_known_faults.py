@@ -171,8 +171,11 @@ def test_integer_codes_are_categories_and_not_amounts(kind):
         applicant = {**APPLICANT, "housing": "family", "product": code}
         [plan] = usual(kind).ask(applicant, constraints=only("product"))["plans"]
         assert (changes_of(plan), plan["cost"]) == ({"product": 30}, 1)
-    with pytest.raises(InputError, match="25 is not a category of 'product'"):
-        usual(kind).ask({**APPLICANT, "product": 25})
+    if kind == "xgboost":  # which refuses a category that it has not met, where the others score it
+        with pytest.raises(InputError, match="25 is not a category of 'product'"):
+            usual(kind).ask({**APPLICANT, "product": 25})
+    else:
+        assert any("product" in text for text in usual(kind).ask({**APPLICANT, "product": 25})["warnings"])
 
 
 @SMOOTH_AND_STEPPED
