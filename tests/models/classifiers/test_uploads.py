@@ -3,6 +3,7 @@
 import io
 import json
 import pickle
+import re
 
 import joblib
 import lightgbm
@@ -13,12 +14,12 @@ import xgboost
 from sklearn.linear_model import LogisticRegression
 from sklearn.tree import DecisionTreeClassifier
 
-from models.classifiers import build
-from models.classifiers.build import build_classifier, check_classifier
-from models.classifiers.importers.sandbox import read_in_sandbox
-from models.classifiers.importers.upload import read_upload
+from models.classifiers.build import check_classifier
+from models.classifiers.importers.objects import classifier_file
+from models.classifiers.importers.sandbox import describe_classifier, read_in_sandbox
 from models.classifiers.registry import load_classifier, save_classifier
 from models.errors import InputError
+from tests.models.classifiers.exported import exported
 from tests.models.classifiers.support import NUMBERS, dataset_of, loan_book, read
 
 FRAME, GOOD = loan_book()
@@ -103,18 +104,11 @@ def test_stored_trees_are_checked_before_the_compiled_code_sees_them(part, value
         load_classifier(state, classifier.schema)
 
 
-@pytest.fixture
-def report_of(monkeypatch):
-    monkeypatch.setattr(build, "read_in_sandbox", read_upload)
-
-    def report(frame=FRAME, outcome=None, **classifier):
-        dataset = dataset_of(frame, {"kind": "xgboost", **classifier}, outcome=outcome)
-        return build_classifier(dataset.blueprint, dataset.rows, dataset.labels, FILE, dataset.scores)[1]
-
-    return report
+def report_of(frame=FRAME, outcome=None, file=FILE, **classifier):
+    return read(file, frame, "xgboost", outcome=outcome, **classifier).report
 
 
-def test_reference_scores_in_a_column_or_a_list(report_of):
+def test_reference_scores_in_a_column_or_a_list():
     partly = np.where(np.arange(len(SCORES)) < 100, SCORES.round(6), np.nan)
     report = report_of(FRAME.assign(score=partly), reference_scores="score")
     assert report["checked_against_references"]["rows"] == 100
@@ -130,14 +124,63 @@ def test_reference_scores_in_a_column_or_a_list(report_of):
     ("scores", "cause"),
     [(1 - SCORES, "the other class"), (SCORES.round(2), "rounded"), (SCORES[::-1], "order of `inputs`")],
 )
-def test_reference_scores_that_differ_fail_the_fit_with_the_likely_cause(report_of, scores, cause):
+def test_reference_scores_that_differ_fail_the_fit_with_the_likely_cause(scores, cause):
     with pytest.raises(InputError, match=cause):
         report_of(FRAME.assign(score=scores), reference_scores="score")
 
 
-def test_a_favourable_class_that_contradicts_the_label(report_of):
-    assert report_of(outcome=GOOD)["warnings"] == []
+def test_an_upload_is_verified_only_by_reference_scores():
+    unverified, verified = report_of(outcome=GOOD), report_of(FRAME.assign(score=SCORES), reference_scores="score")
+    assert (unverified["verified"], verified["verified"], verified["warnings"]) == (False, True, [])
+    assert ["not verified" in text for text in unverified["warnings"]] == [True]
+
+
+def test_the_reading_that_gives_the_reference_scores_is_named():
+    codes = {"own": 2, "Rent": 0, "café": 1, "with parents": 3}  # as a sort gives them
+    x = FRAME.assign(housing=FRAME.housing.map(codes))[["housing", *NUMBERS]].to_numpy()
+    for options, classifier, cause in (
+        ({"missing": 0}, {"codes": {"housing": codes}}, '"missing": 0'),
+        ({}, {"features": {"housing": {"levels": list(codes)}}}, '"codes": {"housing": {"Rent": 0, "café": 1'),
+        (
+            {},
+            {"codes": {"housing": codes}, "inputs": ["housing", "debt", "net income", "months"]},
+            '"net income", "debt"',
+        ),
+    ):
+        model = xgboost.XGBClassifier(n_estimators=10, n_jobs=1, **options).fit(x, GOOD)
+        frame, file = FRAME.assign(score=model.predict_proba(x)[:, 1]), bytes(model.get_booster().save_raw("json"))
+        with pytest.raises(InputError, match=f"They agree if `classifier` has .*{re.escape(cause)}"):
+            report_of(frame, file=file, reference_scores="score", **{"inputs": ["housing", *NUMBERS], **classifier})
+
+
+def test_points_of_a_model_that_gives_probabilities():
+    points = 620 + 30 * np.log2(SCORES / (1 - SCORES) / 4)
+    scale = {"cutoff": 620, "threshold": 0.8, "points_to_double_odds": 30, "reference_scores": "score"}
+    assert read(FILE, FRAME.assign(score=points.round(2)), "xgboost", **scale).points(FRAME) == pytest.approx(
+        points, abs=1e-3
+    )
+    with pytest.raises(InputError, match=r"Each is \+5 points from ours"):
+        report_of(FRAME.assign(score=points + 5), **scale)
+    with pytest.raises(InputError, match="Set `threshold` to the probability"):
+        report_of(cutoff=620)
+
+
+def test_the_favourable_class_follows_the_label_where_that_is_unambiguous():
+    def favourable(outcome, value):
+        spec = {"label": {"column": "score", "favourable": value}}
+        return report_of(FRAME.assign(score=outcome), spec=spec)["favourable"]
+
+    assert favourable(GOOD, 0) == favourable(np.where(GOOD, "default", "repaid"), "repaid") == 0
+    assert favourable(1 - GOOD, 0) == favourable(np.where(GOOD, "repaid", "default"), "repaid") == 1
     assert "good outcomes below its bad ones" in report_of(outcome=GOOD, favourable=0)["warnings"][0]
     with pytest.raises(InputError, match="say which of the file's classes is the good outcome"):
         report_of(outcome=1 - GOOD)
     assert "Class 1 was taken as the good outcome" in report_of()["warnings"][0]
+
+
+def test_a_file_describes_itself_in_the_sandbox():
+    described = describe_classifier(exported("sklearn2pmml_threshold.pmml"))
+    assert set(described["inputs"]) == {"income", "debt", "months", "housing", "grade"}
+    assert described["categories"] == {"housing": ["own", "rent", "with parents"], "grade": [1, 2, 3, 4]}
+    assert [described[key] for key in ("kind", "classes", "threshold")] == ["pmml", [0, 1], 0.8]
+    assert describe_classifier(classifier_file(MODEL, {})[0])["size"].items() >= {"trees": 10, "depth": 6}.items()

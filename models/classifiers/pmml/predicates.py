@@ -1,0 +1,47 @@
+"""Predicates, in PMML's logic of three values: 1 for true, 0 for false and NaN for unknown."""
+
+from functools import reduce
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from models.arrays import Array
+from models.classifiers.pmml.document import Field, children, items, parsed, required, unsupported
+from models.classifiers.pmml.fields import Scope
+from models.classifiers.pmml.functions import COMPARISONS
+from models.errors import InputError
+
+_PREDICATES = ("SimplePredicate", "SimpleSetPredicate", "CompoundPredicate", "True", "False")
+
+
+def predicate_of(holder: Element) -> Element:
+    for child in holder:
+        if child.tag in _PREDICATES:
+            return child
+    raise InputError(f"classifier: a {holder.tag} of the PMML file lacks its predicate. Export it again.")
+
+
+def truth(predicate: Element, scope: Scope, rows: Array) -> Array:
+    """At the positions `rows`."""
+    if predicate.tag in ("True", "False"):
+        return np.full(len(rows), float(predicate.tag == "True"))
+    if predicate.tag == "CompoundPredicate":
+        parts = np.array([truth(part, scope, rows) for part in children(predicate)])
+        operator = predicate.attrib["booleanOperator"]
+        if operator == "surrogate":
+            return reduce(lambda first, second: np.where(np.isnan(first), second, first), parts)
+        if operator == "xor":
+            return parts.sum(axis=0) % 2
+        decisive = float(operator == "or")
+        return np.where((parts == decisive).any(axis=0), decisive, parts.max(axis=0))
+    whole = scope[predicate.attrib["field"]]
+    cells = Field(whole.values[rows], whole.type)
+    if predicate.tag == "SimpleSetPredicate":
+        holds = cells.among(items(required(predicate, "Array"))) == (predicate.get("booleanOperator") == "isIn")
+    elif (operator := predicate.attrib["operator"]) in ("isMissing", "isNotMissing"):
+        return 1.0 * (cells.missing == (operator == "isMissing"))
+    elif cells.type == "string" and operator not in ("equal", "notEqual"):
+        unsupported(f"{operator} on the text of '{predicate.get('field')}'")
+    else:
+        holds = COMPARISONS[operator](cells.compared, parsed(predicate.attrib["value"], cells.type))
+    return np.where(cells.missing, np.nan, holds)
