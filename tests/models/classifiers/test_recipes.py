@@ -4,6 +4,7 @@ import json
 import re
 from pathlib import Path
 
+import catboost
 import lightgbm
 import pytest
 import xgboost
@@ -17,7 +18,7 @@ from models.classifiers.importers.file_kind import EXPORT_LINES
 from models.dataset import prepare
 from models.files.read import read_table
 from models.spec import ModelSpec
-from tests.models.classifiers.support import loan_book
+from tests.models.classifiers.support import loan_book, without_sandbox
 
 PAGE = (Path(__file__).parents[3] / "docs" / "classifiers.md").read_text()
 FRAME, GOOD = loan_book()
@@ -33,6 +34,10 @@ def forest():
 MODELS = {
     "xgboost": ("model.json", lambda: xgboost.XGBClassifier(n_estimators=10, enable_categorical=True, n_jobs=1)),
     "lightgbm": ("model.txt", lambda: lightgbm.LGBMClassifier(n_estimators=10, n_jobs=1, verbose=-1)),
+    "catboost": (
+        "model.cbm",
+        lambda: catboost.CatBoostClassifier(10, cat_features=["housing"], verbose=0, thread_count=1),
+    ),
     "skops": ("model.skops", forest),
     "onnx": ("model.onnx", forest),
 }
@@ -44,7 +49,8 @@ def blocks(language, containing):
 
 def build(classifier, table, file=None):
     dataset = prepare(ModelSpec(**SPEC, classifier=classifier), read_table(table))
-    return build_classifier(dataset.blueprint, dataset.rows, None, file, dataset.scores)[1]
+    with without_sandbox():
+        return build_classifier(dataset.blueprint, dataset.rows, None, file, dataset.scores)[1]
 
 
 @pytest.mark.parametrize("kind", MODELS)
@@ -65,3 +71,10 @@ def test_the_scorecards_on_the_page_can_be_built():
     table = X.assign(housing=X.housing.str.lower()).to_csv(index=False).encode()
     reports = [build(json.loads(block), table) for block in blocks("json", '"scorecard"')]
     assert [0 < report["approval_rate"] < 1 for report in reports] == [True, True]
+
+
+def test_the_table_of_points_on_the_page_can_be_read():
+    [card] = blocks("csv", "Variable")
+    report = build({"kind": "scorecard", "cutoff": 560}, X.to_csv(index=False).encode(), card.encode())
+    approved = (X.income >= 20000) & (X.housing == "own") | (X.income >= 35000)
+    assert report["approval_rate"] == approved.mean()
