@@ -31,9 +31,16 @@ class Node:
 
 
 @dataclass(frozen=True)
+class Arrow:
+    cause: str
+    effect: str
+    path: str  # in SVG's notation
+
+
+@dataclass(frozen=True)
 class Drawing:
     nodes: list[Node]
-    edges: list[str]  # SVG paths
+    edges: list[Arrow]
     width: float
     height: float
     node_width, node_height = NODE_WIDTH, NODE_HEIGHT
@@ -45,10 +52,10 @@ def roles(features: Sequence[dict[str, Any]]) -> dict[str, str]:
     moving: set[str] = set()
     for feature in features:
         name = feature["name"]
-        if feature["actionable"] or moving.intersection(feature["parents"]):
+        if feature["actionable"] or feature.get("per_month") or moving.intersection(feature["parents"]):
             moving.add(name)
         declared = (role for role in ("protected", "actionable", "formula") if feature.get(role))
-        found[name] = next(declared, "follows" if name in moving else "fixed")
+        found[name] = next(declared, "ages" if feature.get("per_month") else "follows" if name in moving else "fixed")
     return found
 
 
@@ -66,7 +73,7 @@ def draw_graph(features: Sequence[dict[str, Any]], scored: Collection[str]) -> D
     nodes = [
         Node(
             name,
-            shorten(features[node].get("display_name", name), _CHARACTERS),
+            shorten(features[node].get("display_name") or name, _CHARACTERS),
             role[name],
             name in scored,
             left(node),
@@ -78,13 +85,14 @@ def draw_graph(features: Sequence[dict[str, Any]], scored: Collection[str]) -> D
     arrivals = defaultdict(list)
     for route in sorted(routes, key=lambda route: middle[route[-2]]):
         arrivals[route[-1]].append(route)
-    paths = []
+    arrows = []
     for arriving in arrivals.values():
         for rank, route in enumerate(arriving):
             stops = [(left(slot), middle[slot]) for slot in route]
             offset = (rank - (len(arriving) - 1) / 2) * min(11, (NODE_HEIGHT - 10) / len(arriving))
-            paths.append(_path([*stops[:-1], (stops[-1][0] - 7, stops[-1][1] + offset)]))
-    return Drawing(nodes, paths, 2 * _MARGIN + max(column) * _COLUMN + NODE_WIDTH, height)
+            path = _path([*stops[:-1], (stops[-1][0] - 7, stops[-1][1] + offset)])
+            arrows.append(Arrow(features[route[0]]["name"], features[route[-1]]["name"], path))
+    return Drawing(nodes, arrows, 2 * _MARGIN + max(column) * _COLUMN + NODE_WIDTH, height)
 
 
 def _columns(count: int, edges: list[tuple[int, int]]) -> list[int]:

@@ -6,8 +6,10 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 from fastapi.routing import APIRoute
 from sqlalchemy import Connection, Row
+from starlette.concurrency import run_in_threadpool
 
 from app.api.access import Asker, Caller, Manager
+from app.api.bodies import read_document
 from app.api.lookup import find_model, find_record, is_id, ready_model
 from app.api.outcomes import outcomes_of
 from app.api.problems import Problem
@@ -17,6 +19,7 @@ from app.api.state import Shared
 from app.example import example_applicant, example_spec
 from app.pages.graph import draw_graph, roles
 from app.pages.render import render
+from app.pages.sketch import Sketch
 from app.storage import audits, models
 
 _MODELS_SHOWN = 10
@@ -54,7 +57,7 @@ def home(state: Shared, caller: Asker, model: str | None = None, after: str = ""
         chosen = model_view(find_model(connection, ready_model(connection, caller, model).id)) if model else None
     return render(
         "home.html",
-        ("api.js", "upload.js", "try.js"),
+        ("dom.js", "api.js", "answer.js", "upload.js", "try.js"),
         manages=caller.manages,
         models=[model_view(row) for row in shown],
         older=shown[-1].id if len(listed) > len(shown) else None,
@@ -63,11 +66,25 @@ def home(state: Shared, caller: Asker, model: str | None = None, after: str = ""
     )
 
 
+@router.get("/new")
+def guide(_: Manager) -> Response:
+    steps = ("guide/spec.js", "guide/features.js", "guide/graph.js", "guide/samples.js", "guide/steps.js")
+    return render("guide.html", ("dom.js", "api.js", "answer.js", *steps))
+
+
+@router.post("/new/graph")
+async def guide_graph(request: Request, state: Shared, _: Manager) -> Response:
+    """Draws a graph that is being edited."""
+    sketch = await read_document(request, state, Sketch)
+    return await run_in_threadpool(lambda: render("sketch.html", drawing=draw_graph(sketch.in_order(), ())))
+
+
 @router.get("/models/{id}/report")
 def model_report(id: str, state: Shared, _: Manager) -> Response:
     with state.database.read() as connection:
         row = find_model(connection, id)
         diagnostics = models.diagnostics(connection, row.id)
+        spec = (models.blueprint(connection, row.id) or {}).get("spec", {})
         newest, done = audits.newest(connection, row.id), audits.newest(connection, row.id, "done")
         follow_ups = outcomes_of(connection, row.id)
     model = model_view(row)
@@ -75,12 +92,13 @@ def model_report(id: str, state: Shared, _: Manager) -> Response:
         return render("model_unready.html", model=model)
     return render(
         "model.html",
-        ("api.js", "audit.js"),
+        ("dom.js", "api.js", "audit.js"),
         model=model,
         labels={feature["name"]: feature.get("display_name", feature["name"]) for feature in model["features"]},
         roles=roles(model["features"]),
         drawing=draw_graph(model["features"], model["classifier"]["scored"]),
         diagnostics=diagnostics,
+        spec=spec,
         follow_ups=follow_ups,
         audit=done and audit_view(done),
         newest_audit=newest and audit_view(newest),

@@ -3,15 +3,33 @@
 // Not a relative URL: fetch refuses one if the page's own address holds a password.
 const address = (path) => location.origin + path;
 
-async function call(path, body) {
-  const json = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
-  const response = await fetch(address(path), body === undefined ? {} : json);
-  const answer = await response.json();
-  if (!response.ok) throw new Error(answer.detail);
-  return answer;
+// A POST if there is a body, and else a GET, unless `method` says otherwise.
+async function request(path, body, { method, headers } = {}) {
+  const json = { method: "POST", headers: { "Content-Type": "application/json", ...headers }, body: JSON.stringify(body) };
+  const response = await fetch(address(path), body === undefined ? { method, headers } : json);
+  if (!response.ok) throw new Error((await response.json().catch(() => null))?.detail ?? response.statusText);
+  return response;
 }
 
-// Polls a model, a record or an audit until it has ended.
+const call = async (...parts) => (await request(...parts)).json();
+
+// Posts files, with progress in `form`. Only XMLHttpRequest says how much of a body has been sent.
+function send(path, parts, form) {
+  return new Promise((resolve, reject) => {
+    const upload = new XMLHttpRequest();
+    upload.open("POST", address(path));
+    upload.responseType = "json";
+    upload.upload.onprogress = ({ loaded, total }) =>
+      showProgress(form, loaded / total, loaded < total ? "Uploading" : "Checking the files");
+    upload.onerror = () =>
+      reject(new Error("The upload was cut off. A file may be past the service's limit, or changed since you chose it."));
+    upload.onload = () =>
+      upload.status < 300 ? resolve(upload.response) : reject(new Error(upload.response?.detail ?? upload.statusText));
+    upload.send(parts);
+  });
+}
+
+// Polls a draft, a model, a record or an audit until it has ended.
 async function follow(path, changed = () => {}) {
   for (;;) {
     const work = await call(path);
@@ -29,19 +47,27 @@ function showProgress(form, share, text) {
   line.querySelector("span").textContent = text;
 }
 
-// Runs a form's work with its button disabled, and shows what went wrong, if anything.
-async function attempt(form, work) {
-  const button = form.querySelector("button");
+const showFit = (form) => (model) => showProgress(form, model.progress, model.stage ? `Fitting: ${model.stage}` : model.status);
+
+function showError(form, message) {
   const error = form.querySelector(":scope > .error");
-  button.disabled = error.hidden = true;
+  error.textContent = message ?? "";
+  error.hidden = !message;
+}
+
+// Runs a form's work, one at a time, and shows what went wrong. `disabled` would take the keyboard's focus away.
+async function attempt(form, work) {
+  const buttons = [...form.querySelectorAll(":scope > button")];
+  if (buttons[0].ariaDisabled) return;
+  for (const button of buttons) button.ariaDisabled = "true";
+  showError(form, null);
   try {
     await work();
   } catch (failure) {
-    error.textContent = failure instanceof TypeError ? "The service cannot be reached." : failure.message;
-    error.hidden = false;
-    form.querySelector(".progress")?.setAttribute("hidden", "");
+    showError(form, failure instanceof TypeError ? "The service cannot be reached." : failure.message);
   }
-  button.disabled = false;
+  form.querySelector(".progress")?.setAttribute("hidden", "");
+  for (const button of buttons) button.ariaDisabled = null;
 }
 
 function onSubmit(form, work) {
