@@ -122,7 +122,7 @@ CONCEPTS = (
             "(loan|credit|requested|financed) (amount|size|sum)|amount (of )?(requested|credit|loan|financed)",
             direction="decrease", max_change="50%", display_name="loan amount",
             terse="amount|loan|principal|(kredit)?(betrag|hoe?he|summe)|monto|importe|montant|importo|bedrag"),
-    Concept("circumstance", "part of the applicant's circumstances", Stage.BACKGROUND, "category",
+    Concept("circumstance", "a personal circumstance", Stage.BACKGROUND, "category",
             f"{_HOUSING}|{_JOB}|education|degree|purpose|reason|region|state|city|branch|channel|product|type|zweck"),
 )  # fmt: skip
 

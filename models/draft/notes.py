@@ -65,7 +65,7 @@ def on_roles(features: Sequence[Proposal], placeholders: Sequence[Proposal]) -> 
             "so that a model can be fitted. Choose the real ones before you read any plan."
         )
     acted = [f for f in features if f.concept and f.spec.get("actionable") and f.guessed.get("actionable")]
-    notes += [f"'{feature.name}': {_why(feature)}" for feature in acted[:_SHOWN]]
+    notes += [f"'{feature.name}': {_why(feature)} {_what_a_plan_may_do(feature.spec)}" for feature in acted[:_SHOWN]]
     if any(feature.stated.get("actionable") for feature in features):
         others = [f.name for f in features if f.concept and f.concept.direction and not _has_role(f)]
         if others:
@@ -93,14 +93,15 @@ def _why(feature: Proposal) -> str:
     if spec.get("formula"):
         return f"It equals {spec['formula']}."
     if feature.concept is None:
-        return "As the spec says." if feature.stated else "Its name and values were not recognised."
-    seen = f"It looks like {feature.concept.what}"
-    if not spec.get("actionable"):
-        return f"{seen}."
+        return "As the spec says." if feature.stated else "It was not recognised."
+    return f"It looks like {feature.concept.what}."
+
+
+def _what_a_plan_may_do(spec: Mapping[str, Any]) -> str:
     verb = f"set it to {listing(spec['allowed'])}" if "allowed" in spec else _VERBS.get(spec.get("direction", ""))
     limit = f", by at most {spec['max_change']}" if "max_change" in spec else ""
     cost = f", at {spec['weight']:g} times the usual cost" if "weight" in spec else ""
-    return f"{seen}, so a plan may {verb or 'change it'}{limit}{cost}."
+    return f"A plan may {verb or 'change it'}{limit}{cost}."
 
 
 def on_graph(edges: Sequence[Edge]) -> list[str]:

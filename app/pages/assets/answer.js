@@ -36,10 +36,13 @@ function facts(record) {
     record.points != null
       ? `${figure(record.points)} points, against a cut-off of ${figure(record.cutoff)}`
       : `${figure(record.h)}, against a threshold of ${figure(record.threshold)}`;
-  return [["Score today", score], ["Broken rules", record.broken_rules.join(" ")], ["The search was", proofs[record.status]]];
+  return [
+    ["Score today", score],
+    ["Broken rules", record.broken_rules.join(" ")],
+    ["The search was", proofs[record.status]],
+    ["To review first", record.review.length > 0 && count(record.review.length, "point")],
+  ];
 }
-
-const reviews = (record) => record.review.map((cause) => make("p", { className: "caution review" }, make("b", {}, "Review: "), prose(cause)));
 
 // The cheapest plan beside a safer one. `safer` is a record, an error, or absent.
 function comparison(record, safer) {

@@ -25,7 +25,7 @@ async function showLetter(record, place) {
 
 function showComparison(record, safer) {
   const plans = record.plans.length ? comparison(record, safer) : [];
-  byId("comparison").replaceChildren(make("h2", {}, "For the lender"), ...reviews(record), definitions(facts(record)), ...plans);
+  byId("comparison").replaceChildren(make("h2", {}, "For the lender"), definitions(facts(record)), ...plans);
   byId("comparison").hidden = false;
 }
 

@@ -1,7 +1,7 @@
 // Step 2: the decision, and a row for each column.
 
 const TYPES = ["continuous", "integer", "ordinal", "categorical"];
-const DIRECTIONS = [["any", "raise or lower it"], ["increase", "only raise it"], ["decrease", "only lower it"]];
+const DIRECTIONS = [["any", "either way"], ["increase", "up"], ["decrease", "down"]];
 
 // `options` are values, or pairs of a value and its words.
 function choice(label, options, value, changed) {
@@ -81,6 +81,19 @@ function levelOrder(column, feature) {
   return labelled("Levels, from low to high", area);
 }
 
+// Words for a feature's coded values.
+function codeWords(column, feature) {
+  const words = new Map(Object.entries(feature.labels ?? {}));
+  return column.values.map(String).map((code) => {
+    const input = make("input", { type: "text", value: words.get(code) ?? "" });
+    input.addEventListener("input", () => {
+      input.value.trim() ? words.set(code, input.value.trim()) : words.delete(code);
+      feature.labels = Object.fromEntries(words);
+    });
+    return labelled(`What ${code} means`, input);
+  });
+}
+
 function moreFields(column, feature) {
   const numeric = !["categorical", "ordinal"].includes(feature.type);
   const field = (words, name, kind) => labelled(words, entry(`${words}, for ${column.name}`, feature, name, kind));
@@ -90,6 +103,7 @@ function moreFields(column, feature) {
     numeric && !feature.formula && field("Grows each month by", "per_month", "number"),
     feature.actionable && field("Cost, where 1 is usual", "weight", "number"),
     ...(feature.actionable && numeric ? [["Lowest target", "min"], ["Highest target", "max"], ["In steps of", "step"], ["Most change a month", "pace"]] : []).map(([words, name]) => field(words, name, "number")),
+    ...(column.values?.every((value) => typeof value === "number") ? codeWords(column, feature) : []),
   ];
 }
 
@@ -131,7 +145,7 @@ function columnRows(column) {
   else if (type === "categorical") cell(allowedBoxes(column, feature), 2);
   else {
     cell(choice(`How a plan may change ${name}`, DIRECTIONS, feature.direction ?? "any", (value) => (feature.direction = value)));
-    cell(entry(`Largest change of ${name}`, feature, "max_change", "either", { placeholder: type === "ordinal" ? "levels" : "500, or 30%" }));
+    cell(entry(`Largest change of ${name}`, feature, "max_change", "either", { placeholder: "no limit" }));
   }
   cell(entry(`What applicants call ${name}`, feature, "display_name", "text", { placeholder: name }));
   const more = make("button", { type: "button", className: "quiet", ariaExpanded: "false", ariaLabel: `More about ${name}` }, "More");

@@ -12,7 +12,7 @@ function sampleCard(applicant, record, article) {
     {},
     article,
     make("details", {}, make("summary", {}, "The applicant"), definitions(values)),
-    make("details", {}, make("summary", {}, "For the lender"), reviews(record), definitions(lenders)),
+    make("details", {}, make("summary", {}, "For the lender"), definitions(lenders)),
   );
 }
 

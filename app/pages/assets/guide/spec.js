@@ -83,11 +83,9 @@ function confirmedSpec() {
 
 function takeSpec({ features = {}, graph, ...settings }) {
   state.settings = settings;
-  for (const name of [...(graph?.edges ?? []).flat(), ...(graph?.nodes ?? [])]) {
-    state.features.set(name, {});
-    state.leftOut.delete(name);
-  }
-  for (const [name, feature] of Object.entries(features)) {
+  const described = new Map(Object.entries(features));
+  for (const name of new Set([...described.keys(), ...(graph?.edges ?? []).flat(), ...(graph?.nodes ?? [])])) {
+    const feature = described.get(name) ?? {};
     // False is the default for both.
     state.features.set(name, { ...feature, actionable: feature.actionable || null, protected: feature.protected || null });
     state.leftOut.delete(name);
