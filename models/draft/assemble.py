@@ -12,7 +12,7 @@ from models.draft.classifier import Description, inputs_by_position, read_inputs
 from models.draft.columns import Profile, read_profile, stray_words, why_no_feature
 from models.draft.formulas import find_formulas
 from models.draft.graph import draft_graph
-from models.draft.label import find_favourable, find_label, outcomes
+from models.draft.label import find_favourable, find_label, gives_away, outcomes
 from models.draft.partial import Given
 from models.draft.roles import Proposal, Usage, ensure_an_action, propose, recognise, settle_conflicts
 from models.errors import Faults, InputError, listing
@@ -40,9 +40,12 @@ def assemble(
     label = _label(given, columns, {*given.wanted, *inputs, *left_out}, trained, spec, notes)
     good = outcomes(label, spec["label"]) if label else None
     columns = {name: column for name, column in columns.items() if column is not label}
+    for name in columns.keys() - {*given.wanted, *inputs, *left_out}:
+        if good is not None and gives_away(columns[name], good):
+            left_out[name] = "it looks like the decision, or the outcome again"
     if file and not inputs:
         inputs = _unnamed_inputs(file, list(columns), left_out, spec, notes)
-    left_out = {name: why for name, why in left_out.items() if name not in inputs}
+    left_out = {name: left_out[name] for name in table.names if name in left_out and name not in inputs}
 
     names = [name for name in dict.fromkeys([*columns, *given.wanted]) if name not in left_out]
     if not 0 < len(names) <= MAX_FEATURES:

@@ -9,11 +9,12 @@ from models.arrays import Array
 from models.draft import lexicon
 from models.draft.columns import Profile
 from models.draft.names import says, words
-from models.draft.roles import recognise
+from models.draft.roles import association, recognise
 from models.schema.features import text_key
 from models.spec.document import Value
 
 _MOST_CLASSES = 10
+_SAME_AS_LABEL = 0.97  # a rank correlation
 _YES, _NO = {"1", "true", "yes", "y", "ja", "si", "oui"}, {"0", "false", "no", "n", "nein", "non"}
 # These make a column part of the applicant's record, not the outcome of this loan.
 _EARLIER = r"previous\w*|prior|past|history|on file|ever|number|count|last|times"
@@ -58,6 +59,13 @@ def find_favourable(column: Profile) -> tuple[Value, str]:
         doubt = "" if keys[key] == by_count[0] else ", though most rows have the other value"
         return keys[key], f"the column is named for the {'good' if polarity else 'bad'} one{doubt}"
     return by_count[0], f"it is the commonest ({counts.max() / counts.sum():.0%} of rows), and most loans are repaid"
+
+
+def gives_away(column: Profile, good: Array) -> bool:
+    """Whether a column is the decision, or the outcome under another name. `good` `[n]` is from `outcomes`."""
+    if len(column.distinct) > _MOST_CLASSES:
+        return False
+    return says(lexicon.DECISION, column.words) or abs(association(column, good)) > _SAME_AS_LABEL
 
 
 def outcomes(column: Profile, label: dict[str, Any]) -> Array:

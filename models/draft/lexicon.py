@@ -59,17 +59,17 @@ _ORIGIN = (
     r"|immigra\w+|disab\w+|pregnan\w+|veteran|sexual|caste|public assistance|nationalita?e?t?|nacionalidad"
 )
 _ARREARS = (
-    r"late|arrears?|delinq\w+|dlq\w*|past due|overdue|dpd|missed|derog\w*|bankrupt\w*|default\w*|charge ?offs?"
+    r"late|delay(s|ed)?|arrears?|delinq\w+|dlq\w*|past due|overdue|dpd|missed|derog\w*|bankrupt\w*|default\w*|charge ?offs?"
     r"|collections?|judge?ments?|ccjs?|foreclos\w+|liens?|records?|pub rec|(re)?pay(ment)? status|mora|retards?|verzug"
 )
-_HISTORY = r"history|inquir\w+|enquir\w+|score|fico|rating|bureau|schufa|previous|prior|never|last year"
+_HISTORY = r"history|inquir\w+|enquir\w+|score|fico|rating|bureau|schufa|previous|prior|never|last year|on time|paid"
 _TENURE = (
-    r"tenure|seniority|(years|months|days|time|m) (\w+ )?(employed|employment|job|employer|address|residence|file|book"
+    r"(?<!loan )tenure|seniority|(years|months|days|time|m) (\w+ )?(employed|employment|job|employer|address|residence|file|book"
     r"|business|bank|work\w*)|(employment|job|work|residence|address|history) (length|duration|years|months|since|time)"
-    r"|length of (\w+ )?(employment|history|residence)|(account|credit|file|trade|line|business) age|age of \w+"
+    r"|length of (\w+ )?(employment|history|residence)|(account|credit|file|history|trade|line|business) age|age of \w+"
     r"|experience|antiguedad|anciennete"
 )
-_RATIO = r"dti|ltv|cltv|pti|dsr|utili[sz]ation|burden|(debt|loan|payment) (to|ratio|percent|income)|percent income"
+_RATIO = r"dti|ltv|cltv|pti|dsr|utili[sz]ation|burden|(debt|loan) (to|ratio|percent|income)|payment to|percent income"
 _HOUSING = r"housing|home( ownership)?$|ownership|residen\w+|property( type| area)?$|wohn\w*|vivienda|logement"
 _JOB = r"job|occupation|profession|employment|employed|employer|contract|industry|sector|beruf|empleo|emploi"
 
@@ -84,9 +84,9 @@ CONCEPTS = (
     Concept("ratio", "a ratio of debt to means", Stage.RATIO, "amount", _RATIO,
             direction="decrease", max_change="50%"),
     Concept("pricing", "something that the lender sets", Stage.PRICING, "any", r"interest|apr|grade|zins\w*"),
-    Concept("limit", "a limit that the lender sets", Stage.HISTORY, "quantity", "limit?|credit line$|high credit"),
+    Concept("limit", "a limit that the lender sets", Stage.HISTORY, "quantity", "lim(it)?|credit line$|high credit"),
     Concept("count", "a count", Stage.BACKGROUND, "quantity",
-            "number|count|no of|dependa?e?nts?|children|kids|(household|family) size|existing credits|trades"),
+            "number|count|no of|dependa?e?nts?|children|kids|(household|family) size|existing (credits|loans)|trades"),
     Concept("guarantor", "a guarantor or co-applicant", Stage.SECURITY, "category",
             "guarantors?|co ?signer|co ?applicant$|other (debtors|parties)", direction="any", weight=2),
     Concept("others", "someone else's means", Stage.BACKGROUND, "any", "co ?applicant|co ?borrower|spouse|partner"),
@@ -102,10 +102,10 @@ CONCEPTS = (
     Concept("price", "the value of what is owned or financed", Stage.BACKGROUND, "amount",
             "price|value|valuation|collateral|mortgage|rent"),
     Concept("savings", "savings", Stage.SAVINGS, "amount",
-            "savings?|assets?|deposits?|reserves|cash(?! advance)|checking|current account|bank (account|balance)",
+            "savings?|assets?|deposits?|reserves|net worth|cash(?! advance)|checking|current account|bank (account|balance)",
             direction="increase", display_name="savings",
             terse=r"spar\w+|ersparnis\w*|ahorros?|epargne|poupanca|risparmi"),
-    Concept("term", "the loan's term", Stage.TERM, "quantity", "term(?! debt)|duration|tenor|maturity|^loan months$",
+    Concept("term", "the loan's term", Stage.TERM, "quantity", "term(?! debt)|duration|tenor|maturity|loan (months|tenure)",
             direction="any", max_change="50%", display_name="loan term",
             terse="term|duration|months|laufzeit|plazo|prazo|duree|durata|looptijd"),
     Concept("instalment", "the loan's instalment", Stage.INSTALMENT, "quantity",
@@ -113,7 +113,7 @@ CONCEPTS = (
     Concept("debt", "a debt", Stage.DEBT, "amount",
             r"debts?|bills?|owed|outstanding|liabilit\w+|overdraft|(card|revolving|loan|statement) balances?",
             direction="decrease", display_name="debt", terse="schulden|deudas?|dividas?|dettes?|debiti"),
-    Concept("payment", "a payment towards a debt", Stage.PAYMENT, "amount", "pay|paid|(re)?payments?",
+    Concept("payment", "a payment towards a debt", Stage.PAYMENT, "amount", "^(?!total ).*\\b(pay|(re)?payments?)(?! ratio| rate)",
             direction="increase"),
     # Small whole numbers under such a name say how late a payment was.
     Concept("arrears", "a repayment status", Stage.HISTORY, "quantity", "pay|(re)?payments?"),
@@ -157,8 +157,9 @@ IDENTIFIER = (
 )
 PERSONAL = r"(first|last|full|sur|customer|applicant) ?name|^name$|e ?mail|phone|ssn|iban|zip\w*|post ?code|postal"
 DATE = r"date|dt|timestamp|dob|datum|fecha|vintage|(created|updated|issued|opened) (at|on)|birth year|year of birth"
-# Known only once the loan has run, or the decision itself.
+# Known only once the loan has run, or a model's output.
 AFTERWARDS = r"recover(y|ies)|written off|write ?off|loss given|lgd|predict\w+|probability|proba?|^pd$|model score"
+DECISION = r"approved|approval|accepted|granted|decision|denied|declined|rejected"
 
 BAD_OUTCOME = r"default\w*|bad|delinq\w+|dlq\w*|charged? ?off|denied|declined|rejected|unpaid|ausfall|impago|defaut"
 GOOD_OUTCOME = r"good|repaid|paid( back)?|approved?|approval|accepted|granted|creditworthy|creditability|performing"

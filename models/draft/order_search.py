@@ -12,10 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Array
-from models.draft.scores import Evidence, LocalScore, Parents
+from models.draft.scores import Evidence, LocalScore, Parents, indices
 
 _MOST_SWEEPS = 6
-_RESAMPLES = 20
+_RESAMPLES = 50
 _GROUPS = 50  # of rows; the bootstrap draws whole groups, so that its cost does not grow with the rows
 # What an edge against the starting order must gain. It decides between graphs that fit alike.
 _PRIOR = 2.0
@@ -39,7 +39,7 @@ class _Family:
         self._required = frozenset(np.flatnonzero(knowledge.required[self.members, node]).tolist())
         start = np.argsort(knowledge.order)
         self._penalty = evidence.penalty[self.members, node] + _PRIOR * (start[self.members] > start[node])
-        self._index = evidence.indices(self.members.tolist())
+        self._index = indices(self.members.tolist())
         self._scorer = self._score(evidence.covariance[np.ix_(self._index, self._index)])
         self._cache: dict[bytes, tuple[float, Parents]] = {}
 
@@ -57,17 +57,20 @@ class _Family:
         return self._cache[key]
 
     def support(self, place: Array, weights: Array) -> dict[int, float]:
-        """For each parent, the share of resamples that choose it. `weights` `[resamples, groups]` sum to 1."""
+        """For each parent, the share of resamples that choose it, given the other parents, over no parent in its place
+        and over every other candidate. `weights` `[resamples, groups]` sum to 1."""
         parents = self.best(place)[1]
         if not parents:
             return {}
         columns, groups = self._evidence.columns[:, self._index], weights.shape[1]
         grams = np.array([rows.T @ rows / len(rows) for rows in (columns[group::groups] for group in range(groups))])
+        scorer, earlier, shares = self._score(np.tensordot(weights, grams, 1)), self._earlier(place), {}
         # A required edge is put to the test like any other, so that its support says what the data thinks of it.
-        earlier = self._earlier(place)
-        earlier[list(self._required)] = True
-        chosen = [self._score(gram).best(frozenset(), earlier)[1] for gram in np.tensordot(weights, grams, 1)]
-        return {int(self.members[p]): float(np.mean([p in found for found in chosen])) for p in sorted(parents)}
+        for parent in sorted(parents):
+            gains = scorer.given(parents - {parent})[1]
+            rival = gains[:, earlier & (np.arange(len(earlier)) != parent)].max(axis=1, initial=0)
+            shares[int(self.members[parent])] = float(np.mean(gains[:, parent] > rival))
+        return shares
 
 
 def learn_graph(

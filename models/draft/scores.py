@@ -7,7 +7,7 @@ Shapes: `n` rows, `d` features, `k` candidate parents of one feature, `B` column
 """
 
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.special import chdtri, ndtri
@@ -22,7 +22,8 @@ MOST_PARENTS = 8
 _MOST_CANDIDATES = 12
 _RIDGE = 1e-4  # keeps copies of a column, and the empty columns of a small block, from making a matrix singular
 _RARE = 10  # rows; a category with fewer gets no column
-_FALSE_EDGES = 0.02  # expected for each feature, were all independent
+# How many each feature would have by chance, were all independent.
+_FALSE_EDGES, _FALSE_CANDIDATES = 0.02, 0.5
 
 
 def basis(values: Array, categorical: bool) -> Array:
@@ -49,6 +50,11 @@ def basis(values: Array, categorical: bool) -> Array:
     return block
 
 
+def indices(nodes: Sequence[int]) -> Array:
+    """The columns of these features' blocks."""
+    return (BLOCK * np.array(nodes, int)[:, None] + np.arange(BLOCK)).ravel()
+
+
 class Evidence:
     """The blocks of all features, and what an edge between any two must gain to be kept."""
 
@@ -58,44 +64,48 @@ class Evidence:
         self.covariance = self.columns.T @ self.columns / self.n
         width = np.array([np.count_nonzero(block.any(axis=0)) for block in blocks])
         # The likelihood-ratio statistic of a false edge is chi-squared, with a degree of freedom for each slope.
-        self.penalty = chdtri(np.maximum(np.outer(width, width), 1), _FALSE_EDGES / max(self.d, 10))  # [d, d]
+        self._freedom = np.maximum(np.outer(width, width), 1)
+        self.penalty = chdtri(self._freedom, _FALSE_EDGES / max(self.d, 10))  # [d, d]
 
     def neighbours(self, node: int, among: Array) -> list[int]:
         """Forward selection among the features `among` `[d]`, with a lenient penalty: those worth searching over."""
-        scorer = LocalScore(self.covariance, self.n, node, self.penalty[node] / 2)
+        lenient = chdtri(self._freedom[node], _FALSE_CANDIDATES / max(self.d, 10))
+        scorer = LocalScore(self.covariance, self.n, node, lenient)
         return sorted(scorer.grow(frozenset(), among, _MOST_CANDIDATES))
 
-    def indices(self, nodes: Sequence[int]) -> Array:
-        return (BLOCK * np.array(nodes, int)[:, None] + np.arange(BLOCK)).ravel()
 
 
 class LocalScore:
-    """Chooses one feature's parents. `covariance` `[k * B, k * B]` covers it, at `node`, and its candidates."""
+    """Chooses one feature's parents. `covariance` `[k * B, k * B]` covers it, at `node`, and its candidates.
+
+    For `given` alone, `covariance` may also be a stack of such matrices, and the results are then stacked too.
+    """
 
     def __init__(self, covariance: Array, n: int, node: int, penalty: Array) -> None:
-        self._k = len(covariance) // BLOCK
         self._covariance, self._n, self._node, self._penalty = covariance, n, node, penalty
-        blocks = covariance.reshape(self._k, BLOCK, self._k, BLOCK)
-        self._own = blocks[np.arange(self._k), :, np.arange(self._k)] + _RIDGE * np.eye(BLOCK)  # [k, B, B]
-        self._cross = blocks[:, :, node]  # [k, B, B]
-        self._cache: dict[Parents, tuple[float, Array]] = {}
+        k = covariance.shape[-1] // BLOCK
+        self._shape = (*covariance.shape[:-2], k, BLOCK)
+        blocks = covariance.reshape(*self._shape, k, BLOCK)
+        self._own = np.einsum("...iaib->...iab", blocks) + _RIDGE * np.eye(BLOCK)  # [k, B, B]
+        self._cross = blocks[..., node, :]  # [k, B, B]
+        self._cache: dict[Parents, tuple[Any, Array]] = {}
 
-    def given(self, parents: Parents) -> tuple[float, Array]:
+    def given(self, parents: Parents) -> tuple[Any, Array]:
         """The score of `parents`, and what adding each candidate `[k]` would gain."""
         if parents not in self._cache:
-            own, cross, chosen = self._own, self._cross, sorted(parents)
+            own, cross, chosen, node = self._own, self._cross, sorted(parents), slice(self._node, self._node + 1)
             if chosen:
-                index = (BLOCK * np.array(chosen)[:, None] + np.arange(BLOCK)).ravel()
-                rows = self._covariance[index]
-                root = np.linalg.cholesky(rows[:, index] + _RIDGE * np.eye(len(index)))
-                explained = np.linalg.solve(root, rows).T.reshape(self._k, BLOCK, -1)
-                own = own - explained @ explained.transpose(0, 2, 1)
-                cross = cross - explained @ explained[self._node].T
-            after = own[self._node] - cross.transpose(0, 2, 1) @ np.linalg.solve(own, cross)
-            now = np.linalg.slogdet(own[self._node])[1]
-            gains = self._n * (now - np.linalg.slogdet(after)[1]) - self._penalty
-            gains[[*chosen, self._node]] = -np.inf
-            self._cache[parents] = -self._n * now - self._penalty[chosen].sum(), gains
+                index = indices(chosen)
+                rows = self._covariance[..., index, :]
+                root = np.linalg.cholesky(rows[..., index] + _RIDGE * np.eye(len(index)))
+                explained = (np.linalg.inv(root) @ rows).mT.reshape(*self._shape, -1)
+                own = own - explained @ explained.mT
+                cross = cross - explained @ explained[..., node, :, :].mT
+            left = own[..., node, :, :]
+            now, after = np.linalg.slogdet(left)[1], np.linalg.slogdet(left - cross.mT @ np.linalg.solve(own, cross))[1]
+            gains = self._n * (now - after) - self._penalty
+            gains[..., [*chosen, self._node]] = -np.inf
+            self._cache[parents] = -self._n * now[..., 0] - self._penalty[chosen].sum(), gains
         return self._cache[parents]
 
     def grow(self, parents: Parents, allowed: Array, most: int = MOST_PARENTS) -> Parents:
