@@ -40,28 +40,30 @@ def tiers_of(world: World, most: int | None = None) -> list[list[str]]:
     return [[name for name in sorted(depth) if depth[name] * count // depths == tier] for tier in range(count)]
 
 
-def drafted_edges(world: World, people: People, knowledge: str, seed: list[int]) -> list[tuple[str, str]]:
-    if knowledge == "true graph":
-        return world.edges
+def drafted(world: World, people: People, knowledge: str, seed: list[int]) -> dict[str, Any]:
+    """The graph and the defaults of a draft. With the rest, each kind would have costs and limits of its own."""
     partial: dict[str, Any] = {
-        "tiers": {"tiers": tiers_of(world), "two tiers": tiers_of(world, 2), "none": []}[knowledge],
+        "tiers": {"tiers": tiers_of(world), "two tiers": tiers_of(world, 2)}.get(knowledge, []),
         "features": {name: {"actionable": True} for name in world.actionable},
         "label": {"column": LABEL, "favourable": 1},
     }
     # Shuffled, since the worlds list causes first and a draft breaks ties by the order of the columns.
     order = np.random.default_rng(seed).permutation(len(world.names))
     table = {world.names[index]: people.values[:, index] for index in order} | {LABEL: people.labels}
-    return [(cause, effect) for cause, effect in draft_spec(table, partial)["spec"]["graph"]["edges"]]
+    spec = draft_spec(table, partial)["spec"]
+    edges = world.edges if knowledge == "true graph" else [tuple(edge) for edge in spec["graph"]["edges"]]
+    return {"graph": {"edges": edges, "nodes": world.names}, "defaults": spec["defaults"]}
 
 
-def run_training_set(name: str, index: int, kinds: Sequence[str], rows: int, applicants: int, seed: int) -> list[Result]:
-    """Only the graph is taken from the draft, so that every kind has the oracle's costs, limits and classifier."""
+def run_training_set(
+    name: str, index: int, kinds: Sequence[str], rows: int, applicants: int, seed: int
+) -> list[Result]:
     world, key = WORLDS[name], [seed, zlib.crc32(name.encode()), index]
     training, true_edges = world.sample(rows, [*key, 0]), set(world.edges)
     results, optima = [], None
     for knowledge in kinds:
-        edges = drafted_edges(world, training, knowledge, [*key, 2])
-        document = world.spec().model_dump(exclude_unset=True) | {"graph": {"edges": edges, "nodes": world.names}}
+        draft = drafted(world, training, knowledge, [*key, 2])
+        edges, document = draft["graph"]["edges"], world.spec().model_dump(exclude_unset=True) | draft
         model = fit(prepare(ModelSpec.model_validate(document), training.table()))
         truth = Truth(world, model.classifier)
         people = truth.denied(applicants, [*key, 1])

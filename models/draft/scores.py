@@ -74,7 +74,6 @@ class Evidence:
         return sorted(scorer.grow(frozenset(), among, _MOST_CANDIDATES))
 
 
-
 class LocalScore:
     """Chooses one feature's parents. `covariance` `[k * B, k * B]` covers it, at `node`, and its candidates.
 
