@@ -23,7 +23,8 @@ from models.spec.document import Value
 from models.spec.parsing import validate
 
 # With trees or discrete effects the score is skewed, and a chance is a better goal than a lower confidence bound.
-_CAUTION = {"min_success_probability": 0.95}
+# The cheapest plan sits at that chance, and delivers a little less where a mechanism is off.
+_LEAST_CHANCE = 0.98
 
 
 def assemble(
@@ -180,5 +181,5 @@ def _add_caution(spec: dict[str, Any], notes: list[str]) -> None:
         notes.append('`"effort": "typical"` keeps targets round, and within what other applicants have.')
     defaults = spec.get("defaults") or {}
     if not {"gamma", "min_success_probability"} & defaults.keys():
-        spec["defaults"] = {**_CAUTION, **defaults}
-        notes.append("By `defaults`, a plan needs a 95% chance of approval.")
+        spec["defaults"] = {"min_success_probability": _LEAST_CHANCE, **defaults}
+        notes.append(f"By `defaults`, a plan needs a {_LEAST_CHANCE:.0%} chance of approval.")

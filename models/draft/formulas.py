@@ -15,6 +15,7 @@ import numpy as np
 from models.arrays import Array
 from models.draft.columns import FEW_VALUES, Profile
 from models.draft.names import says
+from models.draft.roles import recognise
 from models.schema.derived import disagrees
 from models.schema.formula import Formula
 
@@ -48,9 +49,10 @@ def find_formulas(columns: Sequence[Profile], seed: int) -> list[Found]:
             if target not in found and len(column.distinct) > FEW_VALUES and _holds(Formula(text), column, values):
                 found[target] = Formula(text)
 
-    def awkwardness(target: int) -> tuple[bool, bool, bool, int]:
+    def awkwardness(target: int) -> tuple[bool | int, ...]:
         column, text = numeric[target], found[target].text
-        return not says(_DERIVED, column.words), "-" in text, column.is_whole and "/" in text, -target
+        is_basic = recognise(column) is not None
+        return not says(_DERIVED, column.words), is_basic, "-" in text, column.is_whole and "/" in text, -target
 
     return [Found(numeric[target].name, found[target]) for target in sorted(found, key=awkwardness)]
 

@@ -56,7 +56,7 @@ def test_a_key_that_only_asks_tries_an_applicant_and_adjusts_the_plan(celery, vi
     key = celery.new_key("ask", "on-the-desk").headers["authorization"].removeprefix("Bearer ")
     page = visit(celery, "/", key)
     assert page.locator("#models tbody th").all_inner_texts() == ["on-the-desk v1"]
-    assert page.locator("#upload, input[placeholder*=to]").count() == 0
+    assert page.locator("#upload, #load, a[href='/new'], input[placeholder*=to]").count() == 0
 
     fill(page, example_applicant())
     page.get_by_role("checkbox", name="yearly income").uncheck()
@@ -86,6 +86,8 @@ def test_pages_show_only_what_the_key_may_read(celery):
     assert "default-src 'none'" in me.get(report).headers["content-security-policy"]
     problem(colleague.get(report), 404)
     problem(me.get(f"/models/{model['id']}/report"), 403)
+    problem(me.get("/new"), 403)
+    problem(me.post("/new/graph", json={}), 403)
     problem(me.get("/", params={"model": celery.store("unpaged")["id"]}), 403)
     stranger = celery.client_with(None).get(report, headers={"Accept": "text/html"})
     assert (stranger.status_code, stranger.headers["www-authenticate"][:5]) == (401, "Basic")

@@ -1,0 +1,115 @@
+import copy
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from xgboost import XGBClassifier
+
+from app.example import example_spec, example_table
+from models import InputError, draft_spec, fit
+from tests.models.draft.support import ROWS, book, graph_of, note_on
+
+
+def test_a_draft_is_a_cautious_proposal_and_the_same_on_every_run():
+    draft = draft_spec(book())
+
+    assert "proposal" in draft["notes"][0]
+    assert draft["spec"]["effort"] == "typical"
+    assert draft["spec"]["defaults"]["min_success_probability"] >= 0.95
+    assert draft["spec"]["classifier"]["inputs"] == ["income", "amount"]
+    assert json.loads(json.dumps(draft)) == draft_spec(book())
+
+
+def test_all_that_a_spec_says_is_kept():
+    stated = {**example_spec(), "effort": "range", "defaults": {"gamma": 2}, "limits": ["amount <= income"]}
+    before = copy.deepcopy(stated)
+
+    spec = draft_spec(example_table(), stated)["spec"]
+
+    assert stated == before
+    assert {key: spec[key] for key in stated.keys() - {"graph", "features"}}.items() <= stated.items()
+    assert all(spec["features"][name].items() >= entry.items() for name, entry in stated["features"].items())
+    assert all(edge in spec["graph"]["edges"] for edge in stated["graph"]["edges"])
+    assert not spec["features"]["months"].get("actionable")
+
+
+def test_it_finds_the_examples_effects_and_formula_unaided():
+    draft = draft_spec(example_table())
+
+    leaned_on = {edge for edge in graph_of(draft).edges if edge[0] in ("income", "savings", "amount", "card_debt")}
+    assert leaned_on == {tuple(edge) for edge in example_spec()["graph"]["edges"] if edge[0] in dict(leaned_on)}
+    assert {"income", "amount", "card_debt"} == set(dict(leaned_on))
+
+
+def test_names_match_however_they_are_spelt_and_a_formula_needs_no_column():
+    spec = {"features": {"share": {"formula": "amount / income"}}, "tiers": [["AGE"], ["Income"]], "leave_out": ["X"]}
+
+    draft = draft_spec(book(x=np.random.default_rng(0).random(ROWS)), spec)
+
+    assert set(graph_of(draft).predecessors("share")) == {"amount", "income"}
+    assert set(draft["spec"]["features"]) == {"age", "income", "amount", "share"}
+
+
+def test_a_guess_gives_way_to_a_given_edge_into_a_protected_feature():
+    features = draft_spec(book(), {"graph": {"edges": [["income", "age"]]}})["spec"]["features"]
+
+    assert features["age"]["protected"]
+    assert "actionable" not in features["income"]
+
+
+@pytest.mark.parametrize(
+    ("spec", "words"),
+    [
+        ({"tiers": [["incme"], ["amout"]]}, "Did you mean 'income'(?s:.*)Did you mean 'amount'"),
+        ({"tiers": [["age"], ["age"]]}, "in two tiers"),
+        ({"tiers": [["age"], ["income"]], "graph": {"edges": [["income", "amount"], ["amount", "age"]]}}, "later tier"),
+        ({"graph": {"edges": [["income", "amount"], ["amount", "income"]]}}, "cycle"),
+        ({"tiers": "age"}, "tiers:"),
+        ({"features": {"age": {"actionble": True}}}, "Did you mean 'actionable'"),
+        ({"leave_out": ["age"], "graph": {"nodes": ["age"]}}, "leave_out"),
+        ({"label": {"column": "repaid", "favourable": "maybe"}}, "never occurs"),
+        ({"features": {"income": {"actionable": False}, "amount": {"actionable": False}}}, "Mark at least one"),
+    ],
+)
+def test_a_fault_in_the_partial_spec_is_named(spec, words):
+    with pytest.raises(InputError, match=words):
+        draft_spec(book(), spec)
+
+
+def test_more_columns_than_a_model_takes_are_refused_before_the_search():
+    values = np.random.default_rng(0).random((501, 30))
+
+    with pytest.raises(InputError, match="501 of its columns .* `leave_out`"):
+        draft_spec({**{f"v{index}": column for index, column in enumerate(values)}, "y": np.arange(30) % 2})
+
+
+@pytest.fixture(scope="module")
+def frame():
+    rng = np.random.default_rng(4)
+    frame = pd.DataFrame(book(housing=rng.choice(["own", "rent"], ROWS), branch_id=rng.integers(100, 150, ROWS)))
+    return frame.assign(repaid=(frame["amount"] < 0.5 * frame["income"]).astype(int))
+
+
+def test_what_the_classifier_reads_stays_a_feature_and_the_draft_fits_with_it(frame):
+    inputs = pd.get_dummies(frame.drop(columns=["repaid", "age"]), dtype=float)
+    lender = XGBClassifier(n_estimators=10, max_depth=3).fit(inputs, frame["repaid"])
+
+    draft = draft_spec(frame, classifier=lender)
+
+    assert draft["spec"]["classifier"] == {"kind": "xgboost"}
+    assert note_on(draft, "`classifier.threshold`")
+    answer = fit(frame, draft["spec"], lender).recourse(frame.iloc[0])
+    assert answer.h == pytest.approx(lender.predict_proba(inputs[:1])[0, 1], abs=1e-5)
+    with pytest.raises(InputError, match="it reads 'income', which the data lacks"):
+        draft_spec(frame.drop(columns="income"), classifier=lender)
+
+
+def test_a_classifier_without_names_is_given_the_tables_order_with_a_warning(frame):
+    table = frame[["amount", "income", "repaid"]]
+    lender = XGBClassifier(n_estimators=2).fit(table.to_numpy()[:, :2], table["repaid"])
+
+    draft = draft_spec(table, classifier=lender)
+
+    assert draft["spec"]["classifier"]["inputs"] == ["amount", "income"]
+    assert note_on(draft, "another order")
