@@ -16,10 +16,11 @@ const MEASURES = {
   "Apply again": ({ months }) => months != null && (months ? `in ${count(months, "month")}` : "at once"),
   "Chance of approval": (plan) => chance(plan.success_probability),
   "Expected points": (plan) => plan.expected_points != null && figure(plan.expected_points),
-  "Changes may fall short by": ({ robustness: r }) => r && `${Math.floor(100 * r.shortfall + 1e-9)}%`,
+  "Changes may fall short by": ({ robustness: r, actions }) =>
+    r && actions.some(({ to }) => typeof to === "number") && `${Math.floor(100 * r.shortfall + 1e-9)}%`,
   "Chance after retraining": ({ robustness: r }) => r?.retraining != null && chance(r.retraining),
   "Withstands a hidden cause of": ({ robustness: r }) =>
-    r && (r.confounding == null ? "any strength" : `correlation ${r.confounding.toFixed(2)}`),
+    r && ((r.confounding ?? 1) === 1 ? "any strength" : `correlation ${r.confounding.toFixed(2)}`),
   "Chance if noise is redrawn": ({ robustness: r }) => r && chance(r.noise_redrawn),
 };
 

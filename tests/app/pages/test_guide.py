@@ -77,7 +77,7 @@ def test_from_dropped_files_to_plans_and_a_second_fit_by_keyboard(embedded, visi
     assert sorted(model["edges"]) == sorted(spec["graph"]["edges"]) == sorted(map(list, drawn(page)))
     assert ["amount", "months"] in model["edges"]
     assert ["income", "savings"] not in model["edges"]
-    assert "your loan amount" in page.inner_text("#samples .steps >> nth=0") + page.inner_text("#samples")
+    assert "your loan amount" in page.inner_text("#samples")
     assert embedded.client.get("/recourse", params={"model": "by-keyboard"}).json()["items"] == []
 
     press(page, "adjust the features")

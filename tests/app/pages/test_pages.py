@@ -4,7 +4,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from app.example import example_applicant, example_spec
+from app.example import example_applicant, example_spec, example_table
 from app.pages.wording import chance
 from tests.app.support import ADMIN_KEY, WAIT, problem, question, quick_spec, quick_table
 
@@ -76,6 +76,71 @@ def test_a_key_that_only_asks_tries_an_applicant_and_adjusts_the_plan(celery, vi
     adjusted = newest_record(celery)
     assert adjusted["request"]["actions"] == {**{a["feature"]: a["to"] for a in actions}, "amount": 13500}
     assert page.locator("#adjusted .chance").inner_text() == chance(adjusted["success_probability"])
+
+
+def test_a_click_loads_a_denied_row_and_shows_the_cheapest_plan_beside_a_safer_one(embedded, visit):
+    model = embedded.store("compared")
+    [denied] = embedded.client.get("/models/compared/denied", params={"limit": 1}).json()["items"]
+    page = visit(embedded, "/?model=compared")
+    page.locator("[name=retraining]").uncheck()
+    page.locator("[name=shortfall]").check()
+
+    page.get_by_role("button", name="Load a denied applicant").press("Enter")
+    expect(page.locator("#price")).to_be_visible()
+
+    cheapest, safer = embedded.client.get("/recourse", params={"model": model["id"]}).json()["items"]
+    assert cheapest["request"]["applicant"].items() <= denied.items()
+    assert (cheapest["request"]["withstand"], safer["request"]["withstand"]["shortfall"]) == (None, 0.1)
+    plans = [cheapest["plans"][0], safer["plans"][0]]
+    for column, plan in zip(page.locator("#comparison td ul").all(), plans, strict=True):
+        assert column.locator("li").all_inner_texts() == [action["sentence"] for action in plan["actions"]]
+    assert page.inner_text("#price") == f"The safety costs {plans[1]['cost'] / plans[0]['cost'] - 1:.0%} more."
+    assert chance(plans[0]["robustness"]["retraining"]) in page.inner_text("#comparison tr:has-text('retraining')")
+
+
+def test_points_rules_and_months_reach_the_console_and_the_report(embedded, visit):
+    rule = {"require": "amount <= 0.4 * income", "reason": "The loan is too large for your income."}
+    spec = {
+        "name": "pointed",
+        "graph": {"nodes": ["income", "amount", "savings"]},
+        "features": {"amount": {"actionable": True}, "savings": {"actionable": True, "pace": 200}},
+        "classifier": {"kind": "scorecard", "intercept": 600, "terms": {"savings": 0.01}, "cutoff": 640},
+        "rules": [rule],
+        "defaults": {"min_success_probability": 0.9},
+    }
+    model = embedded.server.fit(spec, quick_table())
+    page = visit(embedded, "/?model=pointed")
+    fill(page, {"income": 30000, "amount": 14000, "savings": 3050})
+    page.get_by_role("button", name="Find plans").click()
+
+    for words in ("630.5 points, against a cut-off of 640", rule["reason"], "in 5 months", "The search was"):
+        expect(page.locator("#comparison")).to_contain_text(words)
+    assert newest_record(embedded)["min_success_probability"] == 0.9
+
+    embedded.client.post(f"/models/{model['id']}/audit", json={"max_rows": 6}, headers=WAIT)
+    proved = embedded.client.get("/models/pointed/audit").json()["proved"]
+    report = visit(embedded, f"/models/{model['id']}/report")
+    assert all(words in report.inner_text("#decision") for words in ("640 points", *rule.values()))
+    assert f"{proved['cheapest']} of the" in report.inner_text("#proved")
+
+
+def test_a_report_leads_with_what_can_affect_a_plan_and_folds_the_rest(embedded, visit):
+    spec = quick_spec("folded")
+    lacking = (["income", "savings"], ["age", "housing"])
+    spec["graph"] = {"edges": [edge for edge in spec["graph"]["edges"] if edge not in lacking]}
+    spec["graph"]["nodes"] = ["housing", "late_payments"]
+    model = embedded.server.fit(spec, example_table())
+
+    page = visit(embedded, f"/models/{model['id']}/report")
+
+    assert page.locator("main > .card").first.get_attribute("id") == "attention"
+    assert "savings" in page.inner_text("#pressing-edges")
+    assert "housing" not in page.locator("#pressing-edges tbody th").all_inner_texts()[0]
+    assert "housing" in page.locator("#harmless-edges").text_content()
+    for folded in ("#harmless-edges", ".plot >> nth=0", "#features table"):
+        expect(page.locator(folded)).to_be_hidden()
+    page.get_by_role("link", name="Mechanisms").click()
+    expect(page.locator(".plot").first).to_be_visible()
 
 
 def test_pages_show_only_what_the_key_may_read(celery):

@@ -24,23 +24,32 @@ function entry(label, object, field, kind = "text", properties = {}) {
 
 const labelled = (words, control) => make("label", {}, words, control);
 
+function goodOutcome() {
+  const { label } = state.settings;
+  if (!label) return [];
+  const known = state.columns.find(({ name }) => name === label.column)?.values;
+  if (!known) return [entry("The good outcome", label, "favourable", "either", { required: true })];
+  const chosen = known.find((value) => String(value) === String(label.favourable)) ?? label.favourable;
+  const options = [...(known.includes(chosen) ? [] : [[chosen, chosen ?? ""]]), ...known];
+  return [Object.assign(choice("The good outcome", options, chosen, (value) => (label.favourable = value)), { required: true })];
+}
+
 function showDecision() {
   const { settings } = state;
   const [classifier, defaults] = [(settings.classifier ??= {}), (settings.defaults ??= {})];
-  const outcomes = state.columns.find(({ name }) => name === settings.label?.column)?.values;
   const candidates = state.columns.filter((column) => column.use && (column.use !== "feature" || column.values));
   const options = [...(settings.label ? [] : [[null, "none"]]), ...candidates.map(({ name }) => name)];
+  const good = make("label", { hidden: !settings.label }, "The good outcome", goodOutcome());
   const label = choice("Past outcomes", options, settings.label?.column ?? null, (column) => {
-    settings.label = column && { column, favourable: state.columns.find(({ name }) => name === column)?.values?.[0] };
+    settings.label = column && { column };
     state.stale = true;
-    showFeatures();
-    byId("decision").querySelector("select").focus();
+    good.hidden = !column;
+    good.replaceChildren("The good outcome", ...goodOutcome());
+    showColumns();
   });
-  const chosen = outcomes?.find((value) => String(value) === String(settings.label.favourable)) ?? settings.label?.favourable;
-  const good = outcomes && choice("The good outcome", [...new Set([...outcomes, chosen])], chosen, (value) => (settings.label.favourable = value));
   byId("decision").replaceChildren(
     labelled("Past outcomes", label),
-    good ? labelled("The good outcome", good) : "",
+    good,
     labelled("Approve from a probability of", entry("Approve from a probability of", classifier, "threshold", "number", { min: 0, max: 1 })),
     isTrained() ? "" : labelled("Or from this many points", entry("Or from this many points", classifier, "cutoff", "number")),
     "gamma" in defaults ? "" : labelled("A plan's least chance", entry("A plan's least chance", defaults, "min_success_probability", "number", { min: 0, max: 0.999 })),
@@ -53,7 +62,6 @@ function setRole(name, role) {
   role === "left out" ? state.leftOut.add(name) : state.leftOut.delete(name);
   const feature = state.features.get(name);
   Object.assign(feature, { actionable: role === "actionable" || null, protected: role === "protected" || null });
-  if (role === "actionable") feature.formula = null;
 }
 
 function setType(column, feature, type) {
@@ -112,56 +120,59 @@ function extent({ values, range, distinct }) {
   return values && values.slice(0, 6).join(", ") + (distinct > 6 ? ` and ${distinct - 6} more` : "");
 }
 
+const cell = (content, colSpan = 1) => make("td", { colSpan }, content);
+
+function limitCells(column, feature, type) {
+  const { name } = column;
+  if (!feature.actionable) return [cell("", 2)];
+  if (type === "categorical") return [cell(allowedBoxes(column, feature), 2)];
+  return [
+    cell(choice(`How a plan may change ${name}`, DIRECTIONS, feature.direction ?? "any", (value) => (feature.direction = value))),
+    cell(entry(`Largest change of ${name}`, feature, "max_change", "either", { placeholder: "no limit" })),
+  ];
+}
+
 // A column's row, and the row of further fields below it.
 function columnRows(column) {
   const { name } = column;
-  const [role, feature] = [roleOf(name), state.features.get(name)];
   const row = make("tr", {}, make("th", { scope: "row" }, name, make("small", {}, extent(column)), make("small", {}, column.why)));
   const extra = make("tr", { className: "extra", hidden: true });
-  const cell = (content, colSpan = 1) => row.append(make("td", { colSpan }, content));
-  // Draws the row again with the fields that now apply, and keeps the focus where it was.
-  const changing = (position, change) => (value) => {
+
+  function cells() {
+    const [role, feature] = [roleOf(name), state.features.get(name)];
+    if (role === "label") return [cell("The past outcome", 6)];
+    const roles = [...(feature?.formula ? ["formula"] : ["actionable", "fixed"]), "protected", "left out"];
+    const first = cell(choice(`Role of ${name}`, roles, role, changing(1, (value) => setRole(name, value))));
+    if (role === "left out") return [first, cell("", 5)];
+    const type = feature.type ?? (feature.levels ? "ordinal" : feature.allowed ? "categorical" : null);
+    const types = type ? TYPES : [[null, "as the data shows"], ...TYPES];
+    const more = make("button", { type: "button", className: "quiet", ariaExpanded: "false", ariaLabel: `More about ${name}` }, "More");
+    more.addEventListener("click", () => {
+      extra.replaceChildren(cell(""), cell(make("div", { className: "fields" }, moreFields(column, feature)), 6));
+      extra.hidden = !extra.hidden;
+      more.ariaExpanded = String(!extra.hidden);
+    });
+    return [
+      first,
+      cell(!feature.formula && choice(`Type of ${name}`, types, type, changing(2, (value) => setType(column, feature, value)))),
+      ...limitCells(column, feature, type),
+      cell(entry(`What applicants call ${name}`, feature, "display_name", "text", { placeholder: name })),
+      cell(more),
+    ];
+  }
+
+  // Only the cells after the one that changed are drawn again, so that the keyboard keeps its place.
+  const changing = (kept, change) => (value) => {
     change(value);
-    state.stale = true;
-    const fresh = columnRows(column);
-    extra.remove();
-    row.replaceWith(...fresh);
-    fresh[0].querySelectorAll("select")[position].focus();
+    state.stale = extra.hidden = true;
+    for (const old of [...row.cells].slice(kept + 1)) old.remove();
+    row.append(...cells().slice(kept));
   };
-  if (role === "label") {
-    cell("The past outcome", 6);
-    return [row];
-  }
-  const roles = ["actionable", feature?.formula ? "formula" : "fixed", "protected", "left out"];
-  cell(choice(`Role of ${name}`, roles, role, changing(0, (value) => setRole(name, value))));
-  if (role === "left out") {
-    cell("", 5);
-    return [row];
-  }
-  const type = feature.type ?? (feature.levels ? "ordinal" : feature.allowed ? "categorical" : null);
-  const types = type ? TYPES : [[null, "as the data shows"], ...TYPES];
-  cell(role !== "formula" && choice(`Type of ${name}`, types, type, changing(1, (value) => setType(column, feature, value))));
-  if (role !== "actionable") cell("", 2);
-  else if (type === "categorical") cell(allowedBoxes(column, feature), 2);
-  else {
-    cell(choice(`How a plan may change ${name}`, DIRECTIONS, feature.direction ?? "any", (value) => (feature.direction = value)));
-    cell(entry(`Largest change of ${name}`, feature, "max_change", "either", { placeholder: "no limit" }));
-  }
-  cell(entry(`What applicants call ${name}`, feature, "display_name", "text", { placeholder: name }));
-  const more = make("button", { type: "button", className: "quiet", ariaExpanded: "false", ariaLabel: `More about ${name}` }, "More");
-  more.addEventListener("click", () => {
-    extra.replaceChildren(make("td"), make("td", { colSpan: 6 }, make("div", { className: "fields" }, moreFields(column, feature))));
-    extra.hidden = !extra.hidden;
-    more.ariaExpanded = String(!extra.hidden);
-  });
-  cell(more);
+  row.append(...cells());
   return [row, extra];
 }
 
-function showFeatures() {
-  showDecision();
-  byId("columns").replaceChildren(...state.columns.flatMap(columnRows));
-}
+const showColumns = () => byId("columns").replaceChildren(...state.columns.flatMap(columnRows));
 
 function showNotes([proposal, ...notes]) {
   byId("proposal").replaceChildren(...prose(proposal));

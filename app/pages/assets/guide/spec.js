@@ -68,7 +68,8 @@ function confirmedSpec() {
   const entry = (name) => {
     const { signs = {}, ...feature } = featureSpec(name);
     const vouched = Object.entries(signs).filter(([parent]) => findEdge(parent, name).direction === "given");
-    return [name, { actionable: false, protected: false, ...feature, signs: vouched.length ? Object.fromEntries(vouched) : undefined }];
+    const roles = { actionable: Boolean(feature.actionable), protected: Boolean(feature.protected) };
+    return [name, { ...feature, ...roles, weight: feature.weight ?? undefined, signs: vouched.length ? Object.fromEntries(vouched) : undefined }];
   };
   const spec = currentSpec();
   return {

@@ -30,7 +30,8 @@ async function draft(form, parts, spec) {
 }
 
 function showAll() {
-  showFeatures();
+  showDecision();
+  showColumns();
   showGraph();
   showJson();
 }
