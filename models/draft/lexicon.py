@@ -59,17 +59,20 @@ _ORIGIN = (
     r"|immigra\w+|disab\w+|pregnan\w+|veteran|sexual|caste|public assistance|nationalita?e?t?|nacionalidad"
 )
 _ARREARS = (
-    r"late|delay(s|ed)?|arrears?|delinq\w+|dlq\w*|past due|overdue|dpd|missed|derog\w*|bankrupt\w*|default\w*|charge ?offs?"
-    r"|collections?|judge?ments?|ccjs?|foreclos\w+|liens?|records?|pub rec|(re)?pay(ment)? status|mora|retards?|verzug"
+    r"late|delay(s|ed)?|arrears?|delinq\w+|dlq\w*|past due|overdue|dpd|missed|derog\w*|bankrupt\w*|default\w*"
+    r"|charge ?offs?|collections?|judge?ments?|ccjs?|foreclos\w+|liens?|records?|pub rec|(re)?pay(ment)? status"
+    r"|mora|retards?|verzug"
 )
 _HISTORY = r"history|inquir\w+|enquir\w+|score|fico|rating|bureau|schufa|previous|prior|never|last year|on time|paid"
 _TENURE = (
-    r"(?<!loan )tenure|seniority|(years|months|days|time|m) (\w+ )?(employed|employment|job|employer|address|residence|file|book"
-    r"|business|bank|work\w*)|(employment|job|work|residence|address|history) (length|duration|years|months|since|time)"
+    r"(?<!loan )tenure|seniority"
+    r"|(years|months|days|time|m) (\w+ )?(employ\w+|job|address|residence|file|book|business|bank|work\w*)"
+    r"|(employment|job|work|residence|address|history) (length|duration|years|months|since|time)"
     r"|length of (\w+ )?(employment|history|residence)|(account|credit|file|history|trade|line|business) age|age of \w+"
     r"|experience|antiguedad|anciennete"
 )
-_RATIO = r"dti|ltv|cltv|pti|dsr|utili[sz]ation|burden|(debt|loan) (to|ratio|percent|income)|payment to|percent income"
+_RATIO = r"dti|ltv|cltv|pti|dsr|utili[sz]ation|burden|(debt|loan) (to|ratio|percent|income)|payment to"
+_SAVINGS = r"savings?|assets?|deposits?|reserves|net worth|cash(?! advance)|checking|current account|bank balance"
 _HOUSING = r"housing|home( ownership)?$|ownership|residen\w+|property( type| area)?$|wohn\w*|vivienda|logement"
 _JOB = r"job|occupation|profession|employment|employed|employer|contract|industry|sector|beruf|empleo|emploi"
 
@@ -101,11 +104,11 @@ CONCEPTS = (
             terse="ausgaben|gastos|despesas|depenses|spese"),
     Concept("price", "the value of what is owned or financed", Stage.BACKGROUND, "amount",
             "price|value|valuation|collateral|mortgage|rent"),
-    Concept("savings", "savings", Stage.SAVINGS, "amount",
-            "savings?|assets?|deposits?|reserves|net worth|cash(?! advance)|checking|current account|bank (account|balance)",
+    Concept("savings", "savings", Stage.SAVINGS, "amount", _SAVINGS,
             direction="increase", display_name="savings",
             terse=r"spar\w+|ersparnis\w*|ahorros?|epargne|poupanca|risparmi"),
-    Concept("term", "the loan's term", Stage.TERM, "quantity", "term(?! debt)|duration|tenor|maturity|loan (months|tenure)",
+    Concept("term", "the loan's term", Stage.TERM, "quantity",
+            "term(?! debt)|duration|tenor|maturity|loan (months|tenure)",
             direction="any", max_change="50%", display_name="loan term",
             terse="term|duration|months|laufzeit|plazo|prazo|duree|durata|looptijd"),
     Concept("instalment", "the loan's instalment", Stage.INSTALMENT, "quantity",
@@ -113,8 +116,8 @@ CONCEPTS = (
     Concept("debt", "a debt", Stage.DEBT, "amount",
             r"debts?|bills?|owed|outstanding|liabilit\w+|overdraft|(card|revolving|loan|statement) balances?",
             direction="decrease", display_name="debt", terse="schulden|deudas?|dividas?|dettes?|debiti"),
-    Concept("payment", "a payment towards a debt", Stage.PAYMENT, "amount", "^(?!total ).*\\b(pay|(re)?payments?)(?! ratio| rate)",
-            direction="increase"),
+    Concept("payment", "a payment towards a debt", Stage.PAYMENT, "amount",
+            r"^(?!total ).*\b(pay|(re)?payments?)(?! ratio| rate)", direction="increase"),
     # Small whole numbers under such a name say how late a payment was.
     Concept("arrears", "a repayment status", Stage.HISTORY, "quantity", "pay|(re)?payments?"),
     Concept("balance", "a balance, which may be owed or held", Stage.DEBT, "amount", "balances?", direction="any"),

@@ -28,7 +28,7 @@ def test_the_tutorial_goes_from_a_csv_to_a_plan(embedded, tmp_path, capsys):
 
     assert run.returncode == 0, run.stderr
     from_python, from_shell = embedded.client.get("/recourse", params={"model": "my-loans"}).json()["items"]
-    assert from_shell["threshold"] == 0.7
-    assert from_shell["plans"][0]["actions"][0]["sentence"] in " ".join(run.stdout.split())
+    assert (from_shell["status"], from_shell["threshold"]) == ("found", 0.7)
+    assert from_shell["id"] in run.stdout
     assert capsys.readouterr().out.splitlines() == [a["sentence"] for a in from_python["plans"][0]["actions"]]
     assert embedded.client.get("/models/my-loans/report").is_success

@@ -13,7 +13,7 @@ TAG = "<img src=x onerror=window.ran=1>"
 DROP = """(files) => {
   const dataTransfer = new DataTransfer();
   for (const [name, text] of Object.entries(files)) dataTransfer.items.add(new File([text], name));
-  document.querySelector("#drop").dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true, cancelable: true }));
+  document.querySelector("#drop").dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
 }"""
 # Linear mechanisms fit in a moment.
 QUICK = json.dumps({"methods": ["linear"]})

@@ -80,7 +80,7 @@ def test_a_fault_in_the_partial_spec_is_named(spec, words):
 def test_more_columns_than_a_model_takes_are_refused_before_the_search():
     values = np.random.default_rng(0).random((501, 30))
 
-    with pytest.raises(InputError, match="501 of its columns .* `leave_out`"):
+    with pytest.raises(InputError, match=r"501 of its columns .* `leave_out`"):
         draft_spec({**{f"v{index}": column for index, column in enumerate(values)}, "y": np.arange(30) % 2})
 
 
@@ -97,7 +97,7 @@ def test_what_the_classifier_reads_stays_a_feature_and_the_draft_fits_with_it(fr
 
     draft = draft_spec(frame, classifier=lender)
 
-    assert draft["spec"]["classifier"] == {"kind": "xgboost"}
+    assert draft["spec"]["classifier"] == {"kind": "skops"}
     assert note_on(draft, "`classifier.threshold`")
     answer = fit(frame, draft["spec"], lender).recourse(frame.iloc[0])
     assert answer.h == pytest.approx(lender.predict_proba(inputs[:1])[0, 1], abs=1e-5)
@@ -109,7 +109,7 @@ def test_a_classifier_without_names_is_given_the_tables_order_with_a_warning(fra
     table = frame[["amount", "income", "repaid"]]
     lender = XGBClassifier(n_estimators=2).fit(table.to_numpy()[:, :2], table["repaid"])
 
-    draft = draft_spec(table, classifier=lender)
+    draft = draft_spec(table, classifier=bytes(lender.get_booster().save_raw("json")))
 
-    assert draft["spec"]["classifier"]["inputs"] == ["amount", "income"]
+    assert draft["spec"]["classifier"] == {"kind": "xgboost", "inputs": ["amount", "income"]}
     assert note_on(draft, "another order")
