@@ -14,13 +14,14 @@ from app.pages import routes as pages
 from app.service import Service
 
 # `records` comes after every other router with a path under /recourse, since its `{id}` matches any word.
+# Routes are tried in this order, so the busiest come first.
 ROUTERS = [
+    recourse.router,
     drafts.router,
     models.router,
     denied.router,
     audits.router,
     rechecks.router,
-    recourse.router,
     batches.router,
     follow_ups.router,
     records.router,

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Annotated, Any
 
-from fastapi import Header
+from fastapi import Header, Request
 from sqlalchemy import Row, Table, bindparam, select
 from sqlalchemy.exc import IntegrityError
 
@@ -19,14 +19,25 @@ from app.api.problems import Problem
 from app.storage.database import Database
 from app.storage.prepared import Prepared
 
-IdempotencyKey = Annotated[
-    str | None,
-    Header(
-        alias="Idempotency-Key",
-        max_length=255,
-        description="Any unique text. A retry with the same key and body gets the first result.",
-    ),
-]
+_NAME, _LONGEST = "Idempotency-Key", 255
+_DESCRIPTION = "Any unique text. A retry with the same key and body gets the first result."
+
+IdempotencyKey = Annotated[str | None, Header(alias=_NAME, max_length=_LONGEST, description=_DESCRIPTION)]
+KEY_PARAMETER = {
+    "name": _NAME,
+    "in": "header",
+    "required": False,
+    "description": _DESCRIPTION,
+    "schema": {"type": "string", "maxLength": _LONGEST},
+}
+
+
+def idempotency_key(request: Request) -> str | None:
+    """For a route that does without the dependency `IdempotencyKey`, and lists `KEY_PARAMETER` instead."""
+    key = request.headers.get(_NAME)
+    if key and len(key) > _LONGEST:
+        raise Problem(422, f"{_NAME}: String should have at most {_LONGEST} characters.")
+    return key
 
 
 def fingerprint_of(document: Any) -> str:

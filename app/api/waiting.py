@@ -33,6 +33,10 @@ class Preference:
     respond_async: bool = False
 
     @classmethod
+    def of(cls, request: Request) -> "Preference":
+        return cls.parse(",".join(request.headers.getlist("prefer")))
+
+    @classmethod
     def parse(cls, header: str) -> "Preference":
         """What is not understood is ignored, as the standard asks."""
         tokens = [token.partition(";")[0].strip() for token in header.lower().split(",")]
@@ -52,13 +56,20 @@ class Preference:
         return headers if finished else {**headers, "Retry-After": "1"}
 
 
+_DESCRIPTION = "`wait=N` waits up to N seconds for the work; `respond-async` does not wait."
+PREFER_PARAMETER = {
+    "name": "prefer",
+    "in": "header",
+    "required": False,
+    "description": _DESCRIPTION,
+    "schema": {"type": "string"},
+}
+
+
 async def _preference(
-    request: Request,
-    prefer: Annotated[
-        str | None, Header(description="`wait=N` waits up to N seconds for the work; `respond-async` does not wait.")
-    ] = None,
+    request: Request, prefer: Annotated[str | None, Header(description=_DESCRIPTION)] = None
 ) -> Preference:
-    return Preference.parse(",".join(request.headers.getlist("prefer"))) if prefer else Preference()
+    return Preference.of(request)
 
 
 Prefer = Annotated[Preference, Depends(_preference)]

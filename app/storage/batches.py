@@ -24,6 +24,14 @@ _ROWS_AT_ONCE = 250
 _rows = tables.records.c
 _ADD_ROWS = Prepared(insert(tables.records).values(request=bindparam("request_json", type_=Text)))
 _FINISH_ROW = Prepared(update(tables.records).where(_rows.id == bindparam("record"), _rows.finished_at.is_(None)))
+_UNANSWERED = Prepared(
+    select(_rows.id, _rows.batch_row, _rows.model_id, _rows.request)
+    .where(_rows.batch_id == bindparam("batch"), _rows.batch_row.between(bindparam("first"), bindparam("last")))
+    .where(_rows.finished_at.is_(None))
+    .order_by(_rows.batch_row)
+)
+_LOCK = Prepared(select(batches.c.status, batches.c.counts).where(batches.c.id == bindparam("batch")).with_for_update())
+_UPDATE = Prepared(update(batches).where(batches.c.id == bindparam("batch")))
 
 
 class NewRow(NamedTuple):
@@ -108,9 +116,7 @@ def results(connection: Connection, batch_id: str, after: int, limit: int) -> Se
 
 
 def unanswered(connection: Connection, batch_id: str, first: int, last: int) -> Sequence[Row]:
-    query = select(_rows.id, _rows.batch_row, _rows.model_id, _rows.request).order_by(_rows.batch_row)
-    within = (_rows.batch_id == batch_id) & _rows.batch_row.between(first, last)
-    return connection.execute(query.where(within, _rows.finished_at.is_(None))).all()
+    return _UNANSWERED.all(connection, {"batch": batch_id, "first": first, "last": last})
 
 
 def finish_rows(connection: Connection, batch_id: str, results: Sequence[RowResult]) -> None:
@@ -120,19 +126,18 @@ def finish_rows(connection: Connection, batch_id: str, results: Sequence[RowResu
         for status in {result.status for result in results}:
             rows = [{**result._asdict(), "finished_at": now} for result in results if result.status == status]
             counts[status] += _FINISH_ROW.run(connection, *rows)
-        connection.execute(update(batches).where(batches.c.id == batch_id).values(status="running", counts=+counts))
+        _UPDATE.run(connection, {"batch": batch_id, "status": "running", "counts": +counts})
 
 
 def settle(connection: Connection, batch_id: str) -> None:
     """Ends the batch if it has no job left. Of two workers that finish together, the second to get the lock does."""
-    remaining = select(tables.jobs.c.id).where(tables.jobs.c.subject == batch_id).limit(1)
-    if _lock_unfinished(connection, batch_id) and connection.scalar(remaining) is None:
-        connection.execute(update(batches).where(batches.c.id == batch_id).values(status="done", finished_at=utc_now()))
+    if _lock_unfinished(connection, batch_id) and not jobs.exist(connection, batch_id):
+        _UPDATE.run(connection, {"batch": batch_id, "status": "done", "finished_at": utc_now()})
 
 
 def _lock_unfinished(connection: Connection, batch_id: str) -> Row | None:
-    query = select(batches.c.counts).where(batches.c.id == batch_id, batches.c.status.in_(UNFINISHED))
-    return connection.execute(query.with_for_update()).first()
+    batch = _LOCK.first(connection, {"batch": batch_id})
+    return batch if batch and batch.status in UNFINISHED else None
 
 
 def cancel(database: Database, batch_id: str) -> bool:

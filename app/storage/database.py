@@ -1,7 +1,7 @@
 """Transactions on SQLite or PostgreSQL, and the little SQL in which they differ."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -43,13 +43,18 @@ class Database:
         default = URL.create("sqlite", database=str(settings.home.expanduser() / "recourse.db"))
         url = make_url(settings.database_url or default)
         self.is_sqlite = url.get_backend_name() == "sqlite"
+        self._connect: Callable[[], AbstractContextManager[Connection]]
+        self._connect_nonblocking: Callable[[], AbstractContextManager[Connection]]
         if self.is_sqlite:
             self.engine = sqlite.open_engine(url, **_OPTIONS)
-            self._nonblocking = sqlite.open_engine(url, blocking=False, **_OPTIONS)
+            self._kept = [sqlite.KeptConnections(self.engine)]
+            self._kept.append(sqlite.KeptConnections(sqlite.open_engine(url, blocking=False, **_OPTIONS)))
+            self._connect, self._connect_nonblocking = (kept.connect for kept in self._kept)
         else:
             from app.storage import postgresql
 
-            self.engine = self._nonblocking = postgresql.open_engine(url, **_OPTIONS)
+            self.engine, self._kept = postgresql.open_engine(url, **_OPTIONS), []
+            self._connect = self._connect_nonblocking = self.engine.connect
         # True at first, since the process before this one may have ended with a scrub still due.
         self.scrub_is_due = self.is_sqlite
 
@@ -58,9 +63,9 @@ class Database:
         url = self.engine.url
         return str(url.set(query={name: url.query[name] for name in ("host", "port") if name in url.query}))
 
-    def read(self) -> Connection:
-        """A context manager for queries that change nothing."""
-        return self.engine.connect()
+    def read(self) -> AbstractContextManager[Connection]:
+        """For queries that change nothing."""
+        return self._connect()
 
     @contextmanager
     def write(self, durable: bool = True, blocking: bool = True) -> Iterator[Connection]:
@@ -69,7 +74,7 @@ class Database:
         Unless `durable`, the commit does not wait for the disk, and a power cut may undo it. Unless `blocking`,
         SQLite raises `BlockingIOError` where it would wait for another writer.
         """
-        with (self.engine if blocking else self._nonblocking).connect() as connection, connection.begin():
+        with self._connect() if blocking else self._connect_nonblocking() as connection, connection.begin():
             if self.is_sqlite:
                 sqlite.begin(connection, durable, blocking)
             else:
@@ -92,8 +97,9 @@ class Database:
                 self.scrub_is_due |= not done
 
     def close(self) -> None:
+        for kept in self._kept:
+            kept.close()
         self.engine.dispose()
-        self._nonblocking.dispose()
 
 
 def is_read_only(connection: Connection) -> bool:

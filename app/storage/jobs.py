@@ -34,6 +34,7 @@ _OWNED = (jobs.c.id == bindparam("job")) & (jobs.c.worker == bindparam("owner"))
 
 _ADD = Prepared(insert(jobs).values(queued_at=Clock(), sent_at=Clock()))
 _DEPTH = Prepared(select(func.count()).where(jobs.c.queue == bindparam("queue")))
+_OF_SUBJECT = Prepared(select(jobs.c.id).where(jobs.c.subject == bindparam("subject")).limit(1))
 _WAITING = Prepared(select(jobs.c.id).where(jobs.c.queue == bindparam("queue"), jobs.c.worker.is_(None)).limit(1))
 # A worker that lost its connection does not know whether its claim was committed, and may make it again.
 _CLAIM = Prepared(
@@ -129,7 +130,7 @@ def expired(connection: Connection) -> list[Job]:
 
 
 def exist(connection: Connection, subject: str) -> bool:
-    return connection.scalar(select(jobs.c.id).where(jobs.c.subject == subject).limit(1)) is not None
+    return _OF_SUBJECT.first(connection, {"subject": subject}) is not None
 
 
 def is_running(connection: Connection, subject: str) -> bool:

@@ -68,10 +68,13 @@ class Prepared:
         self._statement = statement
         self._compiled: dict[tuple[str, ...], _Compiled] = {}
 
-    def first(self, connection: Connection, values: Mapping[str, Any]) -> Any:
-        """The one row, as a named tuple, or None."""
+    def all(self, connection: Connection, values: Mapping[str, Any]) -> list[Any]:
+        """The rows, as named tuples."""
         compiled = self._compile(connection, values)
-        rows = compiled.rows(run_sql(connection, compiled.sql, compiled.bind(values)))
+        return compiled.rows(run_sql(connection, compiled.sql, compiled.bind(values)))
+
+    def first(self, connection: Connection, values: Mapping[str, Any]) -> Any:
+        rows = self.all(connection, values)
         return rows[0] if rows else None
 
     def run(self, connection: Connection, *values: Mapping[str, Any]) -> int:

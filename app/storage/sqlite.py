@@ -3,7 +3,8 @@
 import os
 import sqlite3
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from app.storage.prepared import run_sql
 
 _OLDEST = (3, 35)  # the first with RETURNING
 _LOCK_SECONDS = 20
+_KEPT = 4
 # A checkpoint holds up every writer for as long as it waits for a reader.
 _CHECKPOINT_SECONDS = 0.025
 
@@ -44,6 +46,36 @@ def open_engine(url: URL, blocking: bool = True, **options: Any) -> Engine:
             connection.execute("PRAGMA wal_autocheckpoint = 0")
 
     return engine
+
+
+class KeptConnections:
+    """Keeps a few connections out of the engine's pool, whose checkout takes longer than a query on SQLite does."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._idle: list[Connection] = []
+
+    @contextmanager
+    def connect(self) -> Iterator[Connection]:
+        try:
+            connection = self._idle.pop()
+        except IndexError:
+            connection = self._engine.connect()
+        try:
+            yield connection
+            connection.rollback()
+        except BaseException:
+            connection.close()
+            raise
+        if len(self._idle) < _KEPT:
+            self._idle.append(connection)
+        else:
+            connection.close()
+
+    def close(self) -> None:
+        while self._idle:
+            self._idle.pop().close()
+        self._engine.dispose()
 
 
 def begin(connection: Connection, durable: bool, blocking: bool) -> None:

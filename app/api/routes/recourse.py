@@ -9,7 +9,7 @@ from starlette.concurrency import run_in_threadpool
 
 from app.api.access import Asker, Caller
 from app.api.bodies import read_document
-from app.api.idempotency import IdempotencyKey, fingerprint_of, once
+from app.api.idempotency import KEY_PARAMETER, fingerprint_of, idempotency_key, once
 from app.api.lookup import ready_model
 from app.api.openapi import request_body
 from app.api.questions import respond, sent_fields
@@ -20,8 +20,8 @@ from app.api.schemas.core import (
     RecourseRequest,
     UnansweredRecord,
 )
-from app.api.state import Shared, State
-from app.api.waiting import Prefer, Preference, quick_write
+from app.api.state import State
+from app.api.waiting import PREFER_PARAMETER, Preference, quick_write
 from app.jobs.queues import Queue
 from app.storage import jobs, records, tables
 from app.uploads.questions import stored_request
@@ -32,6 +32,8 @@ router = APIRouter(tags=["recourse"])
 # Checking more names than this would hold up the event loop.
 _MANY_NAMES = 150
 
+# These routes read their own headers, since FastAPI's dependencies would be a fifth of the API's work for an answer.
+_HEADERS = {"parameters": [PREFER_PARAMETER, KEY_PARAMETER]}
 _NOT_YET: dict[int | str, dict[str, Any]] = {
     202: {"model": UnansweredRecord, "description": "Accepted, but not answered in time. Poll the `Location`."}
 }
@@ -42,14 +44,11 @@ _NOT_YET: dict[int | str, dict[str, Any]] = {
     summary="Find plans for an applicant",
     response_model=RecourseRecord,
     responses=_NOT_YET,
-    openapi_extra=request_body(RecourseRequest),
+    openapi_extra=request_body(RecourseRequest) | _HEADERS,
 )
-async def ask(
-    request: Request, state: Shared, caller: Asker, prefer: Prefer, idempotency_key: IdempotencyKey = None
-) -> Response:
+async def ask(request: Request, caller: Asker) -> Response:
     """The cheapest actions that get the applicant approved. Waits for the answer, which is also recorded."""
-    question = await read_document(request, state, RecourseRequest)
-    return await _answer(state, caller, prefer, idempotency_key, "recourse", question)
+    return await _answer(request, caller, "recourse", RecourseRequest)
 
 
 @router.post(
@@ -57,25 +56,19 @@ async def ask(
     summary="Evaluate given actions",
     response_model=EvaluationRecord,
     responses=_NOT_YET,
-    openapi_extra=request_body(EvaluationRequest),
+    openapi_extra=request_body(EvaluationRequest) | _HEADERS,
 )
-async def evaluate(
-    request: Request, state: Shared, caller: Asker, prefer: Prefer, idempotency_key: IdempotencyKey = None
-) -> Response:
+async def evaluate(request: Request, caller: Asker) -> Response:
     """One plan for these actions, whether or not it reaches the threshold."""
-    question = await read_document(request, state, EvaluationRequest)
-    return await _answer(state, caller, prefer, idempotency_key, "evaluation", question)
+    return await _answer(request, caller, "evaluation", EvaluationRequest)
 
 
 async def _answer(
-    state: State,
-    caller: Caller,
-    prefer: Preference,
-    key: str | None,
-    kind: str,
-    question: RecourseRequest | EvaluationRequest,
+    request: Request, caller: Caller, kind: str, body: type[RecourseRequest] | type[EvaluationRequest]
 ) -> Response:
-    database = state.database
+    state: State = request.app.state.shared
+    database, prefer, key = state.database, Preference.of(request), idempotency_key(request)
+    question: RecourseRequest | EvaluationRequest = await read_document(request, state, body)  # type: ignore[assignment]
     checked: tuple[Row, dict[str, Any]] | None = None
 
     def create(blocking: bool, **columns: Any) -> Row:

@@ -75,3 +75,12 @@ def test_a_score_that_differs_from_ours_is_a_409_with_both_and_no_plan(embedded,
     assert all(figure in problem(refusal, 409) for figure in ("0.4321", f"{h:.8g}"))
     assert "plans" not in embedded.client.get(refusal.json()["instance"]).json()
     assert (agreed["status"], differs["status"], differs["error"]) == ("found", "failed", refusal.json()["detail"])
+
+
+def test_a_condition_that_cannot_be_judged_is_a_422(embedded):
+    card = {"kind": "scorecard", "intercept": -3, "terms": {"income": 0.00004}}
+    model = embedded.fit("unlabelled", label=None, classifier=card)
+
+    refusal = embedded.client.post("/recourse", json=question(model, withstand={"retraining": 0.8}), headers=WAIT)
+
+    assert "retraining" in problem(refusal, 422)

@@ -83,7 +83,7 @@ def test_limits_retention_and_a_deleted_model(deploy):
     client = service.serve().client
 
     assert "RECOURSE_MAX_BATCH_ROWS" in problem(post_json(client, model, applicants(6)), 413)
-    repeated = [f"income >= {'0 + ' * 200}0"] * 20
+    repeated = [f"income >= {'0.000000000000000000 + ' * 35}0"] * 20
     assert "RECOURSE_MAX_UPLOAD_BYTES" in problem(post_json(client, model, applicants(5), limits=repeated), 413)
     batch, path = begin(service, model, applicants(3))
     for full in (post_json(client, model, applicants(1)), client.post(f"/models/{model['id']}/audit")):
