@@ -1,4 +1,6 @@
-FROM python:3.11-slim-bookworm AS build
+ARG BASE=python:3.11-slim-bookworm
+
+FROM $BASE AS build
 
 RUN python -m venv /opt/recourse
 ENV PATH=/opt/recourse/bin:$PATH PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1
@@ -18,7 +20,7 @@ COPY client client
 RUN pip install -c constraints.txt '.[formats]'
 
 
-FROM python:3.11-slim-bookworm
+FROM $BASE
 
 # LightGBM needs OpenMP.
 RUN apt-get update \
@@ -31,7 +33,7 @@ ENV PATH=/opt/recourse/bin:$PATH RECOURSE_HOME=/data NUMBA_CACHE_DIR=/home/recou
 USER 10001
 WORKDIR /home/recourse
 
-# Compiles the tree code now, so that a new container need not.
+# Compiles the Numba kernels now, so that a new container need not.
 RUN python -m models.compiled.warm_up
 
 EXPOSE 8000

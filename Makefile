@@ -3,7 +3,7 @@ PORT ?= 8000
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: run test test-fast lint setup dice
+.PHONY: run test test-fast test-oldest image lint setup dice
 
 run: $(INSTALLED)
 	$(BIN)/recourse demo --port $(PORT)
@@ -15,6 +15,16 @@ test: $(INSTALLED)
 # Without the tests that start a server, or that tests/slow.txt lists.
 test-fast: $(INSTALLED)
 	$(BIN)/pytest -n 2 --dist loadfile -m 'not server and not slow'
+
+# With every dependency at its lower bound, in an environment of its own.
+test-oldest:
+	$(PYTHON) -m venv --clear .venv-oldest
+	$(PYTHON) scripts/oldest.py > .venv-oldest/constraints.txt
+	.venv-oldest/bin/pip install -c .venv-oldest/constraints.txt -e '.[dev]'
+	.venv-oldest/bin/pytest -n 3 --dist loadfile
+
+image:
+	scripts/check-image.sh $(BUILD_ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -32,4 +42,5 @@ $(INSTALLED): pyproject.toml client/pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=...")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	$(BIN)/python -m models.compiled.warm_up
 	@touch $@
