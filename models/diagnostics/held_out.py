@@ -9,7 +9,9 @@ import numpy as np
 
 from models.arrays import Array
 from models.diagnostics.dependence import Dependence, dependence, ranks, shape_terms, terms
-from models.mechanisms.base import Mechanism, Observations
+from models.mechanisms.base import Mechanism, Observations, amount_range
+from models.mechanisms.fallback import crps, half_mean_difference
+from models.scm.domain import bounds
 
 NOMINAL_COVERAGE = 0.95
 _DRAWS = 200
@@ -23,9 +25,10 @@ def held_out_draws(mechanism: Mechanism, data: Observations) -> Array:
     feature, draws = data.feature, mechanism.held_out(data, _DRAWS)
     if not np.isfinite(draws).all():
         raise FloatingPointError("its held-out draws are not finite")
-    floor = -np.inf if feature.floor is None else feature.floor
-    ceiling = np.inf if feature.ceiling is None else feature.ceiling
-    return np.clip(draws if feature.type == "continuous" else np.round(draws), floor, ceiling)
+    if not feature.is_numeric:
+        return draws
+    least, most = bounds(feature, np.array(amount_range(feature)))
+    return np.clip(draws if feature.type == "continuous" else np.round(draws), least.min(), most.max())
 
 
 def assess(data: Observations, draws: Array) -> dict[str, Any]:
@@ -60,16 +63,9 @@ def assess(data: Observations, draws: Array) -> dict[str, Any]:
 
 
 def _crps(y: Array, draws: Array) -> tuple[float, float]:
-    """The continuous ranked probability score, E|X - y| - E|X - X'| / 2, of the draws and of the other rows' values."""
-    error = np.abs(draws - y[:, None]).mean() - _half_mean_difference(draws).mean()
-    return max(float(error), 0.0), float(_half_mean_difference(y[None])[0] * len(y) / (len(y) - 1))
-
-
-def _half_mean_difference(draws: Array) -> Array:
-    """`[n]` half the mean distance between two draws of a row."""
-    size = draws.shape[1]
-    ordered = np.sort(draws, axis=1)
-    return (ordered - ordered[:, :1]) @ (2 * np.arange(size) - size + 1) / size**2
+    """The mean continuous ranked probability score of the draws and of the other rows' values."""
+    error = crps(y, draws).mean()
+    return max(float(error), 0.0), float(half_mean_difference(y[None])[0] * len(y) / (len(y) - 1))
 
 
 def _brier(y: Array, draws: Array) -> tuple[float, float]:

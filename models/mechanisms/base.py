@@ -23,6 +23,9 @@ from models.spec import Noise
 # depends only on sample `s` of the parents.
 Response: TypeAlias = Callable[[Sequence[Tensor]], Tensor]
 
+# The form of a simple mechanism is surely wrong, so none of its effects is known better than this share of itself.
+SIMPLE_RELATIVE_STD = 0.15
+
 _FOLDS = 4
 _NOISE_DRAWS = 200
 
@@ -33,13 +36,18 @@ def codes(feature: Feature) -> tuple[float, ...]:
 
 
 def is_code(feature: Feature, values: Array) -> Array:
-    """A mask that broadcasts to the shape of `values`."""
-    return reduce(operator.or_, (values == code for code in codes(feature)), np.zeros((1,) * values.ndim, bool))
+    """A mask in the shape of `values`."""
+    return reduce(operator.or_, (values == code for code in codes(feature)), np.zeros(values.shape, bool))
 
 
 def amount_range(feature: Feature) -> tuple[float, float]:
     """The least and greatest training value that is no code."""
     return feature.extent or (feature.low, feature.high)
+
+
+def replacement(kind: str | None) -> dict[str, str]:
+    """For the description of a simple mechanism that stands in for one of `kind`, which lost to it."""
+    return {"replaces": kind} if kind else {}
 
 
 @dataclass(frozen=True)
@@ -54,6 +62,11 @@ class Observations:
 
     def take(self, rows: Array) -> Self:
         return replace(self, x=self.x[rows], y=self.y[rows])
+
+    def without_codes(self) -> Self:
+        """The rows in which the feature itself is an amount, if there are any."""
+        coded = is_code(self.feature, self.y)
+        return self.take(~coded) if coded.any() and not coded.all() else self
 
     def subsample(self, most: int) -> Self:
         """At most `most` random rows, the same on every run."""
@@ -99,15 +112,17 @@ class Mechanism(Stored, ABC):
         drawn = np.empty((len(data.y), samples))
         for index in np.unique(fold):
             out = fold == index
-            mechanism = self.refit(data.take(~out))
-            response = mechanism.bind(data.x[:1], data.y[:1], Draws(samples, data.seed), "redrawn")
-            drawn[out] = response([column[:, None] for column in data.x[out].T])
+            drawn[out] = self.refit(data.take(~out)).redrawn(data.x[out], samples, data.seed)
         return drawn
+
+    def redrawn(self, parents: Array, samples: int, seed: int = 0) -> Array:
+        """`[n, samples]` draws of the feature among people with each row of `parents` `[n, p]`."""
+        response = self.bind(parents[:1], np.zeros(1), Draws(samples, seed), "redrawn")
+        return np.broadcast_to(response([column[:, None] for column in parents.T]), (len(parents), samples))
 
     def noise_std(self, parents: Array) -> Array:
         """`[n]`: the standard deviation of the feature among people with each row of `parents` `[n, p]`."""
-        response = self.bind(parents[:1], np.zeros(1), Draws(_NOISE_DRAWS), "redrawn")
-        return np.broadcast_to(response([column[:, None] for column in parents.T]).std(axis=1), len(parents))
+        return self.redrawn(parents, _NOISE_DRAWS).std(axis=1)
 
     @abstractmethod
     def describe(self) -> dict[str, Any]:

@@ -14,6 +14,7 @@ _CLASSES = {
     "linear": ("baselines.linear", "Linear"),
     "kernel_ridge": ("baselines.kernel_ridge", "KernelRidge"),
     "threshold": ("discrete.ordered_probit", "Threshold"),
+    "rank": ("discrete.rank", "RankRegression"),
     "gumbel": ("discrete.gumbel", "GumbelMax"),
     "hurdle": ("discrete.hurdle", "Hurdle"),
     "censored": ("discrete.censored", "Censored"),

@@ -41,7 +41,8 @@ def bind_within_domain(
     if feature.signs:
         response = keep_signs(response, feature, parent_features, parents, amount)
     response = confine(response, feature, amount, draws, noise, smooth)
-    return _keep_codes(response, feature, value) if codes(feature) else response
+    has_states = codes(feature) or feature.takes_unseen or feature.further
+    return _keep_states(response, feature, value) if has_states else response
 
 
 def bounds(feature: Feature, value: Array) -> tuple[Array, Array]:
@@ -125,9 +126,11 @@ def keep_signs(
     return signed
 
 
-def _keep_codes(response: Response, feature: Feature, value: Array) -> Response:
-    """An applicant at a code keeps it. Another's sample that falls on a code moves off it, towards their `value`."""
+def _keep_states(response: Response, feature: Feature, value: Array) -> Response:
+    """An applicant keeps a code, or a category that training lacks. Other samples step off the codes."""
     at_code = is_code(feature, value)[None]
+    if not feature.is_numeric:
+        at_code = at_code | (value[None] >= len(feature.levels))
     least, most = bounds(feature, np.array(amount_range(feature))) if feature.is_numeric else (np.zeros(1),) * 2
     # The discrete mechanisms of ordinals and categories give only the levels that they were fitted on.
     reachable = [code for code in codes(feature) if feature.is_numeric and least.min() <= code <= most.max()]

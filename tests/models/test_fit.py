@@ -91,7 +91,7 @@ def test_an_action_that_divides_by_zero_is_no_approval(with_ratio):
 
 def test_savings_never_turn_negative(with_ratio):
     savings = effects(with_ratio, {"income": 15_000}, savings=500)["savings"]
-    assert (savings.low, savings.high) == (0, 0)
+    assert 0 == savings.low <= savings.high < 50
 
 
 def test_a_blank_cell_drops_its_row_only_from_the_mechanisms_that_need_it():

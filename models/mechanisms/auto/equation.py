@@ -19,10 +19,14 @@ from models.scm.draws import Draws
 # No amount of data makes the form of an equation exact, so no effect is known better than this share of itself.
 _LEAST_RELATIVE_STD = 0.01
 _MAX_LOG_RATIO = 6.0
+# In scales: noise beyond this is an outlier's, and no wider noise elsewhere makes it larger.
+_MAX_RESCALED = 6.0
 # The inverse of a logarithm explodes, so T(x) goes no further than this beyond the training rows and the applicant.
 _MAX_LOG_EXCESS = 1.2
 # Where noise proved to be more than rescaled by the parents, the rescaling has this relative standard deviation.
 _MISFIT_RELATIVE_STD = 0.5
+
+NOISE_LEVELS = (np.arange(200) + 0.5) / 200
 
 # From the axes `[q, B, S]` to the feature's samples.
 Sampler: TypeAlias = Callable[[Tensor], Tensor]
@@ -46,13 +50,15 @@ class Equation:
     scale: float
     degrees: float  # of the Student's t by which rows are weighed
     noise: Array  # evenly spaced quantiles of U
-    misfit: float = 0.0  # the variance of U that still depends on the parents
+    misfit: float = 0.0  # the variance of U that is a lack of fit, and so does not stay with a person
+    relative_std: float = _LEAST_RELATIVE_STD  # of an effect, for the error in the form of the equation
+    scale_range: tuple[float, float] = (-2 * _MAX_LOG_RATIO, 2 * _MAX_LOG_RATIO)  # of `log_scale`, from training
 
     def scale_at(self, z: Array) -> Array:
         """exp g at the points `[q, n]`."""
         if self.log_scale is None:
             return np.full(z.shape[1], self.scale)
-        return self.scale * np.exp(np.clip(self.log_scale.mean(z), -2 * _MAX_LOG_RATIO, 2 * _MAX_LOG_RATIO))
+        return self.scale * np.exp(np.clip(self.log_scale.mean(z), *self.scale_range))
 
     def log_density(self, z: Array, value: Array) -> Array:
         """Of `value` `[n]` at `z` `[q, n]`."""
@@ -75,10 +81,20 @@ class Equation:
         extent = np.minimum(self.extent[0], start), np.maximum(self.extent[1], start)
         is_central = noise.size == 1 and not normal.any()
 
+        def rescaling(log_change: Tensor) -> Tensor:
+            """What the applicant's noise gains when g changes by this much."""
+            assert log_scale is not None
+            xp, (low, high) = namespace(log_change), self.scale_range
+            log_ratio = xp.clip(xp.asarray(log_scale.mean) + log_change, low, high)
+            log_ratio = log_ratio - xp.asarray(np.clip(log_scale.mean, low, high))
+            growth = xp.expm1(xp.clip(log_ratio, -_MAX_LOG_RATIO, _MAX_LOG_RATIO))
+            usual = scale * np.clip(noise / scale, -_MAX_RESCALED, _MAX_RESCALED)
+            return growth * xp.where(growth > 0, xp.asarray(usual), xp.asarray(noise))
+
         def central(new: Array) -> Array:
             warped = start + level.mean_change(new)
             if log_scale is not None:
-                warped += np.expm1(np.clip(log_scale.mean_change(new), -_MAX_LOG_RATIO, _MAX_LOG_RATIO)) * noise
+                warped += rescaling(log_scale.mean_change(new))
             return self._unwarp(warped, extent)
 
         def sample(new: Tensor) -> Tensor:
@@ -86,7 +102,7 @@ class Equation:
             if is_central and xp is np:
                 return central(new)
             change, variance, covariance = level.change(new)
-            variance = variance + (_LEAST_RELATIVE_STD * change) ** 2
+            variance = variance + (self.relative_std * change) ** 2
             if self.misfit:
                 distance = ((new - xp.asarray(old)) ** 2).sum(0)
                 variance = variance + xp.asarray(2 * self.misfit * scale**2) * distance / (1 + distance)
@@ -99,10 +115,8 @@ class Equation:
             log_ratio, ratio_variance, _ = log_scale.change(new)
             if self.misfit:
                 ratio_variance = ratio_variance + (_MISFIT_RELATIVE_STD * log_ratio) ** 2
-            log_ratio = xp.clip(
-                log_ratio + xp.sqrt(ratio_variance) * xp.asarray(normal[2]), -_MAX_LOG_RATIO, _MAX_LOG_RATIO
-            )
-            return self._unwarp(xp.asarray(start) + change + xp.expm1(log_ratio) * xp.asarray(noise), extent)
+            change = change + rescaling(log_ratio + xp.sqrt(ratio_variance) * xp.asarray(normal[2]))
+            return self._unwarp(xp.asarray(start) + change, extent)
 
         return sample
 
@@ -115,7 +129,7 @@ class Equation:
             mean, variance = self.level.moments(new)
             ratio = 1.0
             if self.log_scale:
-                ratio = xp.exp(xp.clip(self.log_scale.moments(new)[0], -2 * _MAX_LOG_RATIO, 2 * _MAX_LOG_RATIO))
+                ratio = xp.exp(xp.clip(self.log_scale.moments(new)[0], *self.scale_range))
             return self._unwarp(mean + xp.sqrt(variance + 1e-300) * xp.asarray(normal[0]) + ratio * xp.asarray(noise))
 
         return sample

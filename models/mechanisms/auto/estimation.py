@@ -10,12 +10,13 @@ import numpy as np
 from scipy.special import expit
 
 from models.arrays import Array
-from models.mechanisms.auto.equation import Equation, log_slope, warp
+from models.mechanisms.auto.description import likely_terms
+from models.mechanisms.auto.equation import NOISE_LEVELS, Equation, log_slope, warp
 from models.mechanisms.auto.residuals import (
     GAUSSIAN,
     fit_student,
     flexible_log_density,
-    misfit,
+    neighbour_correlation,
     student_log_density,
     student_weight,
 )
@@ -24,24 +25,34 @@ from models.mechanisms.regression.averaging import Average, Averager
 from models.mechanisms.regression.axes import Axes
 from models.mechanisms.regression.compress import blend, compress
 from models.mechanisms.regression.dictionary import mean_dictionary, scale_dictionary
+from models.mechanisms.regression.monotone import Monotonicity
 from models.mechanisms.regression.posterior import Posterior, leave_one_out
+from models.mechanisms.regression.pursuit import with_fitted_terms
+from models.mechanisms.regression.terms import Shape
 
 _QUICK_SWEEPS = 4
-_FULL_SWEEPS = 40
+_FULL_SWEEPS = 30
 _SCALE_PRIOR_STD = 0.6
 # Parts of a model that are less probable than this are left out, for speed.
 _NEGLIGIBLE = 0.15
 # In log score: what the smooth kernel must gain to get an equal share with the simple terms.
 _KERNEL_PENALTY = 2.0
-_NOISE_QUANTILES = 200
+_NEIGHBOUR_ROWS = 5000
+_SUGGESTIVE, _CONVINCING = 1.5, 3.5  # in standard errors
+# In logarithms: how far the scale may go beyond those of the training rows.
+_SCALE_MARGIN = 0.2
 
 
 class Estimator:
     """The state of the estimate for `y` `[n]` at `z` `[q, n]`. Rows count by `share` `[n]`, which callers may set."""
 
-    def __init__(self, axes: Axes, z: Array, y: Array, knee: float, seed: int) -> None:
+    def __init__(
+        self, axes: Axes, z: Array, y: Array, knee: float, seed: int, monotonicity: Monotonicity | None
+    ) -> None:
+        self.monotonicity = monotonicity
         self._axes, self.knee, self._seed = axes, knee, seed
-        self._levels = Averager(mean_dictionary(axes, z), seed)
+        self._dictionary = mean_dictionary(axes, z, light_only=knee > 0)
+        self._levels = Averager(self._dictionary, seed)
         self._scales = Averager(scale_dictionary(axes, z), seed + 1)
         self._z, self._y, self._warped = z, y, warp(y, knee)
         self._spread = float(self._warped.std()) or 1.0
@@ -59,6 +70,16 @@ class Estimator:
         self._fit_scale(sweeps)
         self._fit_tails()
 
+    def fit_terms(self) -> None:
+        """Lets the level also use terms with fitted thresholds and slopes."""
+        # The rows that such a term would explain look like outliers so far, so their weight is only partly reduced.
+        extended = with_fitted_terms(
+            self._dictionary, self._z, self._warped, self.share * np.sqrt(self._precision), self._seed
+        )
+        if extended.fitted:
+            self._levels = Averager(extended, self._seed)
+            self._robust, self._log_scale = np.sqrt(self._robust), self._log_scale / 2
+
     @property
     def error(self) -> Array:
         """`[n]` standardised leave-one-out residuals."""
@@ -74,6 +95,9 @@ class Estimator:
 
     def try_kernel(self) -> None:
         """Gives a Gaussian process a share of the level, by how well it predicts held-out rows."""
+        correlation, standard_error = self._neighbour_correlation()
+        if self.monotonicity or correlation <= _SUGGESTIVE * standard_error:
+            return
         from models.mechanisms.gp.hyperparameters import choose_hyperparameters  # imports torch
 
         centre, precision = np.average(self._warped, weights=self.share), self._precision / self._precision.mean()
@@ -101,28 +125,31 @@ class Estimator:
 
     def equation(self) -> Equation:
         self._fit_level(_FULL_SWEEPS, final=True)
-        self._fit_scale(_FULL_SWEEPS, final=True)
+        self._fit_scale(_FULL_SWEEPS // 2, final=True)
         self._fit_tails()
         own = np.flatnonzero(np.random.default_rng(self._seed).random(len(self._y)) < self.share)[:20_000]
         error = self.error[own] if len(own) else self.error
-        noise = np.quantile(error, (np.arange(_NOISE_QUANTILES) + 0.5) / _NOISE_QUANTILES)
-        dependence = misfit(error[:5000], self._z[:, own[:5000]][self._axes.preferred], self._seed) if len(own) else 0.0
+        noise = np.quantile(error, NOISE_LEVELS)
+        low, high = np.quantile(self._log_scale[own] if len(own) else self._log_scale, [0.001, 0.999]).tolist()
+        scale_range = low - _SCALE_MARGIN, high + _SCALE_MARGIN
+        misfit = self._lack_of_fit()
         extent = np.array([self._warped.min(), self._warped.max()])
-        return Equation(self.knee, extent, self._level, self.scale_model, self._scale, self.degrees, noise, dependence)
+        return Equation(
+            self.knee,
+            extent,
+            self._level,
+            self.scale_model,
+            self._scale,
+            self.degrees,
+            noise,
+            misfit,
+            scale_range=scale_range,
+        )
 
     def describe(self, parents: list[str]) -> dict[str, Any]:
-        terms, inclusion = self._average.posterior.terms, self._average.inclusion
-        likely: dict[str, float] = {}
-        for index in range(1, len(terms)):
-            name = parents[self._axes.parent[terms.axis[index]]]
-            other = parents[self._axes.parent[terms.other[index]]]
-            name = f"log {name}" if self._axes.knee[terms.axis[index]] else name
-            product = f"{name} squared" if terms.other[index] == terms.axis[index] else f"{name} × {other}"
-            label = (name, f"kink in {name}", f"step in {name}", "", product)[terms.shape[index]]
-            likely[label] = likely.get(label, 0.0) + float(inclusion[index])
         return {
             "transform": "log" if self.knee else "none",
-            "terms": [label for label, chance in likely.items() if chance > 0.4],
+            "terms": likely_terms(self._axes, parents, self._average),
             "rbf_share": round(self._smooth[1], 2) if self._smooth else 0.0,
             "noise_scale": "depends on the parents" if self.scale_model else "constant",
             "noise_tails": "normal" if self.degrees == GAUSSIAN else f"Student's t ({self.degrees:g})",
@@ -136,12 +163,35 @@ class Estimator:
     def _held_spread(self) -> Array:
         return np.sqrt(self._scale**2 * np.exp(2 * self._held_log_scale) + self._variance)
 
+    def _has_interaction(self) -> bool:
+        """Whether two numbers act together. Rows then lie far apart, and the terms seldom have just the right form."""
+        terms, curved = self._average.posterior.terms, self._dictionary.curved
+        joint = (terms.shape >= Shape.PRODUCT) & (terms.axis != terms.other)
+        return bool(
+            self._average.inclusion[joint & np.isin(terms.axis, curved) & np.isin(terms.other, curved)].sum() > 0.8
+        )
+
+    def _neighbour_correlation(self) -> tuple[float, float]:
+        own = np.flatnonzero(self.share > 0.5)[:_NEIGHBOUR_ROWS]
+        return neighbour_correlation(self.error[own], self._z[:, own][self._axes.preferred], self._seed)
+
+    def _lack_of_fit(self) -> float:
+        """The share of the residuals' variance that is a function of the parents, and so not people's own noise."""
+        (correlation, standard_error), is_likely = self._neighbour_correlation(), self._has_interaction()
+        if correlation > (_SUGGESTIVE if is_likely else _CONVINCING) * standard_error:
+            # Neighbours share only a part of a rough function, so their correlation understates it.
+            return min(2 * correlation, 1.0)
+        # Half of what so many rows would hide.
+        return is_likely * _SUGGESTIVE * standard_error / 2
+
     def _fit_level(self, sweeps: int, final: bool = False) -> None:
         # A row of Student's t carries this much of the information that its weight suggests.
         information = (self.degrees + 1) / (self.degrees + 3)
         weight, count = information * self._precision, information * self.share.sum()
         self._average: Average = self._levels.fit(self._z, self._warped, weight, count, self._spread, sweeps)
         self._level = self._average.posterior
+        if self.monotonicity:
+            self._level = self.monotonicity.imposed_on(self._level)
         if final:
             self._level = compress(self._level, self._z, self._seed)
         if self._smooth:

@@ -8,8 +8,8 @@ import numpy as np
 
 from models.arrays import Array, Tensor, detach, namespace
 from models.mechanisms.auto.equation import Equation, Sampler
-from models.mechanisms.auto.selection import membership, select
-from models.mechanisms.base import Mechanism, Observations, Response
+from models.mechanisms.auto.selection import least_squares, membership, select
+from models.mechanisms.base import Mechanism, Observations, Response, replacement
 from models.mechanisms.regression.axes import Axes
 from models.scm.draws import Draws
 from models.spec import Noise
@@ -27,11 +27,18 @@ class Auto(Mechanism):
     weights: Array  # [equations]
     log_score: float  # per row, held out
     description: dict[str, Any]
+    replaces: str | None = None
 
     @classmethod
     def fit(cls, data: Observations) -> Self:
         axes = Axes.fit(data)
         return cls(axes, **vars(select(data, axes)))
+
+    @classmethod
+    def linear(cls, data: Observations) -> Self:
+        """A line in each parent, with the same noise for everyone."""
+        axes = Axes.fit(data, logs=False)
+        return cls(axes, **vars(least_squares(data, axes)))
 
     def bind(self, parents: Array, value: Array, draws: Draws, noise: Noise) -> Response:
         normal, old = draws.normal(3).T[:, None], self.axes.of_rows(parents)[:, None]
@@ -66,7 +73,7 @@ class Auto(Mechanism):
         return np.choose(draws.choice(self.weights), drawn)
 
     def describe(self) -> dict[str, Any]:
-        return self.description
+        return {**self.description, **replacement(self.replaces)}
 
 
 def _mix(samplers: list[Sampler], chosen: Array) -> Sampler:

@@ -1,4 +1,4 @@
-"""What standardised residuals `[n]` say about the noise: its tails, its density, and whether it ignores the parents."""
+"""What standardised residuals `[n]` say about the noise: its tails, its density, and whether it hides a lack of fit."""
 
 import math
 
@@ -10,6 +10,8 @@ GAUSSIAN = 1000.0  # degrees of freedom at which Student's t is taken for a norm
 _DEGREES = (12.0, 7.0, 4.5, 3.0, 2.0)
 _HEAVY_TAIL_GAIN = 2.5  # in log likelihood
 _BINS = 1024
+_NEIGHBOURS = 3
+_OUTLIER = 5.0
 
 
 def student_log_density(error: Array, degrees: float) -> Array:
@@ -50,24 +52,19 @@ def flexible_log_density(error: Array, weight: Array, degrees: float) -> Array:
     return best
 
 
-def misfit(error: Array, z: Array, seed: int) -> float:
-    """The mean squared error, beyond chance, of assuming that the residual's distribution ignores the axes `[q, n]`.
+def neighbour_correlation(error: Array, z: Array, seed: int) -> tuple[float, float]:
+    """The correlation between the residuals of rows that are nearest on the axes `[q, n]`, and its standard error.
 
-    It is the squared Wasserstein distance between the residuals in a band of one axis and all of them.
+    People's own noise is independent, so this measures the lack of fit.
     """
-    bands = int(np.clip(len(error) // 60, 2, 5))
-    size = len(error) // bands
-    if size < 15:
-        return 0.0
-    levels = (np.linspace(0.05, 0.95, 19) * (size - 1)).round().astype(int)
+    from scipy.spatial import KDTree  # slow to import, and not needed to answer
 
-    def distance(order: Array) -> float:
-        quantiles = np.sort(error[order[: bands * size]].reshape(bands, size))[:, levels]
-        return float(quantiles.var(axis=0).mean())
-
-    rng = np.random.default_rng(seed)
-    chance = np.array([distance(rng.permutation(len(error))) for _ in range(100)])
+    if len(error) < 30 or not error.std():
+        return 0.0, 0.0
     # Ties are broken at random, lest the order of the rows look like dependence.
-    shuffle = rng.permutation(len(error))
-    worst = max(distance(shuffle[np.argsort(axis[shuffle], kind="stable")]) for axis in z)
-    return worst - float(chance.mean()) if worst > chance.mean() + 4 * chance.std() else 0.0
+    points = z.T + np.random.default_rng(seed).normal(0, 1e-6, z.T.shape)
+    neighbours = KDTree(points).query(points, 1 + _NEIGHBOURS)[1][:, 1:]
+    error = np.clip(error - np.median(error), -_OUTLIER, _OUTLIER)
+    error -= error.mean()
+    correlation = float(error @ error[neighbours].mean(axis=1) / (error @ error + 1e-300))
+    return correlation, math.sqrt(2 / (_NEIGHBOURS * len(error)))

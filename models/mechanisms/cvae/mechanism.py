@@ -62,9 +62,7 @@ class CVAE(Mechanism):
         rows = np.array([np.resize(others, max(map(len, rest))) for others in rest])
         drawn = np.empty((len(y), samples))
         for fold, trained in zip(folds, train(self.design, x, y, rows, data.seed), strict=True):
-            mechanism = replace(self, decoder=trained.decoder)
-            response = mechanism.bind(data.x[:1], data.y[:1], Draws(samples, data.seed), "redrawn")
-            drawn[fold] = response([column[:, None] for column in data.x[fold].T])
+            drawn[fold] = replace(self, decoder=trained.decoder).redrawn(data.x[fold], samples, data.seed)
         return drawn
 
     def bind(self, parents: Array, value: Array, draws: Draws, noise: Noise) -> Response:

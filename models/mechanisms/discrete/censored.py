@@ -1,4 +1,4 @@
-"""An amount that stops at zero: max(0, f(parents) + U), a Tobit model."""
+"""An amount that stops at a floor, a cap or both: f(parents) + U clipped to them, a Tobit model."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,11 +9,20 @@ from scipy.special import log_ndtr
 
 from models.arrays import Array, Tensor, detach, namespace
 from models.mechanisms.base import Mechanism, Observations, Response
-from models.mechanisms.discrete.latent import FAR, fit_score, truncated_normal
+from models.mechanisms.discrete.latent import FAR, fit_score, held_out_scores, kept_scores, redrawn_scores
 from models.mechanisms.regression.axes import Axes
-from models.mechanisms.regression.posterior import EffectPosterior, Posterior, leave_one_out
+from models.mechanisms.regression.posterior import Posterior
 from models.scm.draws import Draws
 from models.spec import Noise
+
+# A value that this share of rows has, and at least this many, is there for a reason.
+_HEAP_SHARE, _HEAP_ROWS = 0.03, 5
+# Beyond a limit no row shows the form of f, so no effect is known better than this share of itself.
+_RELATIVE_STD = 0.1
+
+
+def is_heaped(y: Array, value: float) -> bool:
+    return bool(np.count_nonzero(y == value) >= max(_HEAP_ROWS, _HEAP_SHARE * len(y)))
 
 
 @dataclass(frozen=True)
@@ -24,31 +33,26 @@ class Censored(Mechanism):
     axes: Axes
     score: Posterior  # f, in units of `scale`
     scale: float  # the standard deviation of U
+    floor: float | None = 0.0
+    cap: float | None = None
+    relative_std: float = 0.0  # of an effect
 
     @classmethod
     def fit(cls, data: Observations) -> Self:
         axes, scale = Axes.fit(data), float(data.y.std()) or 1.0
+        floor, cap = (float(end) if is_heaped(data.y, end) else None for end in (data.y.min(), data.y.max()))
         least = 1e-3 * scale
 
         def intervals(rows: Array, mean: Array) -> tuple[Array, Array, Array]:
             nonlocal scale
+            y = data.y[rows]
+            level = mean * scale if mean.any() else np.full(len(y), y.mean())
             if mean.any():
-                level = mean * scale
-                scale = max(_fit_scale(level, data.y[rows], scale), least)
-                mean = level / scale
-            seen = data.y[rows] / scale
-            return mean, np.where(seen > 0, seen, -FAR), seen
+                scale = max(_fit_scale(y - level, y == floor, y == cap, scale), least)
+            return level / scale, *_interval(y, floor, cap, scale)
 
-        score = fit_score(axes, axes.of_rows(data.x), intervals, data.seed)
-        return cls(axes, score, scale)
-
-    def log_density(self, data: Observations) -> Array:
-        """`[n]`: the chance of each zero, and the leave-one-out density of each other training row."""
-        fitted, variance = self.score.moments(self.axes.of_rows(data.x))
-        mean, variance = leave_one_out(fitted, variance, data.y / self.scale, 1.0)
-        squared = (data.y / self.scale - mean) ** 2 / (1 + variance)
-        density = -0.5 * (squared + np.log(2 * np.pi * (1 + variance))) - np.log(self.scale)
-        return np.where(data.y > 0, density, log_ndtr(-fitted))
+        score = fit_score(data, axes, intervals, light_only=False)
+        return cls(axes, score, scale, floor, cap, _RELATIVE_STD)
 
     @property
     def has_jumps(self) -> bool:
@@ -56,45 +60,56 @@ class Censored(Mechanism):
 
     def bind(self, parents: Array, value: Array, draws: Draws, noise: Noise) -> Response:
         normal = draws.normal(1).T
-
-        def interventional(columns: Sequence[Tensor]) -> Tensor:
-            xp = namespace(*columns)
-            mean, variance = self.score.moments(self.axes(columns))
-            return self.scale * xp.clip(mean + xp.sqrt(1 + variance) * xp.asarray(normal), 0.0, None)
-
         if noise == "redrawn":
-            return interventional
-        old = self.axes.of_rows(parents)[:, None]
-        effect, start = EffectPosterior(self.score, old), value[None] / self.scale
-        if (value <= 0).any():
-            # Abduction: an applicant at zero may be any distance below it.
-            spread = np.sqrt(1 + effect.variance)
-            depth = truncated_normal(np.full((1, 1), -FAR), -effect.mean / spread, draws.uniform(1).T)
-            start = np.where(start > 0, start, effect.mean + spread * depth)
-        effect.observe(start, 1.0)
+            return lambda columns: self._amount(redrawn_scores(self.score, self.axes(columns), normal))
+        old, (low, high) = self.axes.of_rows(parents)[:, None], _interval(value[None], self.floor, self.cap, self.scale)
+        moved = kept_scores(self.score, old, low, high, normal, draws.uniform(1).T, self.relative_std)
+        # Not zero only for an applicant beyond a limit, who keeps that excess.
+        excess = value[None] - self._clipped(value[None])
 
         def counterfactual(columns: Sequence[Tensor]) -> Tensor:
             xp, new = namespace(*columns), self.axes(columns)
-            change, variance, _ = effect.change(new)
-            score = xp.asarray(start) + change + xp.sqrt(variance) * xp.asarray(normal)
-            moved = (np.abs(detach(new) - old) > 1e-12).any(axis=0)
-            return xp.where(xp.asarray(moved), self.scale * xp.clip(score, 0.0, None), xp.asarray(value[None]))
+            changed = (np.abs(detach(new) - old) > 1e-12).any(axis=0)
+            return xp.where(xp.asarray(changed), self._amount(moved(new)) + xp.asarray(excess), xp.asarray(value[None]))
 
         return counterfactual
 
+    def held_out(self, data: Observations, samples: int) -> Array:
+        low, high = _interval(data.y, self.floor, self.cap, self.scale)
+        return self._amount(
+            held_out_scores(self.score, self.axes.of_rows(data.x), low, high, Draws(samples, data.seed))
+        )
+
     def describe(self) -> dict[str, Any]:
-        return {"model": "censored at zero", "noise_std": self.scale}
+        limits = ["zero" if limit == 0 else f"{limit:.10g}" for limit in (self.floor, self.cap) if limit is not None]
+        return {"model": f"censored at {' and '.join(limits)}", "noise_std": self.scale}
+
+    def _amount(self, score: Tensor) -> Tensor:
+        return self._clipped(self.scale * score)
+
+    def _clipped(self, amount: Tensor) -> Tensor:
+        floor, cap = -np.inf if self.floor is None else self.floor, np.inf if self.cap is None else self.cap
+        return namespace(amount).clip(amount, floor, cap)
 
 
-def _fit_scale(level: Array, y: Array, start: float) -> float:
-    """The most likely standard deviation of the noise around `level` `[n]`."""
+def _interval(y: Array, floor: float | None, cap: float | None, scale: float) -> tuple[Array, Array]:
+    """The bounds on the score behind `y`: someone at a limit may be any distance beyond it."""
+    low = high = y / scale
+    if floor is not None:
+        low, high = np.where(y <= floor, floor / scale - FAR, low), np.maximum(high, floor / scale)
+    if cap is not None:
+        low, high = np.minimum(low, cap / scale), np.where(y >= cap, cap / scale + FAR, high)
+    return low, high
+
+
+def _fit_scale(residuals: Array, at_floor: Array, at_cap: Array, start: float) -> float:
+    """The most likely standard deviation of the noise. The `residuals` `[n]` of rows at a limit only bound it."""
     from scipy.optimize import minimize_scalar  # slow to import, and not needed to answer
 
-    some = y > 0
-    squares, zeros = ((y - level)[some] ** 2).sum(), level[~some]
+    seen, beyond = residuals[~at_floor & ~at_cap], np.concatenate([residuals[at_floor], -residuals[at_cap]])
 
     def loss(log_scale: float) -> float:
         scale = np.exp(log_scale)
-        return some.sum() * log_scale + 0.5 * squares / scale**2 - log_ndtr(-zeros / scale).sum()
+        return len(seen) * log_scale + 0.5 * (seen @ seen) / scale**2 - log_ndtr(beyond / scale).sum()
 
     return float(np.exp(minimize_scalar(loss, bounds=(np.log(start) - 4, np.log(start) + 2)).x))

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import softmax
 
 from models.arrays import Array
-from models.mechanisms.base import Mechanism, Observations, Response
+from models.mechanisms.base import Mechanism, Observations, Response, replacement
 from models.mechanisms.regression.axes import Axes
 from models.mechanisms.regression.terms import CONSTANT, Shape, Term, Terms
 from models.scm.draws import Draws
@@ -24,6 +24,7 @@ _KNOTS = (0.2, 0.5, 0.8)
 _KINK_SLOPE = 0.5
 # What kinks must gain, in log likelihood per weight that they add.
 _KINK_PENALTY = 1.0
+_CLEAR_LOSS = 2.0  # in log likelihood
 
 
 @dataclass(frozen=True)
@@ -38,13 +39,14 @@ class GumbelMax(Mechanism):
     # A Laplace approximation in which the categories share their eigenvectors.
     directions: Array  # [m, m]
     variances: Array  # [K, m]
+    replaces: str | None = None
 
     @classmethod
     def fit(cls, data: Observations) -> Self:
         levels, axes = len(data.feature.levels), Axes.fit(data)
         data = data.subsample(_MAX_CELLS // levels)
         z, y = axes.of_rows(data.x), data.y.astype(int)
-        lines = [CONSTANT, *(Term(Shape.LINE, axis) for axis in range(axes.width))]
+        lines = [CONSTANT, *(Term(Shape.LINE, axis) for axis in np.flatnonzero(axes.light_tailed(z)).tolist())]
         kinks = [
             Term(Shape.KINK, axis, _KINK_SLOPE, -_KINK_SLOPE * knot)
             for axis in np.flatnonzero(axes.preferred & (axes.level < 0)).tolist()
@@ -63,6 +65,12 @@ class GumbelMax(Mechanism):
         _, terms, phi, weights, chance = best
         spectrum, directions = np.linalg.eigh(phi @ phi.T)
         variances = 1 / (1 + np.outer((chance * (1 - chance)).mean(axis=1), np.maximum(spectrum, 0)))
+        # Akaike's estimate of the held-out log likelihood, against that of the categories' shares alone.
+        counts = np.bincount(y, minlength=levels)
+        shares = np.log((counts + 1e-9) / len(y))
+        effective = (1 - variances).sum() * (levels - 1) / levels
+        if np.log(chance[y, np.arange(len(y))] + 1e-300).sum() - effective < counts @ shares - levels - _CLEAR_LOSS:
+            return cls(axes, Terms.of([CONSTANT]), shares[:, None], np.ones((1, 1)), np.zeros((levels, 1)), cls.kind)
         return cls(axes, terms, weights, directions.T, variances)
 
     def bind(self, parents: Array, value: Array, draws: Draws, noise: Noise) -> Response:
@@ -88,7 +96,12 @@ class GumbelMax(Mechanism):
         return response
 
     def describe(self) -> dict[str, Any]:
-        return {"model": "Gumbel-max", "levels": len(self.weights), "kinks": bool(Shape.KINK in self.terms.shape)}
+        return {
+            "model": "Gumbel-max",
+            "levels": len(self.weights),
+            "kinks": bool(Shape.KINK in self.terms.shape),
+            **replacement(self.replaces),
+        }
 
 
 def _multinomial_logit(phi: Array, y: Array, levels: int) -> Array:

@@ -25,7 +25,7 @@ class Hurdle(Mechanism):
 
     @classmethod
     def fit(cls, data: Observations, family: Family = "auto") -> Self:
-        return cls(Threshold.fit(gate_rows(data)), mechanism_class(family).fit(data.take(data.y != 0)))
+        return cls(fit_gate(data), mechanism_class(family).fit(data.take(data.y != 0)))
 
     @property
     def has_jumps(self) -> bool:
@@ -48,13 +48,12 @@ class Hurdle(Mechanism):
 
     def held_out(self, data: Observations, samples: int) -> Array:
         some = data.y != 0
-        response = self.amount.bind(data.x[:1], data.y[:1], Draws(samples, data.seed), "redrawn")
         amounts = np.empty((len(some), samples))
         if some.any():
             amounts[some] = self.amount.held_out(data.take(some), samples)
         if not some.all():
-            amounts[~some] = response([column[:, None] for column in data.x[~some].T])
-        return amounts * self.gate.held_out(replace(gate_rows(data), seed=data.seed + 1), samples)
+            amounts[~some] = self.amount.redrawn(data.x[~some], samples, data.seed)
+        return amounts * self.gate.held_out(replace(_gate_rows(data), seed=data.seed + 1), samples)
 
     def describe(self) -> dict[str, Any]:
         return {"model": "zero or an amount", "amount": {"kind": self.amount.kind, **self.amount.describe()}}
@@ -67,5 +66,13 @@ class Hurdle(Mechanism):
         return cls(Threshold.from_state(state["gate"]), load_mechanism(state["amount"]))
 
 
-def gate_rows(data: Observations) -> Observations:
+def fit_gate(data: Observations) -> Threshold:
+    rows = _gate_rows(data)
+    if data.y.min() < 0:
+        # A sign says nothing about leaving zero, where that may be in either direction.
+        rows = replace(rows, feature=replace(data.feature, spec=data.feature.spec.model_copy(update={"signs": {}})))
+    return Threshold.fit(rows)
+
+
+def _gate_rows(data: Observations) -> Observations:
     return replace(data, y=(data.y != 0).astype(float))

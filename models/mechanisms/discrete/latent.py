@@ -9,12 +9,16 @@ from typing import TypeAlias
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
-from models.arrays import Array
+from models.arrays import Array, Tensor, namespace
+from models.mechanisms.base import Observations
 from models.mechanisms.regression.averaging import Averager
 from models.mechanisms.regression.axes import Axes
 from models.mechanisms.regression.compress import compress
-from models.mechanisms.regression.dictionary import mean_dictionary
-from models.mechanisms.regression.posterior import Posterior
+from models.mechanisms.regression.dictionary import linear_dictionary, mean_dictionary
+from models.mechanisms.regression.monotone import Monotonicity
+from models.mechanisms.regression.posterior import EffectPosterior, Posterior, leave_one_out
+from models.mechanisms.regression.pursuit import with_fitted_terms
+from models.scm.draws import Draws
 
 # Stands for an open end, in standard deviations.
 FAR = 1e4
@@ -48,23 +52,73 @@ def edge_densities(low: Array, high: Array) -> tuple[Array, Array]:
     return np.exp(scale - 0.5 * low**2), np.exp(scale - 0.5 * high**2)
 
 
-def fit_score(axes: Axes, z: Array, intervals: Intervals, seed: int) -> Posterior:
-    """The score's mean as a function of `z` `[q, n]`, in units of its noise, by Newton steps of model averaging."""
-    rows = np.random.default_rng(seed).permutation(z.shape[1])[:_EARLY_ROWS]
-    averager, mean = Averager(mean_dictionary(axes, z[:, rows]), seed), np.zeros(len(rows))
+def fit_score(
+    data: Observations, axes: Axes, intervals: Intervals, linear: bool = False, light_only: bool = True
+) -> Posterior:
+    """The score's mean as a function of the axes, in units of its noise, by Newton steps of model averaging.
+
+    With `linear` it has one line for each parent. See `mean_dictionary` for `light_only`.
+    """
+    z, monotonicity = axes.of_rows(data.x), Monotonicity.of(data, axes)
+    rows = np.random.default_rng(data.seed).permutation(z.shape[1])[:_EARLY_ROWS]
+    dictionary = linear_dictionary(axes.preferred) if linear else mean_dictionary(axes, z[:, rows], light_only)
+    averager, mean = Averager(dictionary, data.seed), np.zeros(len(rows))
     for step in range(_STEPS, 0, -1):
         mean, low, high = intervals(rows, mean)
-        exact = low == high
-        low, high = low - mean, np.where(exact, low + 1, high) - mean
-        below, above = edge_densities(low, high)
-        slope = np.where(exact, low, below - above)
-        curvature = np.where(exact, 1.0, np.clip(slope**2 + high * above - low * below, 1e-4, 1.0))
-        prior_std, sweeps = max(1.0, float(mean.std())), 30 if step == 1 else 3
-        working = mean + slope / curvature
+        working, curvature = _linearised(mean, low, high)
+        if step == _STEPS - 2:
+            averager = Averager(with_fitted_terms(dictionary, z[:, rows], working, curvature, data.seed), data.seed)
+        prior_std, sweeps = max(1.0, float(mean.std())), 20 if step == 1 else 2
         posterior = averager.fit(z[:, rows], working, curvature, len(rows), prior_std, sweeps, 1.0).posterior
+        posterior = monotonicity.imposed_on(posterior) if monotonicity and step <= 2 else posterior
         rows = np.arange(z.shape[1]) if step == 2 else rows
         mean = posterior.mean(z[:, rows]) if step > 1 else mean
-    return compress(posterior, z, seed)
+    return compress(posterior, z, data.seed)
+
+
+def held_out_scores(score: Posterior, z: Array, low: Array, high: Array, draws: Draws) -> Array:
+    """`[n, S]` draws of the score of each training row, whose bounds are `[n]`, with that row left out (Laplace)."""
+    mean, variance = score.moments(z)
+    working, curvature = _linearised(mean, low, high)
+    mean, variance = leave_one_out(mean, variance, working, 1 / curvature)
+    return mean[:, None] + np.sqrt(1 + variance)[:, None] * draws.normal(1).T
+
+
+def redrawn_scores(score: Posterior, z: Tensor, normal: Array) -> Tensor:
+    """At `z` `[q, B, S]`, with the noise `normal` `[1, S]`."""
+    xp, (mean, variance) = namespace(z), score.moments(z)
+    return mean + xp.sqrt(1 + variance) * xp.asarray(normal)
+
+
+def kept_scores(
+    score: Posterior, old: Array, low: Array, high: Array, normal: Array, uniform: Array, relative_std: float = 0.0
+) -> Callable[[Tensor], Tensor]:
+    """Abduction for an applicant at `old` `[q, 1, F]`, whose score lies between `low` and `high` `[1, F]`.
+
+    Gives a function from new axes `[q, B, S]` to samples of what that score becomes.
+    """
+    effect = EffectPosterior(score, old)
+    spread, inset = np.sqrt(1 + effect.variance), np.minimum(1e-5, (high - low) / 2)
+    within = truncated_normal((low - effect.mean) / spread, (high - effect.mean) / spread, uniform)
+    start = np.minimum(np.maximum(effect.mean + spread * within, low + inset), high - inset)
+    effect.observe(start, 1.0)
+
+    def moved(new: Tensor) -> Tensor:
+        xp, (change, variance, _) = namespace(new), effect.change(new)
+        variance = variance + (relative_std * change) ** 2 if relative_std else variance
+        return xp.asarray(start) + change + xp.sqrt(variance) * xp.asarray(normal)
+
+    return moved
+
+
+def _linearised(mean: Array, low: Array, high: Array) -> tuple[Array, Array]:
+    """The working response and its weight `[n]`, for a Newton step from `mean`."""
+    exact = low == high
+    low, high = low - mean, np.where(exact, low + 1, high) - mean
+    below, above = edge_densities(low, high)
+    slope = np.where(exact, low, below - above)
+    curvature = np.where(exact, 1.0, np.clip(slope**2 + high * above - low * below, 1e-4, 1.0))
+    return mean + slope / curvature, curvature
 
 
 def _mirrored(low: Array, high: Array) -> tuple[Array, Array]:

@@ -8,10 +8,18 @@ import numpy as np
 from scipy.special import ndtri
 
 from models.arrays import Array, take
-from models.mechanisms.base import Mechanism, Observations, Response
-from models.mechanisms.discrete.latent import FAR, edge_densities, fit_score, log_mass, truncated_normal
+from models.mechanisms.base import Mechanism, Observations, Response, replacement
+from models.mechanisms.discrete.latent import (
+    FAR,
+    edge_densities,
+    fit_score,
+    held_out_scores,
+    kept_scores,
+    log_mass,
+    redrawn_scores,
+)
 from models.mechanisms.regression.axes import Axes
-from models.mechanisms.regression.posterior import EffectPosterior, Posterior
+from models.mechanisms.regression.posterior import Posterior
 from models.scm.draws import Draws
 from models.spec import Noise
 
@@ -29,9 +37,10 @@ class Threshold(Mechanism):
     score: Posterior
     values: Array  # [levels] the encoded values seen, ascending
     cuts: Array  # [levels + 1] the scores between them, open at both ends
+    replaces: str | None = None
 
     @classmethod
-    def fit(cls, data: Observations) -> Self:
+    def fit(cls, data: Observations, linear: bool = False) -> Self:
         axes = Axes.fit(data)
         values, level, counts = np.unique(data.y, return_inverse=True, return_counts=True)
         cuts = np.array([-FAR, *ndtri(np.cumsum(counts)[:-1] / len(level)), FAR])
@@ -42,44 +51,38 @@ class Threshold(Mechanism):
                 mean = stretch * mean
             return mean, cuts[level[rows]], cuts[level[rows] + 1]
 
-        return cls(axes, fit_score(axes, axes.of_rows(data.x), intervals, data.seed), values, cuts)
-
-    def log_probability(self, data: Observations) -> Array:
-        """`[n]`, of each row's level."""
-        mean, level = self.score.mean(self.axes.of_rows(data.x)), self._level(data.y)
-        return log_mass(self.cuts[level] - mean, self.cuts[level + 1] - mean)
+        return cls(axes, fit_score(data, axes, intervals, linear), values, cuts)
 
     def bind(self, parents: Array, value: Array, draws: Draws, noise: Noise) -> Response:
-        normal = draws.normal(1).T
+        normal, inner = draws.normal(1).T, self.cuts[1:-1]
 
         def interventional(columns: Sequence[Array]) -> Array:
-            mean, variance = self.score.moments(self.axes(columns))
-            return take(self.values, np.searchsorted(self.cuts[1:-1], mean + np.sqrt(1 + variance) * normal))
+            return take(self.values, np.searchsorted(inner, redrawn_scores(self.score, self.axes(columns), normal)))
 
         if noise == "redrawn":
             return interventional
-        # Abduction: the applicant's score lies somewhere within their level's interval.
-        effect, level = EffectPosterior(self.score, self.axes.of_rows(parents)[:, None]), self._level(value)[None]
-        spread = np.sqrt(1 + effect.variance)
-        below, above = take(self.cuts, level), take(self.cuts, level + 1)
-        low, high = (below - effect.mean) / spread, (above - effect.mean) / spread
-        start = effect.mean + spread * truncated_normal(low, high, draws.uniform(1).T)
-        start = np.clip(start, below + 1e-5, above - 1e-5)
-        effect.observe(start, 1.0)
+        old, level = self.axes.of_rows(parents)[:, None], self._level(value)[None]
+        moved = kept_scores(
+            self.score, old, take(self.cuts, level), take(self.cuts, level + 1), normal, draws.uniform(1).T
+        )
 
         def counterfactual(columns: Sequence[Array]) -> Array:
-            change, variance, _ = effect.change(self.axes(columns))
-            reached = np.searchsorted(self.cuts[1:-1], start + change + np.sqrt(variance) * normal)
+            reached = np.searchsorted(inner, moved(self.axes(columns)))
             return np.where(reached == level, value[None], take(self.values, reached))
 
         return counterfactual
+
+    def held_out(self, data: Observations, samples: int) -> Array:
+        z, level = self.axes.of_rows(data.x), self._level(data.y)
+        scores = held_out_scores(self.score, z, self.cuts[level], self.cuts[level + 1], Draws(samples, data.seed))
+        return self.values[np.searchsorted(self.cuts[1:-1], scores)]
 
     def _level(self, value: Array) -> Array:
         """The nearest level, since an applicant's count may be one that no training row has."""
         return np.searchsorted((self.values[1:] + self.values[:-1]) / 2, value)
 
     def describe(self) -> dict[str, Any]:
-        return {"model": "latent threshold", "levels": len(self.values)}
+        return {"model": "latent threshold", "levels": len(self.values), **replacement(self.replaces)}
 
 
 def _fit_cuts(mean: Array, level: Array, cuts: Array) -> tuple[float, Array]:

@@ -19,7 +19,7 @@ from models.mechanisms.regression.misspecification import ModelDiscrepancy
 from models.mechanisms.regression.posterior import Posterior, blocks
 
 _EMPTY = -1
-_BURN_IN = 4
+_BURN_IN, _WARM_BURN_IN = 4, 1
 _CONSTANT_VARIANCE = 100.0  # in units of the other terms' prior variance
 
 
@@ -49,7 +49,10 @@ class Averager:
     def __init__(self, dictionary: Dictionary, seed: int) -> None:
         self._dictionary, self._rng = dictionary, np.random.default_rng(seed)
         self._free = min(8 + 3 * dictionary.parents, 32) if dictionary.further.any() else 0
-        self._slots = [*dictionary.first.argmax(axis=1).tolist(), *[_EMPTY] * self._free]
+        first = dictionary.first.argmax(axis=1).tolist()
+        further = [term for term in dictionary.start if term not in first] + [_EMPTY] * self._free
+        self._slots = first + further[: self._free]
+        self._is_warm = False
 
     def fit(
         self,
@@ -78,17 +81,23 @@ class Averager:
         self._penalty = self._known or self._total / self._count + self._floor
 
         self._fits: dict[tuple[int, ...], _Fit] = {}
-        for _ in range(_BURN_IN):
+        burn_in, self._is_warm = _WARM_BURN_IN if self._is_warm else _BURN_IN, True
+        for _ in range(burn_in):
             # The prior is on the scale of y, so the ridge penalty follows the noise until that settles.
             penalty = float(self._regress(self._model(None)).noise[-1])
             if not 0.7 < penalty / self._penalty < 1.4:
                 self._penalty, self._fits = penalty, {}
             self._sweep()
-        discrepancy = ModelDiscrepancy.of(self._dictionary, self._sample(1)[0], self._gram, self._moment, self._penalty)
+        sparse, _, _, needed, _ = self._sample(1)
+        discrepancy = ModelDiscrepancy.of(
+            self._dictionary, sparse, self._gram, self._moment, self._penalty, self._count
+        )
         self._gram, self._moment, self._total = discrepancy.integrated_out(self._total)
         self._fits = {}
         mean, second, noise, inclusion, plain = self._sample(sweeps)
         mean, covariance = discrepancy.added_to(mean, second - np.outer(mean, mean), noise)
+        for group in self._dictionary.fitted:
+            inclusion[group.near] = needed[group.near]  # the discrepancy can stand in for a fitted term
         posterior = Posterior(terms, mean, covariance).rescaled(centre, prior_std)
         return Average(posterior, noise * prior_std**2, inclusion, plain)
 

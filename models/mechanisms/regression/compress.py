@@ -17,20 +17,26 @@ def compress(posterior: Posterior, z: Array, seed: int) -> Posterior:
     phi = posterior.terms(_probes(z, seed))
     values, vectors = np.linalg.eigh(posterior.covariance)
     # The mean and the principal axes of the covariance, as functions on the probes.
-    functions = np.column_stack([posterior.weights, vectors * np.sqrt(np.maximum(values, 0))])
+    large = values > 1e-12 * values[-1]
+    functions = np.column_stack([posterior.weights, vectors[:, large] * np.sqrt(values[large])])
     std = np.sqrt(((functions[:, 1:].T @ phi) ** 2).sum(0))
     phi /= np.maximum(std, 1e-12 * (np.abs(posterior.weights @ phi).max() or 1.0))
+    # Only inner products over the probes matter, and the triangular factor keeps them on fewer columns.
+    phi = np.linalg.qr(phi.T, mode="r").T
     rest, unexplained = phi.copy(), functions.T @ phi
+    products = unexplained @ rest.T
     floor, kept, term = 1e-12 * (phi**2).sum(1), [], 0
     while True:
         kept.append(term)
         unit = rest[term] / np.linalg.norm(rest[term])
-        rest -= np.outer(rest @ unit, unit)
-        unexplained -= np.outer(unexplained @ unit, unit)
-        norms = (rest**2).sum(1)
-        if (unexplained**2).sum() < _TOLERANCE**2 * phi.shape[1] or not (norms > floor).any():
+        of_terms, of_functions = rest @ unit, unexplained @ unit
+        rest -= np.outer(of_terms, unit)
+        unexplained -= np.outer(of_functions, unit)
+        products -= np.outer(of_functions, of_terms)
+        norms = np.einsum("kn,kn->k", rest, rest)
+        if np.vdot(unexplained, unexplained) < _TOLERANCE**2 * _PROBES or not (norms > floor).any():
             break
-        gain = ((unexplained @ rest.T) ** 2).sum(0) / np.maximum(norms, 1e-300)
+        gain = np.einsum("fk,fk->k", products, products) / np.maximum(norms, 1e-300)
         term = int(np.where(norms > floor, gain, -1).argmax())
     chosen = np.sort(kept)
     mapping = np.linalg.lstsq(phi[chosen].T, phi.T, rcond=None)[0]

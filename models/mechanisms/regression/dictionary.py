@@ -3,9 +3,9 @@
 Shapes: `q` axes, `n` rows, `K` terms.
 """
 
-from dataclasses import dataclass
-from itertools import combinations
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from itertools import combinations, permutations
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -19,6 +19,8 @@ _STEP_CENTRES = np.linspace(0.05, 0.95, 13)
 _STEP_WIDTHS = (0.2, 0.5, 1.3)
 # With more numeric axes than this, each gets half of the knots.
 _MANY_AXES = 6
+# The prior of a fitted term with all its neighbours. It is small since the same rows chose them.
+_FITTED_PRIOR = 0.02
 
 
 class Odds(NamedTuple):
@@ -38,6 +40,13 @@ _FURTHER_TERM = Odds(line=0.1, square=0.15, kink=0.3, step=0.2, product=0.25)
 _SCALE_TERM = Odds(line=0.5, square=0.0, kink=0.15, step=0.15, distance=0.2)
 
 
+class Fitted(NamedTuple):
+    """The indices of the terms that come with one fitted term."""
+
+    near: Array  # the term itself, then neighbours that fit nearly as well
+    around: Array  # random terms on its axes, by which the function may deviate from its shape
+
+
 @dataclass(frozen=True)
 class Dictionary:
     terms: Terms
@@ -47,28 +56,69 @@ class Dictionary:
     expected: float  # the number of further terms expected
     parents: int
     has_discrepancy: bool = False  # whether a curve may deviate from its terms
+    curved: list[int] = field(default_factory=list)  # the axes that take more than two values
+    pairs: list[tuple[int, int]] = field(default_factory=list)  # the axes on which a fitted term may depend
+    fitted: list[Fitted] = field(default_factory=list)
+    start: list[int] = field(default_factory=list)  # further terms from which sampling starts
+
+    def extended(self, groups: list[tuple[Terms, Terms]], start: list[int]) -> Self:
+        """With the `near` and `around` terms of each fitted term. Sampling starts from those and the terms `start`."""
+        parts = [part for group in groups for part in group]
+        terms = self.terms.joined(*parts)
+        order = np.argsort(terms.shape, kind="stable")
+        place = np.argsort(order)
+        indices = np.split(place, np.cumsum([len(self.terms), *map(len, parts)]))[1:-1]
+        fitted = [Fitted(*pair) for pair in zip(indices[::2], indices[1::2], strict=True)]
+        further = np.pad(self.further, (0, len(terms) - len(self.terms)))[order]
+        for group in fitted:
+            further[group.near] = _FITTED_PRIOR / len(group.near)
+        return replace(
+            self,
+            terms=terms.take(order),
+            always=place[self.always].tolist(),
+            first=np.pad(self.first, ((0, 0), (0, len(terms) - len(self.terms))))[:, order],
+            further=further / further.sum(),
+            fitted=fitted,
+            start=[*(int(group.near[0]) for group in fitted), *place[start].tolist()],
+        )
 
 
-def mean_dictionary(axes: Axes, z: Array) -> Dictionary:
-    """For a feature's level. `z` `[q, n]` places the knots."""
-    curved = _curved(axes, z)
-    flat = [axis for axis in range(axes.width) if axis not in curved]
+def mean_dictionary(axes: Axes, z: Array, light_only: bool = False) -> Dictionary:
+    """For a feature's level. `z` `[q, n]` places the knots.
+
+    With `light_only`, for a logarithm or a probit's score, a heavy-tailed parent enters by its logarithm alone.
+    """
+    light = axes.light_tailed(z)
+    usable = np.flatnonzero(light | (not light_only)).tolist()
+    curved = [axis for axis in _curved(axes, z) if axis in usable]
+    flat = [axis for axis in usable if axis not in curved]
     entries = [(CONSTANT, "always", 0.0), *((Term(Shape.LINE, axis), "always", 0.0) for axis in flat)]
     entries += [*_univariate(axes, z, curved), *_products(axes)]
-    terms, family, share = _sorted(entries)
+    terms, family, share = _sorted(
+        [e for e in entries if e[0].shape != Shape.PRODUCT or light[[e[0].axis, e[0].other]].all()]
+    )
     owners = axes.parent[terms.axis]
     first = [_prior(_FIRST_TERM, family, share * (owners == parent)) for parent in np.unique(axes.parent[curved])]
     always, parents = np.flatnonzero(family == "always").tolist(), len(np.unique(axes.parent))
+    # Two amounts are compared in their own units, or both by their logarithms.
+    alike = [np.flatnonzero(axes.preferred).tolist(), [axis for axis in usable if not axes.knee[axis]]]
+    pairs = sorted({(a, b) for own in alike for a, b in permutations(own, 2) if axes.parent[a] != axes.parent[b]})
     further = _prior(_FURTHER_TERM, family, share)
-    return Dictionary(
-        terms, always, np.reshape(first, (-1, len(terms))), further, 0.5 * parents, parents, has_discrepancy=True
-    )
+    first_terms = np.reshape(first, (-1, len(terms)))
+    return Dictionary(terms, always, first_terms, further, 0.5 * parents, parents, True, curved, pairs)
+
+
+def linear_dictionary(used: Array) -> Dictionary:
+    """A line on each of the axes `used` `[q]`, and nothing to choose."""
+    terms = Terms.linear(np.flatnonzero(used).tolist())
+    return Dictionary(terms, list(range(len(terms))), np.empty((0, len(terms))), np.zeros(len(terms)), 1.0, 0)
 
 
 def scale_dictionary(axes: Axes, z: Array) -> Dictionary:
     """For the logarithm of the noise's scale, which need not depend on any parent."""
-    curved = _curved(axes, z)
-    flat = [axis for axis in range(axes.width) if axis not in curved]
+    usable = np.flatnonzero(axes.light_tailed(z)).tolist()
+    curved = [axis for axis in _curved(axes, z) if axis in usable]
+    flat = [axis for axis in usable if axis not in curved]
     entries = [(CONSTANT, "always", 0.0), *_univariate(axes, z, curved)]
     entries += [(Term(Shape.LINE, axis), "line", 1 / np.sum(axes.parent == axes.parent[axis])) for axis in flat]
     for axis in curved:

@@ -4,7 +4,12 @@ import numpy as np
 import pytest
 import torch
 
+from models.mechanisms.auto.description import likely_terms
 from models.mechanisms.auto.mechanism import Auto
+from models.mechanisms.regression.averaging import Average
+from models.mechanisms.regression.axes import Axes
+from models.mechanisms.regression.posterior import Posterior
+from models.mechanisms.regression.terms import CONSTANT, Shape, Term, Terms
 from models.scm.draws import Draws
 from tests.models.mechanisms.paper_data import observed, stored
 
@@ -181,3 +186,27 @@ def test_doubt_about_a_far_row_does_not_pass_for_noise():
         amount, u = np.append(rng.lognormal(0, 0.4, 600), [4.3, 5]), np.append(rng.normal(size=600), [-2.3, -2.3])
         mechanism = Auto.fit(observed(amount[:, None], 40 * np.sqrt(amount) * np.exp(0.14 * u)))
         assert np.quantile(after(mechanism, [1], 40, [5], "redrawn"), 0.975) < 200
+
+
+@pytest.mark.parametrize(
+    "function",
+    [lambda a, b: np.minimum(a, 1.3 * b), lambda a, b: 2.0 * ((a > 1.1) & (b > 0.9)), lambda a, b: a / b],
+    ids=["minimum", "gate", "ratio"],
+)
+def test_a_lending_rule_is_learnt_and_its_intervals_cover(function):
+    def amounts(rng, n):
+        return rng.lognormal(0, 0.4, (n, 2))
+
+    mechanism = fitted(lambda a, b, u: function(a, b) + 0.15 * u, amounts, n=250)
+    old, new = amounts(np.random.default_rng(1), 200).reshape(2, -1, 2)
+    drawn = np.array([after(mechanism, a, function(*a), b) for a, b in zip(old, new, strict=True)])
+    truth, (low, high) = function(*new.T), np.quantile(drawn, [0.025, 0.975], axis=1)
+    assert np.mean((low <= truth) & (truth <= high)) >= 0.9
+    assert np.median(np.abs(drawn.mean(axis=1) - truth)) < 0.05
+    assert np.median(high - low) < 0.35
+
+
+def test_a_product_with_a_logarithm_is_named_so():
+    axes = Axes(np.array([0, 1, 1]), np.full(3, -1), np.array([0, 0, 0.1]), np.zeros(3), np.ones(3))
+    posterior = Posterior(Terms.of([CONSTANT, Term(Shape.PRODUCT, 0, other=2)]), np.ones(2), np.eye(2))
+    assert likely_terms(axes, ["a", "b"], Average(posterior, 1.0, np.ones(2), 0.0)) == ["a × log b"]
