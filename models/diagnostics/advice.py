@@ -16,6 +16,9 @@ _ADDITIVE_FAMILIES = ("gp", *_POINT_FAMILIES)
 _LEAST_SKILL = 0.005
 _CLEAR_LEAD = 0.02
 _CLEAR_LOSS = 0.05
+# Real mechanisms nearly all have small faults. A plan is put in doubt only below this coverage, or above this
+# partial correlation between the noise and a parent.
+_SERIOUS_COVERAGE, _SERIOUS_DEPENDENCE = 0.87, 0.3
 
 
 def is_overconfident(report: Report) -> bool:
@@ -29,25 +32,38 @@ def is_misleading(report: Report) -> bool:
     return report["skill"] < -_CLEAR_LOSS - 5 / report["rows"]
 
 
-def doubts(report: Report) -> list[str]:
-    """Why a plan that moves this mechanism's feature may not do what it says."""
+def doubts(report: Report, serious: bool = False) -> list[str]:
+    """Why a plan that moves this mechanism's feature may not do what it says; with `serious`, the large faults only."""
     name, found = f"'{report['feature']}'", []
     if is_misleading(report):
         found.append(
             f"The mechanism of {name} forecasts held-out rows worse than ignoring its parents (skill "
             f"{report['skill']:.2f}), so distrust what plans say will happen to it."
         )
-    if is_overconfident(report):
+    if is_overconfident(report) and not (serious and report["coverage"] >= _SERIOUS_COVERAGE):
         found.append(
             f"The 95% intervals of {name} hold only {report['coverage']:.0%} of held-out rows, so plans that move it "
             "are less sure than they say."
         )
-    if not report["noise_independent"]:
+    if not report["noise_independent"] and not (serious and report["noise_test"]["effect_size"] < _SERIOUS_DEPENDENCE):
         found.append(
             f"The noise of {name} depends on its parent '{report['noise_test']['parent']}' in a way that its mechanism "
             "misses, so one person's counterfactual may be off."
         )
     return found
+
+
+def replacement_warning(feature: str, description: Report) -> str:
+    """For a simple mechanism whose `description` says that it replaces another."""
+    simple = {
+        "latent threshold": "an ordered probit with one line for each parent",
+        "Gumbel-max": "the categories' plain shares",
+    }
+    return (
+        f"The {description['replaces']} mechanism of '{feature}' forecast held-out rows worse than a simple one, so it "
+        f"gave way to that: {simple.get(description['model'], 'a ' + description['model'])}. "
+        "Plans lean on its broad trend only."
+    )
 
 
 def findings(report: Report) -> list[str]:

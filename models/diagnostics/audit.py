@@ -6,32 +6,25 @@ from typing import Any
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
-from scipy.special import stdtrit
 
 from models.answer import Answer
 from models.arrays import Array
 from models.diagnostics.dependence import ranks
+from models.diagnostics.intervals import Estimate, student, wilson
 from models.explain.sentences import amount, span
-from models.model import RecourseModel
+from models.model import RecourseModel, approved
 from models.schema.features import Feature
 from models.spec.document import Value
 
-_Z = 1.959964
 _BINS = 4
 _LEVEL = 0.05
 _SHUFFLES = 2000
+# Of a person's cheapest plan. The cost is NaN where there is none, and the months also in a model without time.
+_OUTCOME = np.dtype([("cost", float), ("months", float), ("proved", bool)])
 
 
 class _Part(BaseModel):
     model_config = ConfigDict(use_attribute_docstrings=True)
-
-
-class Estimate(_Part):
-    """A figure with its 95% interval, whose ends are null where one person is too few."""
-
-    value: float
-    low: float | None
-    high: float | None
 
 
 class Group(_Part):
@@ -45,6 +38,19 @@ class Group(_Part):
     mean_cost: Estimate | None
     """Of the cheapest plan, among those who have one."""
     median_cost: float | None
+    proved_without_plan: int | None = None
+    """Those for whom an exhaustive search showed that no plan exists within the limits."""
+    median_months: float | None = None
+    """Until they can apply again, among those with a plan; null in a model without time."""
+
+
+class Proved(_Part):
+    """Answers from an exhaustive search."""
+
+    cheapest: int
+    """Plans that are the cheapest there is."""
+    none_exists: int
+    """People for whom no plan exists within the limits. For the others in `no_plan`, none was found."""
 
 
 class FeatureAudit(_Part):
@@ -57,7 +63,7 @@ class FeatureAudit(_Part):
 
 
 class WithoutPlan(_Part):
-    """A person for whom nothing is feasible."""
+    """A person for whom no plan was found."""
 
     index: int
     """Their place among the audited applicants, from 0."""
@@ -67,6 +73,9 @@ class WithoutPlan(_Part):
     """How far the closest plan gets."""
     binding: list[str]
     """The limits that stop it."""
+    proved: bool = False
+    """Whether it is certain that no plan exists."""
+    broken_rules: list[str] = []
 
 
 class AuditReport(_Part):
@@ -79,11 +88,12 @@ class AuditReport(_Part):
     by_feature: list[FeatureAudit]
     no_plan: list[WithoutPlan]
     findings: list[str]
+    proved: Proved | None = None
 
 
 def denied_rows(model: RecourseModel, most: int, seed: int = 0) -> list[dict[str, Value | None]]:
-    """Up to `most` random training rows that the classifier denies, as applicants."""
-    denied = np.flatnonzero(model.classifier.score(model.sample) < model.classifier.threshold)
+    """Up to `most` random training rows that the score or a rule denies, as applicants."""
+    denied = np.flatnonzero(~approved(model, model.sample))
     chosen = np.sort(np.random.default_rng(seed).permutation(denied)[:most])
     return [model.schema.decode(row) for row in model.sample[chosen]]
 
@@ -96,10 +106,10 @@ def summarise(
     denied = [
         (i, person, answer) for i, (person, answer) in pairs if answer and answer.status in ("found", "not_found")
     ]
-    costs = np.array([answer.plans[0].cost if answer.plans else np.nan for _, _, answer in denied])
+    outcomes = np.array([_outcome(answer) for _, _, answer in denied], _OUTCOME)
     rows = np.array([model.schema.encode(person)[0] for _, person, _ in denied]).reshape(-1, len(model.schema))
     by_feature = [
-        _audit_feature(feature, rows[:, node], costs)
+        _audit_feature(feature, rows[:, node], outcomes)
         for node, feature in enumerate(model.schema)
         if feature.spec.protected
     ]
@@ -110,27 +120,38 @@ def summarise(
             h=answer.h,
             best_lcb=answer.closest.lcb if answer.closest else None,
             binding=[limit.sentence for limit in answer.binding],
+            proved=answer.proved,
+            broken_rules=answer.broken_rules,
         )
         for index, person, answer in denied
         if not answer.plans
     ]
+    none_exists = sum(person.proved for person in no_plan)
     return AuditReport(
         denied=len(denied),
         unanswered=sum(answer is None or answer.status == "timed_out" for answer in answers),
-        overall=_group("everyone", costs),
+        overall=_group("everyone", outcomes),
         by_feature=by_feature,
         no_plan=no_plan,
         findings=_findings(by_feature) if denied else ["No applicant was denied, so there is nothing to compare."],
+        proved=Proved(cheapest=int(outcomes["proved"].sum()) - none_exists, none_exists=none_exists),
     )
 
 
-def _audit_feature(feature: Feature, values: Array, costs: Array) -> FeatureAudit:
-    """`values` and `costs` are `[n]`; a cost is NaN where there is no plan."""
-    members = _members(feature, values)
+def _outcome(answer: Answer) -> tuple[float, float, bool]:
+    if not answer.plans:
+        return np.nan, np.nan, answer.proved
+    plan = answer.plans[0]
+    return plan.cost, np.nan if plan.months is None else plan.months, answer.proved
+
+
+def _audit_feature(feature: Feature, values: Array, outcomes: Array) -> FeatureAudit:
+    """`values` and `outcomes` are `[n]`."""
+    members, costs = _members(feature, values), outcomes["cost"]
     has_plan = ~np.isnan(costs)
     return FeatureAudit(
         feature=feature.name,
-        groups=[_group(name, costs[rows]) for name, rows in members.items()],
+        groups=[_group(name, outcomes[rows]) for name, rows in members.items()],
         p_value_share=_p_value(has_plan.astype(float), list(members.values())),
         p_value_cost=_p_value(ranks(costs[has_plan]), [rows[has_plan] for rows in members.values()]),
     )
@@ -138,49 +159,51 @@ def _audit_feature(feature: Feature, values: Array, costs: Array) -> FeatureAudi
 
 def _members(feature: Feature, values: Array) -> dict[str, Array]:
     """Each group's name and mask `[n]`. A number with many values is cut at its quartiles."""
+    unknown = np.isnan(values)
+    states = {_name(feature, code): values == code for code in feature.special if (values == code).any()}
+    values = np.where(feature.is_special(values), np.nan, values)
     known = values[~np.isnan(values)]
     distinct = np.unique(known)
-    if not feature.is_numeric:
-        members = {str(feature.decode(code)): values == code for code in distinct}
-    elif len(distinct) <= 2 * _BINS:
-        members = {amount(feature, feature.decode(value)): values == value for value in distinct}
+    if not feature.is_numeric or len(distinct) <= 2 * _BINS:
+        members = {_name(feature, value): values == value for value in distinct}
     else:
         band = np.searchsorted(np.quantile(known, np.arange(1, _BINS) / _BINS, method="lower"), values)
         masks = [(band == index) & ~np.isnan(values) for index in range(_BINS)]
         members = {_span(feature, values[mask]): mask for mask in masks if mask.any()}
-    return {**members, "(unknown)": np.isnan(values)} if len(known) < len(values) else members
+    return {**members, **states, **({"(unknown)": unknown} if unknown.any() else {})}
+
+
+def _name(feature: Feature, encoded: float) -> str:
+    value = feature.decode(encoded)
+    assert value is not None
+    plain = amount(feature, value) if feature.is_numeric and encoded not in feature.special else str(value)
+    words = feature.words(value)
+    # Two values may have the same words, and must still be two groups.
+    return f"{words} ({plain})" if words else plain
 
 
 def _span(feature: Feature, values: Array) -> str:
     return span(feature, feature.decode(float(values.min())), feature.decode(float(values.max())), "to")
 
 
-def _group(name: str, costs: Array) -> Group:
-    paid = costs[~np.isnan(costs)]
+def _group(name: str, outcomes: Array) -> Group:
+    costs, months = outcomes["cost"], outcomes["months"]
+    paid, waits = costs[~np.isnan(costs)], months[~np.isnan(months)]
     return Group(
         group=name,
         denied=len(costs),
         with_plan=len(paid),
-        share=_wilson(len(paid), len(costs)) if len(costs) else None,
-        mean_cost=_mean(paid) if len(paid) else None,
+        share=wilson(len(paid), len(costs)) if len(costs) else None,
+        mean_cost=_mean_cost(paid) if len(paid) else None,
         median_cost=float(np.median(paid)) if len(paid) else None,
+        proved_without_plan=int(np.count_nonzero(outcomes["proved"] & np.isnan(costs))),
+        median_months=float(np.median(waits)) if len(waits) else None,
     )
 
 
-def _wilson(hits: int, n: int) -> Estimate:
-    centre = (hits + _Z**2 / 2) / (n + _Z**2)
-    half_width = _Z * math.sqrt(hits * (n - hits) / n + _Z**2 / 4) / (n + _Z**2)
-    return Estimate(
-        value=hits / n, low=centre - half_width if hits else 0.0, high=centre + half_width if hits < n else 1.0
-    )
-
-
-def _mean(costs: Array) -> Estimate:
-    mean = float(costs.mean())
-    if len(costs) < 2:
-        return Estimate(value=mean, low=None, high=None)
-    half_width = float(stdtrit(len(costs) - 1, 0.975) * costs.std(ddof=1) / math.sqrt(len(costs)))
-    return Estimate(value=mean, low=max(0.0, mean - half_width), high=mean + half_width)
+def _mean_cost(costs: Array) -> Estimate:
+    mean = student(costs)
+    return mean if mean.low is None else mean.model_copy(update={"low": max(0.0, mean.low)})
 
 
 def _p_value(outcome: Array, masks: list[Array]) -> float | None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from models.arrays import Array
 from models.diagnostics.dependence import dependence, terms
-from models.mechanisms.base import Observations
+from models.mechanisms.base import Observations, is_code
 
 _MOST_PARENTS = 4
 _MOST_GROUPS, _GROUP_ROWS = 20, 20
@@ -21,7 +21,9 @@ def curves(data: Observations, draws: Array) -> list[dict[str, Any]]:
     """One for each of the parents most related to the feature. `draws` `[n, S]` are held out."""
     own = terms(data.feature, data.y)
     strength = [dependence(own, terms(p, x)).effect_size for p, x in zip(data.parents, data.x.T, strict=True)]
-    return [_curve(data, draws, int(slot)) for slot in np.argsort(-np.array(strength), kind="stable")[:_MOST_PARENTS]]
+    slots = np.argsort(-np.array(strength), kind="stable")[:_MOST_PARENTS].tolist()
+    amounts = {slot: ~is_code(data.parents[slot], data.x[:, slot]) for slot in slots}
+    return [_curve(data.take(rows), draws[rows], slot) for slot, rows in amounts.items() if rows.any()]
 
 
 def _curve(data: Observations, draws: Array, slot: int) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from models.arrays import Array
 from models.dataset import Dataset
 from models.dataset.observations import observations
-from models.diagnostics.advice import Report, advice, doubts, findings, of_method
+from models.diagnostics.advice import Report, advice, doubts, findings, of_method, replacement_warning
 from models.diagnostics.curves import curves
 from models.diagnostics.graph_check import check_graph
 from models.diagnostics.held_out import assess, held_out_draws
@@ -26,7 +26,7 @@ _log = logging.getLogger(__name__)
 
 def diagnose(model: RecourseModel, dataset: Dataset) -> dict[str, Any]:
     """The same on every run. A check that cannot be made is named in `warnings`, and the others go on."""
-    warnings: list[str] = []
+    warnings = _replacements(model)
     missing_edges: list[Report] = []
     perverse: list[Report] = []
     scope = None
@@ -58,6 +58,11 @@ def diagnose(model: RecourseModel, dataset: Dataset) -> dict[str, Any]:
     }
 
 
+def _replacements(model: RecourseModel) -> list[str]:
+    described = [(model.schema.names[node], mechanism.describe()) for (node, _), mechanism in model.mechanisms.items()]
+    return list(dict.fromkeys(replacement_warning(name, own) for name, own in described if "replaces" in own))
+
+
 def _mechanisms(model: RecourseModel, dataset: Dataset, warnings: list[str]) -> tuple[list[Report], list[Report]]:
     """A report on each mechanism, and the curves of those that the default method uses."""
     rows = int(np.clip(_ROW_BUDGET // max(len(model.mechanisms), 1), _FEWEST_ROWS, _MOST_ROWS))
@@ -68,11 +73,12 @@ def _mechanisms(model: RecourseModel, dataset: Dataset, warnings: list[str]) -> 
         feature = model.schema[node]
         with _optional(f"The {family} mechanism of '{feature.name}'", warnings):
             if data is None or data.feature is not feature:
-                data, draws = observations(dataset, node).subsample(rows), {}
+                data, draws = observations(dataset, node).without_codes().subsample(rows), {}
             if id(mechanism) not in draws:
                 draws[id(mechanism)] = held_out_draws(mechanism, data)
             subject = {"feature": feature.name, "family": family, "kind": mechanism.kind}
             report = {**subject, "parents": [p.name for p in data.parents], **assess(data, draws[id(mechanism)])}
+            report["replaces"] = mechanism.describe().get("replaces")
             reports.append({**report, "findings": findings(report)})
             if of_method(model.blueprint, [report]):
                 drawn += curves(data, draws[id(mechanism)])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from models.diagnostics.advice import doubts, of_method
+from models.diagnostics.graph_check import may_affect_plans, only_effect
 from models.schema.blueprint import Blueprint
 from models.spec import Method
 
@@ -16,13 +17,16 @@ class MissingEdge:
     features: tuple[str, str]
     nodes: tuple[int, int]
     effect_size: float
-    may_affect_plans: bool  # whether an action or time can move either
+    may_affect_plans: bool  # whether a plan can move either in a way that the edge would change
+    effect: int | None = None  # the node that must be the effect, as the other is protected
 
     def touches(self, acted: Collection[int], moved: Collection[int]) -> bool:
         """Whether it bears on a plan that sets `acted` and through them moves `moved`.
 
         An action overrides a feature's causes, so an edge between two features that the plan sets changes nothing.
         """
+        if self.effect is not None:
+            return self.effect in moved and self.effect not in acted
         changed = [node for node in self.nodes if node in acted or node in moved]
         return bool(changed) and not all(node in acted for node in self.nodes)
 
@@ -30,9 +34,13 @@ class MissingEdge:
 def doubted_mechanisms(
     blueprint: Blueprint, diagnostics: Mapping[str, Any], method: Method | None = None
 ) -> dict[int, list[str]]:
-    """Sentences by node, for the mechanisms of `method`, or of the default method, that failed a check."""
+    """Sentences by node, for the mechanisms of `method`, or of the default method, that clearly failed a check."""
     reports = of_method(blueprint, diagnostics.get("mechanisms", []), method)
-    return {blueprint.schema.names.index(report["feature"]): found for report in reports if (found := doubts(report))}
+    return {
+        blueprint.schema.names.index(report["feature"]): found
+        for report in reports
+        if (found := doubts(report, serious=True))
+    }
 
 
 def missing_edges(blueprint: Blueprint, diagnostics: Mapping[str, Any]) -> list[MissingEdge]:
@@ -41,5 +49,9 @@ def missing_edges(blueprint: Blueprint, diagnostics: Mapping[str, Any]) -> list[
     for edge in diagnostics.get("missing_edges", []):
         a, b = edge["features"]
         nodes = blueprint.schema.names.index(a), blueprint.schema.names.index(b)
-        edges.append(MissingEdge((a, b), nodes, edge["effect_size"], edge.get("may_affect_plans", True)))
+        edges.append(
+            MissingEdge(
+                (a, b), nodes, edge["effect_size"], may_affect_plans(blueprint, *nodes), only_effect(blueprint, *nodes)
+            )
+        )
     return edges

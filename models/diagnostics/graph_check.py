@@ -11,6 +11,7 @@ import numpy as np
 from models.arrays import Array
 from models.dataset import MIN_ROWS
 from models.diagnostics.dependence import Dependence, dependence, ranks, regressors, residuals, shape_terms, terms
+from models.mechanisms.base import is_code
 from models.schema.blueprint import Blueprint
 
 LEVEL = 0.05  # the chance of naming any pair when the graph is right
@@ -26,6 +27,10 @@ def check_graph(blueprint: Blueprint, rows: Array) -> tuple[list[dict[str, Any]]
     schema, parents = blueprint.schema, blueprint.graph.parents
     if len(rows) > _MOST_ROWS:
         rows = rows[np.random.default_rng(blueprint.spec.seed).choice(len(rows), _MOST_ROWS, replace=False)]
+    # A code is no amount, and one that stands in many columns of a row would make them all look related.
+    rows = np.column_stack(
+        [np.where(is_code(f, column), np.nan, column) for f, column in zip(schema, rows.T, strict=True)]
+    )
     # A formula has no noise of its own; what depends on it shows as depending on its inputs.
     nodes = [node for node, feature in enumerate(schema) if not feature.spec.formula]
     noise = {node: own for node in nodes if (own := _noise_terms(blueprint, rows, node)) is not None}
@@ -38,9 +43,6 @@ def check_graph(blueprint: Blueprint, rows: Array) -> tuple[list[dict[str, Any]]
 
     missing: list[dict[str, Any]] = []
     adjusted = 0.0
-    # An edge between two features that neither an action nor time moves would change no plan.
-    sources = [*blueprint.actionable, *blueprint.ageing]
-    movable = {*sources, *blueprint.graph.descendants(sources)}
     for rank, (a, b, given, found, used) in enumerate(sorted(tested, key=lambda test: test[3].p_value)):
         adjusted = max(adjusted, found.p_value * (len(pairs) - rank))  # Holm, over all pairs, tested in full or not
         if adjusted < LEVEL and found.effect_size >= LEAST_EFFECT:
@@ -51,13 +53,28 @@ def check_graph(blueprint: Blueprint, rows: Array) -> tuple[list[dict[str, Any]]
                     "effect_size": round(found.effect_size, 3),
                     "p_value": float(f"{adjusted:.2g}"),
                     "rows": used,
-                    "may_affect_plans": a in movable or b in movable,
+                    "may_affect_plans": may_affect_plans(blueprint, a, b),
                 }
             )
     missing.sort(key=lambda edge: -edge["effect_size"])
     every_pair = sum(a not in parents[b] for a, b in combinations(nodes, 2))
     scope = {"pairs": every_pair, "pairs_tested": len(tested), "rows": len(rows)}
     return missing, {**scope, "correction": "holm", "level": LEVEL, "least_effect_size": LEAST_EFFECT}
+
+
+def only_effect(blueprint: Blueprint, a: int, b: int) -> int | None:
+    """Where just one of two features is protected, the other: an edge between them could only point to it."""
+    others = [node for node in (a, b) if not blueprint.schema[node].spec.protected]
+    return others[0] if len(others) == 1 else None
+
+
+def may_affect_plans(blueprint: Blueprint, a: int, b: int) -> bool:
+    """Whether an edge between two features could change a plan. A feature's own ageing is too slow to count."""
+    if (effect := only_effect(blueprint, a, b)) is not None:
+        # An action on the effect overrides its causes, so only a mechanism would miss the edge.
+        return effect in blueprint.modelled
+    movable = {*blueprint.actionable, *blueprint.graph.descendants([*blueprint.actionable, *blueprint.ageing])}
+    return a in movable or b in movable
 
 
 def _noise_terms(blueprint: Blueprint, rows: Array, node: int) -> Array | None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from models.arrays import Array
 from models.explain.reasons import log_odds
+from models.mechanisms.base import amount_range, is_code
 from models.model import RecourseModel
 from models.schema.derived import derive
 from models.schema.features import Feature
@@ -54,12 +55,13 @@ def perverse_incentives(model: RecourseModel) -> list[dict[str, Any]]:
     found = []
     for node, feature in enumerate(model.schema):
         way, column = better_way(feature), model.sample[:, node]
+        column = column[~is_code(feature, column)]
         if not way or np.isnan(column).all():
             continue
         step = float(np.nanstd(column)) if feature.is_numeric else 1.0
         step = step if feature.type == "continuous" else max(1, round(step))
-        worse = np.clip(rows[:, node] - way * step, feature.low, feature.high)
-        movable = np.abs(worse - rows[:, node]) > 0
+        worse = np.clip(rows[:, node] - way * step, *amount_range(feature))
+        movable = (way * (rows[:, node] - worse) > 0) & ~is_code(feature, rows[:, node]) & ~is_code(feature, worse)
         if not movable.any():
             continue
         people, worse = rows[movable], worse[movable]

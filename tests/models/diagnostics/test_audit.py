@@ -67,3 +67,21 @@ def test_failures_are_counted_apart_and_an_empty_audit_is_a_report(audited):
     report = summarise(model, people[:3], [None, answers[1].model_copy(update={"status": "timed_out"}), answers[2]])
     assert (report.denied, report.unanswered, report.by_feature[0].p_value_share) == (1, 2, None)
     assert summarise(model, [], []).overall.share is None
+
+
+def test_rule_breakers_are_denied_and_proofs_and_waits_are_counted():
+    rng = np.random.default_rng(0)
+    columns = {"income": rng.normal(size=200), "age": rng.uniform(15, 40, 200)}
+    features = {"income": {"actionable": True, "max_change": 1.0}, "age": {"per_month": 1 / 12}}
+    model = model_of(columns, features=features, rules=[{"require": "age >= 18", "reason": "Too young."}])
+    people = denied_rows(model, 200)
+    assert len(people) == np.count_nonzero((columns["income"] < 0) | (columns["age"] < 18))
+
+    near, far = {"income": -0.5, "age": 30}, {"income": -1.5, "age": 30}
+    found, refused = (find_recourse(model, Query(applicant=person)) for person in (near, far))
+    waiting = found.model_copy(update={"plans": [found.plans[0].model_copy(update={"months": 6})], "proved": True})
+    refusals = [refused.model_copy(update={"proved": proved}) for proved in (True, False)]
+    report = summarise(model, [near, far, far], [waiting, *refusals])
+    assert (report.overall.with_plan, report.overall.median_months) == (1, 6)
+    assert [person.proved for person in report.no_plan] == [True, False]
+    assert (report.proved.cheapest, report.proved.none_exists, report.overall.proved_without_plan) == (1, 1, 1)

@@ -23,7 +23,7 @@ def test_a_linear_gaussian_mechanism_has_its_known_figures():
     assert report["baseline_error"] == pytest.approx(np.sqrt(5 / np.pi), rel=0.06)
     assert (report["r2"], report["coverage"]) == pytest.approx((1 - U.var() / (2 * X + U).var(), 0.95), abs=0.015)
     assert (report["noise_independent"], report["noise_additive"], report["findings"]) == (True, True, [])
-    assert model.warnings == []
+    assert model.diagnostics["warnings"] == []
     assert diagnose(model, dataset) == model.diagnostics
 
     (curve,) = model.diagnostics["curves"]
@@ -111,5 +111,5 @@ def test_odd_data_give_plain_json():
 def test_a_check_that_breaks_down_is_reported_and_the_fit_goes_on(monkeypatch):
     monkeypatch.setattr(diagnose_module, "check_graph", lambda *_: 1 / 0)
     model = model_of({"x": X, "y": X + U}, EDGE)
-    assert model.warnings == ["The graph could not be checked on these data (ZeroDivisionError)."]
+    assert model.diagnostics["warnings"] == ["The graph could not be checked on these data (ZeroDivisionError)."]
     assert len(model.diagnostics["mechanisms"]) == 1
