@@ -39,14 +39,19 @@ def quality_table(cases: Sequence[Case], trials: Sequence[Trial]) -> str:
     for case in cases:
         own = select(trials, case, case.gamma)
         valid, ratio = validity(own), cost_ratio(own)
+        covered = _mean([inside for t in own for inside in t.covered])
         target = ""
         if case.least_valid and case.most_cost:
             met = valid >= case.least_valid and ratio <= case.most_cost
             target = f"≥ {case.least_valid:.0%}, ≤ {case.most_cost:.2f}: {_verdict(met)}"
+        elif case.least_valid and case.least_covered:
+            met = valid >= case.least_valid and covered >= case.least_covered
+            target = f"≥ {case.least_valid:.0%}, covered ≥ {case.least_covered:.0%}: {_verdict(met)}"
         rows.append(
             [
                 *(case.world, case.classifier, case.rows, f"{case.gamma:g}", len(own)),
                 *(f"{valid:.1%}", f"{ratio:.3f}", f"{_mean([ours / best for ours, best in _cost_pairs(own)]):.3f}"),
+                f"{covered:.1%}",
                 sum(t.cost is None and t.oracle_cost is not None for t in own),
                 sum(t.warned for t in own),
                 f"{np.median([t.milliseconds for t in own]):.0f}",
@@ -54,7 +59,7 @@ def quality_table(cases: Sequence[Case], trials: Sequence[Trial]) -> str:
             ]
         )
     header = ["world", "classifier", "rows", "γ", "applicants", "truly valid", "mean cost ÷ oracle's", "mean of ratios"]
-    table = markdown([*header, "no plan", "warned", "median CPU ms", "target"], rows)
+    table = markdown([*header, "effects covered", "no plan", "warned", "median CPU ms", "target"], rows)
     # A valid plan that is cheaper than the oracle's shows the oracle's own error.
     gaps = [1 - t.cost / t.oracle_cost for t in trials if t.valid and t.cost is not None and t.oracle_cost]
     return (

@@ -11,7 +11,9 @@ import joblib
 
 from benchmarks.harness import DEADLINE_SECONDS, actions_of, fit
 from benchmarks.oracle import Truth
-from benchmarks.worlds import WORLDS, People
+from benchmarks.worlds import FAMILIES, People, World, world_of
+from models.answer import Plan
+from models.arrays import Array
 from models.query import Optimizer, Query
 from models.recourse import find_recourse
 from models.spec import Method
@@ -28,6 +30,7 @@ class Case:
     least_valid: float | None = None  # the targets, where there are any
     most_cost: float | None = None
     classifier: str = "logistic"
+    least_covered: float | None = None
 
 
 CASES = {
@@ -43,6 +46,7 @@ CASES = {
         Case("wide", "wide", 1000, 2.5, 0.97, 1.25),
         Case("loan-mlp", "loan", 250, 2.5, classifier="mlp"),
         Case("loan-forest", "loan", 250, 2.5, classifier="forest"),
+        *(Case(family, family, 250, 2.5, 0.97, least_covered=0.9) for family in FAMILIES),
     )
 }
 
@@ -67,12 +71,13 @@ class Trial:
     valid: bool = False
     promised: float = 0.0
     warned: bool = False  # that the plan leaves the training data
+    covered: tuple[bool, ...] = ()  # for each effect, whether its 95% interval holds the true value
 
 
 def run_training_set(
     case: Case, index: int, asks: Sequence[Ask], method: Method, seed: int, cache: Path | None = None
 ) -> list[Trial]:
-    world = WORLDS[case.world]
+    world = world_of(case.world, 1000 * seed + index)
     key = [seed, zlib.crc32(f"{case.world} {case.rows}".encode()), index]
     training = world.sample(case.rows, [*key, 0])
     model = fit(world.dataset(training, case.classifier, methods=[method]))
@@ -92,8 +97,18 @@ def run_training_set(
                 continue
             plan = answer.plans[0]
             valid = truth.approves(people.noise[row], actions_of(plan))
-            trials.append(Trial(*asked, plan.cost, valid, plan.success_probability, bool(plan.warnings)))
+            covered = _covered(world, people.noise[row], plan)
+            trials.append(Trial(*asked, plan.cost, valid, plan.success_probability, bool(plan.warnings), covered))
     return trials
+
+
+def _covered(world: World, noise: Array, plan: Plan) -> tuple[bool, ...]:
+    true = dict(zip(world.names, world.counterfactual(noise, actions_of(plan)).tolist(), strict=True))
+    return tuple(
+        float(effect.low) - 1e-9 <= true[effect.feature] <= float(effect.high) + 1e-9
+        for effect in plan.effects
+        if effect.low is not None and effect.high is not None
+    )
 
 
 def _oracle_costs(truth: Truth, training: People, people: People, cache: Path | None) -> list[float | None]:
