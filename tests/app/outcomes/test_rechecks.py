@@ -5,7 +5,9 @@ from typer.testing import CliRunner
 
 from app.cli import cli
 from app.example import example_applicant
-from app.storage import rechecks, records, tables
+from app.jobs.tasks.base import Failure
+from app.jobs.tasks.recheck import RECHECK
+from app.storage import jobs, rechecks, records, tables
 from benchmarks.service import eventually
 from tests.app.outcomes.support import HARSH, after, ask, come_back, passes, store_version
 from tests.app.support import ASYNC, WAIT, problem
@@ -90,3 +92,23 @@ def test_each_record_is_checked_once_though_a_worker_and_then_the_service_are_ki
     assert (begun.status_code, seen["status"], seen["progress"]) == (202, "running", seen["checked"] / 320)
     assert 0 < stopped_at < 320
     assert (ended["status"], ended["checked"], len({entry["id"] for entry in ended["broken"]})) == ("done", 320, 320)
+
+
+def test_a_record_that_keeps_killing_its_worker_is_unchecked_and_a_recheck_can_be_cancelled(deploy):
+    service = deploy()
+    model, failure = store_version(service, "poisoned"), Failure("The worker died.")
+
+    def fail_oldest_job(connection):
+        row = connection.execute(tables.jobs.select().order_by(tables.jobs.c.id)).first()
+        connection.execute(tables.jobs.delete().where(tables.jobs.c.id == row.id))
+        RECHECK.fail(connection, jobs.Job(row.id, row.kind, row.queue, row.subject, row.arguments), failure)
+        return rechecks.get(connection, row.subject)
+
+    with service.database.write() as connection:
+        begun = rechecks.add(connection, model["id"], {}, 2)
+        jobs.add(connection, "recheck", "batch", begun.id, ["a", "b"])
+        split, half = fail_oldest_job(connection), fail_oldest_job(connection)
+        cancelled = rechecks.cancel(connection, begun.id), rechecks.cancel(connection, begun.id)
+
+    assert (split.counts, half.counts, half.status) == ({}, {"unchecked": 1}, "running")
+    assert (cancelled, service.sql("SELECT * FROM jobs")) == ((True, False), [])
