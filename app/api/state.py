@@ -1,8 +1,9 @@
 """What routes share, and the dependency that hands it to them."""
 
 import asyncio
+from collections.abc import Mapping
 from functools import lru_cache
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import Depends, Request
 
@@ -11,6 +12,7 @@ from app.api.problems import Problem
 from app.api.waiting import Waiters
 from app.service import Service
 from app.storage import models
+from models.robustness.availability import check_retraining, with_release_warning
 from models.schema.blueprint import Blueprint
 
 _UPLOADS_AT_ONCE = 2
@@ -28,6 +30,14 @@ class State:
         self.upload_slots = asyncio.Semaphore(_UPLOADS_AT_ONCE)
         # Of ready models only, which never change.
         self.blueprint = lru_cache(_BLUEPRINTS_KEPT)(self._blueprint)
+
+    def check_withstand(self, model_id: str, options: Mapping[str, Any]) -> None:
+        """Refuses `withstand.retraining` where the fit found that it cannot be judged, which no blueprint shows."""
+        if (options.get("withstand") or {}).get("retraining"):
+            with self.database.read() as connection:
+                model = models.get(connection, model_id)
+            if model:
+                check_retraining(with_release_warning(model.summary, model.warnings))
 
     def _blueprint(self, model_id: str) -> Blueprint:
         with self.database.read() as connection:

@@ -24,7 +24,7 @@ def demo(port: Port = 8000) -> None:
 
 def _show(url: str, key: str | None) -> None:
     from app.example import example_applicant
-    from recourse_client import Client, ClientError
+    from recourse_client import Client, ClientError, UnavailableError
 
     try:
         with Client(url, key, trust_env=False) as client:
@@ -36,9 +36,9 @@ def _show(url: str, key: str | None) -> None:
         typer.echo(
             f"\nTo ask the same:\n\ncurl {url}/recourse -H 'Content-Type: application/json'{authorisation} -d {body}"
         )
+    except UnavailableError:
+        return  # The service was stopped meanwhile.
     except ClientError as error:
-        if error.status is None and not error.problem:
-            return  # The service was stopped meanwhile.
         typer.echo(f"The example could not be shown. {error}", err=True)
     typer.echo(f"\nServing on {url}, with the API's reference at {url}/docs. Ctrl-C stops it.")
 

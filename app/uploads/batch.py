@@ -54,6 +54,7 @@ class Limits:
 
 @dataclass(frozen=True)
 class Submission:
+    options: dict[str, Any]  # those that the rows share
     rows: list[NewRow]
     warnings: list[str] = field(default_factory=list)
     reading: dict[str, Any] | None = None
@@ -83,7 +84,7 @@ def from_json(body: bytes, blueprint: Blueprint, limits: Limits) -> Submission:
             raise InputError(f"{option}: no applicant has the key '{name}'.")
     options = _options(blueprint, request)
     entries = (_own_fields(entry, key, request.score_column) for entry in request.applicants)
-    return Submission(_rows(request.model, blueprint, options, enumerate(entries, 1), limits))
+    return Submission(options, _rows(request.model, blueprint, options, enumerate(entries, 1), limits))
 
 
 def from_form(parts: dict[str, Part], model: str, blueprint: Blueprint, limits: Limits) -> Submission:
@@ -122,7 +123,7 @@ def from_form(parts: dict[str, Part], model: str, blueprint: Blueprint, limits: 
         warnings.append(f"Rows that are not applications were left out: {listing(skipped)}. `reading` says why.")
     if left_out := [name for name in table.names if name not in (reference, score, *columns.values())]:
         warnings.append(f"Columns that are not features of the model were left out: {listing(left_out, 40)}.")
-    return Submission(rows, warnings, table.reading)
+    return Submission(options, rows, warnings, table.reading)
 
 
 def _options(blueprint: Blueprint, request: BatchOptions) -> dict[str, Any]:

@@ -90,6 +90,7 @@ async def create_audit(
         blueprint = state.blueprint(model_id)
         document = with_defaults(blueprint, asked).model_dump(mode="json")
         check_options(blueprint, search_options(document))
+        state.check_withstand(model_id, document)
         with state.database.write() as connection:
             audit = audits.add(connection, model_id, document, math.ceil(asked.max_rows / ROWS_PER_JOB), **columns)
             added = jobs.add_all(connection, "audit_part", Queue.BATCH, audit.id, range(audit.parts))

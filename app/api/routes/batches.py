@@ -145,6 +145,7 @@ def _queue(state: State, caller: Caller, upload: Upload, **columns: Any) -> Row:
     with state.database.read() as connection:
         jobs.check_room(connection, Queue.BATCH, state.settings.max_queued_batch_jobs)
     model, submission = _read(state, caller, upload)
+    state.check_withstand(model.id, submission.options)
     blueprint = state.blueprint(model.id)
     described = {"warnings": submission.warnings, "reading": submission.reading}
     actionable = [blueprint.schema.names[node] for node in blueprint.actionable]

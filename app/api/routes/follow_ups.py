@@ -70,6 +70,7 @@ def _queue(state: State, caller: Caller, record_id: str, asked: FollowUpRequest,
     question = validate(FollowUpRequest, {**inherited, **own, "reference": earlier.reference or asked.reference})
     check_query(blueprint, question)
     document = stored_request(blueprint, question)
+    state.check_withstand(newest.id, document)
     if issuer_exists:  # it may have features that the newest has not
         schema = state.blueprint(earlier.model_id).schema
         document["applicant"] |= {key: value for key, value in asked.applicant.items() if schema.find(key) is not None}

@@ -100,4 +100,6 @@ def _check(state: State, caller: Caller, question: RecourseRequest | EvaluationR
         jobs.check_room(connection, Queue.RECOURSE, state.settings.max_queued_requests)
     blueprint = state.blueprint(model.id)
     check_query(blueprint, with_defaults(blueprint, question))
-    return model, stored_request(blueprint, question)
+    document = stored_request(blueprint, question)
+    state.check_withstand(model.id, document)
+    return model, document

@@ -13,6 +13,7 @@ from app.storage.tables import ID_PATTERN
 from models.answer import Answer, Plan
 from models.outcomes.results import FollowUp
 from models.query import MAX_ALTERNATIVES, Evaluation, Query
+from models.robustness.availability import with_release_warning
 from models.spec import ModelSpec
 from models.spec.document import Document, Name, Value
 
@@ -187,7 +188,10 @@ _RECORD_COLUMNS = ["id", "status", *_Record.model_fields]
 
 
 def model_view(row: Row) -> dict[str, Any]:
-    return {name: getattr(row, name) for name in _MODEL_COLUMNS} | (row.summary or {})
+    view = {name: getattr(row, name) for name in _MODEL_COLUMNS}
+    if row.summary:
+        view |= {**row.summary, "warnings": with_release_warning(row.summary, row.warnings)}
+    return view
 
 
 def record_view(row: Row) -> dict[str, Any]:
