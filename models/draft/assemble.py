@@ -63,11 +63,11 @@ def assemble(
     placeholders = ensure_an_action(features, required, good)
     edges = draft_graph(features, required, given.tier, seed, lambda share: progress(0.3 + 0.6 * share, "graph"))
 
-    notes += wording.on_columns(left_out, features) + wording.on_roles(features, placeholders) + wording.on_graph(edges)
     section = spec.get("classifier") or {}
     spec["classifier"] = (
         uploaded_section(section, file, notes) if file else trained_section(section, features, good, notes)
     )
+    notes += wording.on_roles(features, placeholders) + wording.on_columns(left_out, features) + wording.on_graph(edges)
     _add_caution(spec, notes)
     pairs = [[edge.cause, edge.effect] for edge in edges if edge.kept]
     linked = {name for pair in pairs for name in pair}

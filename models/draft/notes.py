@@ -60,11 +60,13 @@ def on_roles(features: Sequence[Proposal], placeholders: Sequence[Proposal]) -> 
     found = f"Protected, by their names: {listing(protected, _SHOWN)}" if protected else "No name was taken for a trait"
     notes = [f"{found}. Mark every trait that the law protects."]
     if placeholders:
-        notes.append(
+        notes.insert(
+            0,
             f"No name says what an applicant can change. {listing(f.name for f in placeholders)} are actionable only "
-            "so that a model can be fitted. Choose the real ones before you read any plan."
+            "so that a model can be fitted. Choose the real ones before you read any plan.",
         )
-    acted = [f for f in features if f.concept and f.spec.get("actionable") and f.guessed.get("actionable")]
+    acted = [f for f in features if f.concept and f.spec.get("actionable") and f.concept.direction]
+    acted = [feature for feature in acted if "actionable" in feature.guessed]
     notes += [f"'{feature.name}': {_why(feature)} {_what_a_plan_may_do(feature.spec)}" for feature in acted[:_SHOWN]]
     if any(feature.stated.get("actionable") for feature in features):
         others = [f.name for f in features if f.concept and f.concept.direction and not _has_role(f)]
@@ -92,6 +94,8 @@ def _why(feature: Proposal) -> str:
     spec = feature.spec
     if spec.get("formula"):
         return f"It equals {spec['formula']}."
+    if "actionable" in feature.guessed and not (feature.concept and feature.concept.direction):
+        return "It is actionable only as a placeholder."
     if feature.concept is None:
         return "As the spec says." if feature.stated else "It was not recognised."
     return f"It looks like {feature.concept.what}."
@@ -101,7 +105,8 @@ def _what_a_plan_may_do(spec: Mapping[str, Any]) -> str:
     verb = f"set it to {listing(spec['allowed'])}" if "allowed" in spec else _VERBS.get(spec.get("direction", ""))
     limit = f", by at most {spec['max_change']}" if "max_change" in spec else ""
     cost = f", at {spec['weight']:g} times the usual cost" if "weight" in spec else ""
-    return f"A plan may {verb or 'change it'}{limit}{cost}."
+    step = f", in steps of {spec['step']}" if "step" in spec else ""
+    return f"A plan may {verb or 'change it'}{limit}{step}{cost}."
 
 
 def on_graph(edges: Sequence[Edge]) -> list[str]:

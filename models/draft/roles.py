@@ -20,7 +20,8 @@ from models.spec import MAX_LEVELS
 _EARLIER_PERIOD = Concept("earlier", "an earlier period of a series", Stage.HISTORY, "any", "")
 _PER_MONTH = {"years": 1 / 12, "months": 1.0, "days": 365.25 / 12}
 _FALLBACK_ACTIONS = 3
-_ACTION_FIELDS = ("actionable", "direction", "max_change", "weight", "allowed")
+_ACTION_FIELDS = ("actionable", "direction", "max_change", "weight", "allowed", "step", "min")
+_TERM_STEPS, _USUAL_SHARE = (12, 6, 3), 0.8
 
 # How a classifier, a formula or a limit takes a feature, where that is known.
 Usage: TypeAlias = Literal["number", "category"] | None
@@ -122,7 +123,7 @@ def _type(feature: Proposal, column: Profile) -> dict[str, Any]:
 
 def _wording(feature: Proposal) -> dict[str, Any]:
     concept, column = feature.concept, feature.column
-    terse = concept and column and _is_terse(concept, column)
+    terse = concept and column and (_is_terse(concept, column) or concept.key == "term")
     name = feature.guessed.get("display_name") or (
         concept.display_name if concept and terse else readable(feature.name)
     )
@@ -172,7 +173,17 @@ def _action(feature: Proposal, column: Profile, good: Array | None) -> dict[str,
             action["max_change"] = concept.max_change
         if concept.weight:
             action["weight"] = concept.weight
+        if feature.spec.get("type") in ("integer", "continuous"):
+            action |= _numeric_limits(concept, column)
     return action
+
+
+def _numeric_limits(concept: Concept, column: Profile) -> dict[str, int]:
+    if concept.key == "term":
+        # Lenders offer terms of 24 or 30 months, and none of 29.
+        steps = [step for step in _TERM_STEPS if np.mean(column.known % step == 0) >= _USUAL_SHARE]
+        return {"step": steps[0]} if steps and column.is_whole else {}
+    return {"min": 0} if concept.key == "debt" and column.distinct[0] < 0 < np.median(column.known) else {}
 
 
 def association(column: Profile, good: Array) -> float:
@@ -203,7 +214,7 @@ def settle_conflicts(features: Sequence[Proposal], edges: Sequence[tuple[str, st
 def ensure_an_action(
     features: Sequence[Proposal], edges: Sequence[tuple[str, str]], good: Array | None
 ) -> list[Proposal]:
-    """Where nothing is actionable, makes placeholders of the unrecognised features that matter most to the outcome."""
+    """Where nothing is actionable, makes placeholders of the features that matter most, but of no trait or history."""
     if any(feature.spec.get("actionable") for feature in features):
         return []
     dag = nx.DiGraph(list(edges))
@@ -213,8 +224,8 @@ def ensure_an_action(
     free = [
         (feature, feature.column)
         for feature in features
-        if feature.column and feature.concept is None and "actionable" not in feature.stated
-        if not (feature.spec.get("protected") or feature.spec.get("formula") or feature.name in barred)
+        if feature.column and feature.stage in (Stage.UNRECOGNISED, Stage.BACKGROUND) and feature.name not in barred
+        if "actionable" not in feature.stated and not feature.spec.get("formula")
     ]
     numeric = [(feature, column) for feature, column in free if feature.spec.get("type") in ("integer", "continuous")]
     if not free:

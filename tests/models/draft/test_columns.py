@@ -104,6 +104,12 @@ def test_what_ages_does_so_in_its_own_unit():
     assert ageing == pytest.approx(expected, rel=1e-3)
 
 
+def test_a_term_moves_in_the_steps_that_the_lender_offers():
+    term = features_of(book(term_in_months=rng.choice([12, 18, 24, 36, 48], ROWS)))["term_in_months"]
+
+    assert (term["step"], term["display_name"], term["unit"]) == (6, "loan term", "months")
+
+
 def test_of_a_monthly_series_only_the_latest_is_actionable():
     features = features_of(book(**{f"card_debt_m{month}": rng.permutation(AMOUNTS) for month in (3, 1, 2)}))
 

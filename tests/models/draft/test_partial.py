@@ -31,7 +31,7 @@ def test_all_that_a_spec_says_is_kept():
     assert {key: spec[key] for key in stated.keys() - {"graph", "features"}}.items() <= stated.items()
     assert all(spec["features"][name].items() >= entry.items() for name, entry in stated["features"].items())
     assert all(edge in spec["graph"]["edges"] for edge in stated["graph"]["edges"])
-    assert not spec["features"]["months"].get("actionable")
+    assert "actionable" not in spec["features"]["months"]
 
 
 def test_it_finds_the_examples_effects_and_formula_unaided():
