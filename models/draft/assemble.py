@@ -54,7 +54,7 @@ def assemble(
             f"data: {len(names)} of its columns could be features, and a model has from 1 to {MAX_FEATURES}. "
             "List those that are no features in `leave_out`, and those that are in `graph.nodes`."
         )
-    usage = inputs | dict.fromkeys(given.compared, "number")
+    usage: dict[str, Usage] = {**inputs, **dict.fromkeys(given.compared, "number")}
     features = [Proposal(name, columns.get(name), given.features.get(name, {}), usage.get(name)) for name in names]
     progress(0.2, "formulas")
     required = _add_formulas(features, given, seed)

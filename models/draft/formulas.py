@@ -136,7 +136,7 @@ def _sparse_fits(design: Array, y: Array, barred: int) -> Iterator[tuple[list[in
             slopes = np.linalg.lstsq(design[:, terms], y)[0]
             # A column chosen early may prove idle once the right ones are in.
             needed = slopes**2 * length[terms] > 1e-8 * (y @ y)
-            order = np.lexsort((terms, slopes < 0))
+            order = np.lexsort((np.array(terms), slopes < 0))
             yield [terms[i] for i in order if needed[i]], slopes[order][needed[order]]
 
 

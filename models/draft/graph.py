@@ -124,7 +124,7 @@ def _believed(
     for node in order:
         parents = np.flatnonzero(learnt[:, node])
         slopes = _slopes(evidence, parents, node)
-        for parent, slope in zip(parents, slopes, strict=True):
+        for parent, slope in zip(parents.tolist(), slopes, strict=True):
             if moves[parent] and not (required[parent, node] or by_tiers[parent, node]):
                 kept[parent, node] = _is_plausible(features[parent], features[node], slope)
         # Without a common cause, the effect that is kept would be biased.

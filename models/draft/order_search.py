@@ -96,7 +96,7 @@ def learn_graph(
 
     groups = min(_GROUPS, evidence.n)
     weights = np.random.default_rng(seed).multinomial(groups, np.full(groups, 1 / groups), _RESAMPLES) / groups
-    edges = {}
+    edges: dict[tuple[int, int], float] = {}
     for node, family in enumerate(families):
         edges |= {(parent, node): share for parent, share in family.support(place, weights).items()}
         progress(0.7 + 0.3 * node / d)

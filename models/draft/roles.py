@@ -68,7 +68,7 @@ def _is_terse(concept: Concept, column: Profile) -> bool:
 def propose(features: Sequence[Proposal], good: Array | None) -> None:
     """Fills each feature's `guessed`. `good` `[n]` are the outcomes."""
     for feature in features:
-        feature.concept = feature.column and recognise(feature.column)
+        feature.concept = recognise(feature.column) if feature.column else None
     _mark_series(features)
     # A lender who names some actionable features has named them all.
     actions_stated = any(feature.stated.get("actionable") for feature in features)
