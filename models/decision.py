@@ -1,30 +1,54 @@
 """The lender's decision on an applicant as they stand: its rules, and whether its own score is ours."""
 
+from dataclasses import replace
 from decimal import Decimal
 
+import numpy as np
+
+from models.answer import Answer
 from models.arrays import Array
+from models.case import Case
 from models.classifiers.base import Classifier
 from models.classifiers.importers.agreement import tolerance
 from models.errors import ScoreMismatchError
-from models.schema.blueprint import Blueprint
-from models.schema.rules import Rule
+from models.explain.caveats import far_outside, undecided_warnings
+from models.explain.review import imputation_causes
+from models.search.outcome import judge
 
 # A score may be sent rounded, but a coarser one than this would let a wrong model pass.
 _COARSEST_H, _COARSEST_POINTS = 0.005, 0.5
 
 
-def broken_rules(blueprint: Blueprint, applicant: Array) -> list[Rule]:
-    """The rules that the encoded `applicant` `[d]` is known to break."""
-    return [rule for rule in blueprint.rules if rule.slack(_columns(rule, applicant))[0] < 0]
+def decide(case: Case) -> Answer:
+    """The answer as far as it needs no search, with the status of an applicant who is approved."""
+    model, query, applicant = case.model, case.query, case.applicant
+    classifier, h = model.classifier, _present_score(case)
+    if query.score is not None:
+        check_score(classifier, applicant, h, query.score)
+    doubts = [*far_outside(model, applicant), *undecided_warnings(model, applicant)]
+    return Answer(
+        status="already_approved",
+        method=query.method or model.blueprint.methods[0],
+        gamma=case.goal.gamma,
+        min_success_probability=query.min_success_probability,
+        h=h,
+        threshold=classifier.threshold,
+        points=None if classifier.scale is None else float(classifier.points(h)),
+        cutoff=None if classifier.scale is None else classifier.scale.cutoff,
+        broken_rules=[limit.rule.reason for limit in case.limits if limit.rule and limit.margin({})[0] < 0],
+        warnings=[*case.warnings, *doubts],
+        unknown=case.unknown,
+        review=[*doubts, *imputation_causes(model, applicant)],
+    )
 
 
-def undecided_rules(blueprint: Blueprint, applicant: Array) -> list[Rule]:
-    """The rules that turn on an unknown value, or on an amount where the applicant has a special code."""
-    return [rule for rule in blueprint.rules if rule.is_undecided(_columns(rule, applicant))[0]]
-
-
-def _columns(rule: Rule, applicant: Array) -> dict[int, Array]:
-    return {node: applicant[node : node + 1] for node in rule.nodes}
+def _present_score(case: Case) -> float:
+    classifier, unknown = case.model.classifier, np.flatnonzero(np.isnan(case.applicant)).tolist()
+    if any(node in classifier.scored and not classifier.accepts_missing(node) for node in unknown):
+        # The mean over plausible values.
+        problem = replace(case.problem(), conditions=())
+        return judge(problem, problem.space.before, np.zeros(len(problem.space), bool)).mean
+    return float(classifier.score(case.applicant[None])[0])
 
 
 def check_score(classifier: Classifier, applicant: Array, h: float, theirs: float) -> None:

@@ -1,15 +1,16 @@
 """Says which limits are broken: by an applicant as they stand, or by actions that a caller chose."""
 
+from models.search.constraints import Limit
 from models.search.outcome import Outcome
 from models.search.problem import Problem
 from models.search.variables import Variable
 
 
-def present_breaches(problem: Problem) -> list[str]:
+def present_breaches(limits: list[Limit]) -> list[str]:
     """For an applicant whom the score approves: `limits` bind plans alone, which the lender may not have meant."""
     return [
         f"The applicant is approved, but breaks the limit '{limit.text}'. If that should deny them, make it a rule."
-        for limit in problem.limits
+        for limit in limits
         if limit.rule is None and limit.margin({})[0] < 0
     ]
 

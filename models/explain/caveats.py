@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from models.arrays import Array
-from models.decision import undecided_rules
 from models.explain.cache import per_model
 from models.explain.sentences import amount, span, spoken
 from models.model import RecourseModel
@@ -57,5 +56,6 @@ def unseen_warnings(model: RecourseModel, unseen: Mapping[int, object]) -> list[
 def undecided_warnings(model: RecourseModel, applicant: Array) -> list[str]:
     return [
         f"The rule '{rule.text}' could not be checked, as it needs a value that is unknown or a special code."
-        for rule in undecided_rules(model.blueprint, applicant)
+        for rule in model.blueprint.rules
+        if rule.is_undecided({node: applicant[node : node + 1] for node in rule.nodes})[0]
     ]

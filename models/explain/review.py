@@ -47,7 +47,7 @@ def plan_causes(model: RecourseModel, method: Method, plan: Plan) -> list[str]:
             causes.append(
                 f"The plan forecasts '{schema[node].name}' with a mechanism that failed a check. {doubted[node][0]}"
             )
-    touched = [edge for edge in _missing(model) if edge.touches(acted, moved) and not _is_a_cause(model, edge, moved)]
+    touched = [edge for edge in _missing(model) if edge.touches(acted, moved)]
     if touched:
         pairs = "; ".join(" and ".join(map(repr, edge.features)) for edge in touched[:_EDGES_SHOWN])
         more = f"; and {len(touched) - _EDGES_SHOWN} more" * (len(touched) > _EDGES_SHOWN)
@@ -67,11 +67,6 @@ def _is_material(feature: Feature, effect: Effect) -> bool:
         return effect.probabilities is None or effect.probabilities.get(str(effect.before), 0) < 0.975
     change = max(abs(float(end) - float(effect.before)) for end in (effect.low, effect.high))
     return change > _MATERIAL_EFFECT * (np.ptp(feature.bulk) if feature.bulk else feature.scale)
-
-
-def _is_a_cause(model: RecourseModel, edge: MissingEdge, moved: list[int]) -> bool:
-    """Whether the edge can only point into an action's own feature, whose causes the action overrides."""
-    return set(edge.nodes).isdisjoint(moved) and any(model.schema[node].spec.protected for node in edge.nodes)
 
 
 def _is_in_last_percentile(model: RecourseModel, node: int, feature: Feature, target: float | str) -> bool:

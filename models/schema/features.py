@@ -174,7 +174,8 @@ class Schema:
 
     @cached_property
     def _indices(self) -> dict[str, int]:
-        return {text_key(name): index for index, name in enumerate(self.names)}
+        """By each name as it stands, which is how most requests spell it, and by its key."""
+        return {spelt: index for index, name in enumerate(self.names) for spelt in (name, text_key(name))}
 
     @cached_property
     def _missing(self) -> frozenset[str]:
@@ -184,7 +185,7 @@ class Schema:
         return (isinstance(value, str) or len(self._missing) > 1) and spelling_key(value) in self._missing
 
     def find(self, name: str) -> int | None:
-        return self._indices.get(text_key(name))
+        return self._indices[name] if name in self._indices else self._indices.get(text_key(name))
 
     def index(self, name: str, where: str) -> int:
         """`where` names the field in an error."""

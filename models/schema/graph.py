@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 
 @dataclass(frozen=True)
@@ -19,9 +20,12 @@ class CausalGraph:
 
     def descendants(self, nodes: Iterable[int]) -> list[int]:
         """Every node below one of `nodes`, in topological order; one of `nodes` too if it is below another."""
-        reached, below = set(nodes), []
-        for node, parents in enumerate(self.parents):
-            if not reached.isdisjoint(parents):
-                reached.add(node)
-                below.append(node)
+        return sorted(frozenset().union(*(self._below[node] for node in nodes)))
+
+    @cached_property
+    def _below(self) -> list[frozenset[int]]:
+        below: list[frozenset[int]] = [frozenset()] * len(self.parents)
+        for node in reversed(range(len(self.parents))):
+            for parent in self.parents[node]:
+                below[parent] |= below[node] | {node}
         return below

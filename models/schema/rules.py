@@ -14,7 +14,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from models.arrays import Tensor, namespace
+from models.arrays import Tensor, detach, namespace
 from models.errors import listing
 from models.schema.derived import amounts
 from models.schema.features import Feature, Schema
@@ -55,8 +55,8 @@ class Comparison:
             slack = -slack
         elif self.operator in ("<", ">", "!="):
             slack = xp.where(slack == 0, _TIE, slack)
-        unknown = reduce(operator.or_, (xp.isnan(xp.asarray(column)) for column in values.values()))
-        return xp.where(unknown, undecided, xp.where(xp.isnan(slack), _UNDEFINED, slack))
+        unknown = reduce(operator.or_, (np.isnan(detach(column)) for column in values.values()))
+        return xp.where(xp.asarray(unknown), undecided, xp.where(xp.isnan(slack), _UNDEFINED, slack))
 
 
 @dataclass(frozen=True)

@@ -215,6 +215,3 @@ def _is_wider(own: float | str | None, model: float | str | None) -> bool:
     if isinstance(own, str) and isinstance(model, str):
         return share_of(own) > share_of(model)
     return isinstance(own, float) and isinstance(model, float) and own > model
-
-
-Lever = Variable

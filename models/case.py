@@ -1,0 +1,63 @@
+"""One request read against a model: the applicant encoded, and the limits that apply to them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.arrays import Array
+from models.errors import listing
+from models.explain.caveats import unseen_warnings
+from models.model import RecourseModel, complete, unseen_categories
+from models.query import Query, check_options
+from models.robustness.conditions import conditions_of
+from models.search.constraints import Limit, limits_of
+from models.search.goal import Goal
+from models.search.problem import Problem
+from models.search.space import action_space
+from models.search.variables import unused_constraints, variables_of
+from models.spec.document import Value
+
+
+@dataclass(frozen=True)
+class Case:
+    model: RecourseModel
+    query: Query
+    applicant: Array  # [d] encoded
+    unknown: list[str]
+    unseen: dict[int, Value | None]  # by feature, the categories that the data lacks, as the request spelt them
+    limits: list[Limit]
+    warnings: list[str]
+
+    @property
+    def goal(self) -> Goal:
+        classifier, probability = self.model.classifier, self.query.min_success_probability
+        threshold = min(classifier.threshold + classifier.margin, 1 - 1e-15)
+        return Goal(threshold, self.query.gamma if probability is None else 0.0, probability)
+
+    def problem(self, deadline: float = math.inf) -> Problem:
+        """The optimiser's view. `deadline` is on `time.monotonic`."""
+        model, query = self.model, self.query
+        space = action_space(model.blueprint, variables_of(model.blueprint, self.applicant, query), query)
+        return Problem(
+            model, query, self.applicant, space, self.goal, self.limits, deadline, conditions_of(model, query)
+        )
+
+
+def read_case(model: RecourseModel, query: Query) -> Case:
+    """Raises `InputError` for a query that does not suit the model."""
+    blueprint, schema, warnings = model.blueprint, model.schema, list[str]()
+    check_options(blueprint, query)
+    applicant, extra = schema.encode(query.applicant)
+    if extra:
+        warnings.append(f"Left out, as they are not features of the model: {listing(key[:200] for key in extra)}.")
+    complete(blueprint, applicant, warnings)
+    unknown = [schema.names[node] for node in np.flatnonzero(np.isnan(applicant))]
+    if unknown:
+        warnings.append(f"Unknown for this applicant, and so never acted on: {listing(unknown)}.")
+    unseen: dict[int, Value | None] = {}
+    if nodes := unseen_categories(schema, applicant):
+        unseen = {node: value for key, value in query.applicant.items() for node in nodes if schema.find(key) == node}
+    limits, unchecked = limits_of(model, applicant, query.limits)
+    warnings += [*unseen_warnings(model, unseen), *unchecked, *unused_constraints(blueprint, query)]
+    return Case(model, query, applicant, unknown, unseen, limits, warnings)
