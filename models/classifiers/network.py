@@ -76,6 +76,7 @@ class Network(Classifier):
                 column = xp.asarray(column) if isinstance(column, np.ndarray) else column
                 padded[index] = column.reshape((1,) * (len(shape) - column.ndim) + tuple(column.shape))
             h = self._forward(bias, padded)
+            h = h if namespace(h) is xp else xp.asarray(h)
             return h if tuple(h.shape) == shape else h + xp.asarray(np.zeros(shape))
 
         return scorer

@@ -22,8 +22,6 @@ from models.scm.draws import Draws, Request
 if TYPE_CHECKING:
     from models.scm.counterfactual import CausalModel
 
-# With more, NumPy's overhead for each call no longer matters, and the draws of every feature would take much memory.
-MAX_SAMPLES = 4096
 _REMEMBERED_DRAWS = 8
 _NO_CODE = Assembler().code()
 _NO_SHIFTS = np.empty((0, 0, 0))
@@ -142,24 +140,6 @@ class Bound:
         code, graph = self.program.code, self.program.graph
         result, widths = sample(code, graph, self.person, roles, *actions, added, self.moving, classifier or _NO_CODE)
         return result, widths.tolist()
-
-
-class Programs:
-    """A model's programs, each traced when it is first needed."""
-
-    def __init__(self, model: "CausalModel") -> None:
-        self._model = model
-        self._programs: dict[tuple[bool, bool], Program] = {}
-        following = (f for node, f in enumerate(model.schema) if node in model.mechanisms or f.spec.formula)
-        self._rounds = any(feature.type == "integer" for feature in following)
-
-    def get(self, draws: Draws, smooth: bool) -> Program | None:
-        if draws.size > MAX_SAMPLES:
-            return None
-        key = draws.is_central, smooth and self._rounds
-        if key not in self._programs:
-            self._programs[key] = Program(self._model, *key)
-        return self._programs[key]
 
 
 def _numbers(requests: Sequence[Request], draws: Draws) -> Array:

@@ -15,7 +15,8 @@ from models.recourse import find_recourse, pose
 from models.schema.blueprint import Blueprint
 from models.schema.features import Feature, Schema
 from models.schema.graph import CausalGraph
-from models.search import exact
+from models.search import piecewise, smooth
+from models.search.actions import Actions
 from models.spec import ModelSpec
 
 
@@ -31,7 +32,9 @@ def warm_up() -> None:
     model = RecourseModel(Blueprint(spec, schema, CausalGraph(((),))), classifier, {}, np.array([[0.0], [1.0]]))
     query = Query(applicant={"x": 0.0})
     with _one_process_at_a_time():
-        exact.solve(pose(model, query))
+        problem = pose(model, query)
+        smooth.search(problem)
+        piecewise.search(problem, Actions.waiting(problem.space, ()))
         find_recourse(model, query, deadline_seconds=np.inf)
 
 

@@ -26,10 +26,12 @@ from models.spec import Noise
 
 if TYPE_CHECKING:
     from models.compiled.assembler import Code
-    from models.compiled.program import Bound, Programs
+    from models.compiled.program import Bound, Program
 
 # Calling a mechanism takes about as long as evaluating it at this many points.
 _CALL_COST = 300
+# With more, NumPy's overhead for each call no longer matters, and the draws of every feature would take much memory.
+MAX_COMPILED_SAMPLES = 4096
 
 
 class Columns(dict[int, Tensor]):
@@ -98,12 +100,25 @@ class CausalModel:
         column = xp.where(xp.asarray(moved & ~undefined), value, xp.asarray(before[node].copy()))
         return column, undefined & ~np.isnan(factual)
 
-    @cached_property
-    def programs(self) -> "Programs":
-        """The compiled forms of this model."""
-        from models.compiled.program import Programs  # Numba is slow to import, and a fit may not need it
+    def program(self, draws: Draws, smooth: bool = False) -> "Program | None":
+        """The compiled form of this model for such draws, traced when it is first needed."""
+        if draws.size > MAX_COMPILED_SAMPLES:
+            return None
+        key = draws.is_central, smooth and self._has_integers
+        if key not in self._programs:
+            from models.compiled.program import Program  # Numba is slow to import, and not every process needs it
 
-        return Programs(self)
+            self._programs[key] = Program(self, *key)
+        return self._programs[key]
+
+    @cached_property
+    def _programs(self) -> dict[tuple[bool, bool], "Program"]:
+        return {}
+
+    @cached_property
+    def _has_integers(self) -> bool:
+        following = (f for node, f in enumerate(self.schema) if node in self.mechanisms or f.spec.formula)
+        return any(feature.type == "integer" for feature in following)
 
 
 class Counterfactual:
@@ -156,7 +171,7 @@ class Counterfactual:
     @cached_property
     def _compiled(self) -> "Bound | None":
         """None where a mechanism that the targets reach cannot be compiled."""
-        program = self._model.programs.get(self._draws, self._smooth)
+        program = self._model.program(self._draws, self._smooth)
         nodes = self.targets, self._order, self.moving
         return program and program.bind(self._factual, self._unknown, *nodes, self._draws)
 

@@ -18,7 +18,7 @@ from models.search.variables import Variable
 LOW, HIGH, INTERCEPT, SLOPE = range(4)
 BEFORE, PRICE, STEP, ORIGIN, TENS, IS_CATEGORY = range(6)
 # In steps: a value this close to a multiple is on it.
-_ON_STEP = 1e-9
+_ON_STEP, _SAME_STEP = 1e-9, 1e-6
 
 
 class Domains(NamedTuple):
@@ -53,10 +53,11 @@ def _spans(variable: Variable) -> list[tuple[float, float]]:
     before, feature = variable.before, variable.feature
     if variable.choices is not None:
         return [(value, value) for value in sorted({*variable.choices.tolist(), before})]
-    spans, low = [(before, before)], variable.low
+    # A value that differs from a code or the present value only by rounding is no other value.
+    spans, low, near = [(before, before)], variable.low, variable.step * _SAME_STEP
     for gap in sorted({before, *feature.special, *feature.suspects, np.inf}):
-        spans.append((low, min(math.nextafter(gap, -np.inf), variable.high)))
-        low = max(math.nextafter(gap, np.inf), low)
+        spans.append((low, min(math.nextafter(gap - near, -np.inf), variable.high)))
+        low = max(math.nextafter(gap + near, np.inf), low)
     return sorted(span for span in spans if span[0] <= span[1])
 
 
@@ -71,7 +72,11 @@ def _segments(
             least, most = max(low, start), min(high, end)
             if least <= most and variable is not None and variable.step and low < high:
                 grid = variable.step, variable.origin, _tens(variable)
-                least, most = on_step.py_func(least, 1, *grid), on_step.py_func(most, -1, *grid)
+                # The variable's own ends are on its steps already.
+                least = least if least in (variable.low, variable.high) else on_step.py_func(least, 1, *grid)
+                most = most if most in (variable.low, variable.high) else on_step.py_func(most, -1, *grid)
+                if 0 < least - most < variable.step * _SAME_STEP:
+                    least = most = most if most == variable.high else least
             if least <= most:
                 segments.append((least, most, intercept, slope))
     return segments
@@ -99,7 +104,8 @@ def snap(domains: Domains, slot: int, value: float, heading: int) -> float:
             return near
         if heading * (far - value) >= 0:
             step = own[slot, STEP]
-            return on_step(value, heading, step, own[slot, ORIGIN], own[slot, TENS]) if step else value
+            found = on_step(value, heading, step, own[slot, ORIGIN], own[slot, TENS]) if step else value
+            return found if heading * (far - found) > step * _SAME_STEP else far
     return heading * np.inf
 
 

@@ -1,8 +1,7 @@
 """A classifier as a sum that must reach a level: of trees, or of one curve for each feature."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -29,12 +28,15 @@ class Score:
     base: float
     trees: Trees | None = None
     curves: dict[int, Curve] | None = None
+    _needs: dict[float, float] = field(default_factory=dict)
 
-    def __post_init__(self) -> None:
-        self.need = lru_cache(maxsize=16)(self._need)
+    def need(self, threshold: float) -> float:
+        """The least sum at which h reaches `threshold`."""
+        if threshold not in self._needs:
+            self._needs = {threshold: self._bisect(threshold)}
+        return self._needs[threshold]
 
-    def _need(self, threshold: float) -> float:
-        """The least sum at which h reaches `threshold`, to the last bit."""
+    def _bisect(self, threshold: float) -> float:
         low, high = -_FAR, _FAR
         if not _h(self.links, self.signs, np.array([high]))[0] >= threshold:
             return np.inf

@@ -1,23 +1,23 @@
 import numpy as np
 import pytest
 
-from models.compiled import program
 from models.query import Query
 from models.recourse import find_recourse
+from models.scm import counterfactual
 from models.scm.draws import Draws
 
 
 def both(monkeypatch, run):
     compiled = run()
     with monkeypatch.context() as patch:
-        patch.setattr(program, "MAX_SAMPLES", 0)
+        patch.setattr(counterfactual, "MAX_COMPILED_SAMPLES", 0)
         return compiled, run()
 
 
 def test_every_mechanism_but_the_cvae_compiles(model):
     for method in model.blueprint.methods:
         for size in (1, 16):
-            assert not model.causal(method).programs.get(Draws(size), False).uncompiled, method
+            assert not model.causal(method).program(Draws(size), False).uncompiled, method
 
 
 @pytest.mark.parametrize("size", [1, 16, 300])

@@ -63,7 +63,7 @@ def effect_of(mechanism):
     cause = Feature("x", "continuous", FeatureSpec())
     model = CausalModel(Schema((cause, replace(cause, name="y"))), CausalGraph(((), (0,))), {1: (mechanism, "kept")})
     columns = model.bind(np.zeros(2), [0], Draws(1))(X[:, None], np.ones((len(X), 1), bool))
-    return columns[1][:, 0], not model.programs.get(Draws(1), False).uncompiled
+    return columns[1][:, 0], not model.program(Draws(1), False).uncompiled
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)

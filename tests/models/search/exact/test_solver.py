@@ -132,3 +132,23 @@ def test_a_mean_of_several_models_is_not_solved_exactly():
     case = random_case("trees", 0)
     blend = Blend([case.model.classifier] * 2, [1, 1], [Link("identity")] * 2)
     assert exact.solve(pose(replace(case.model, classifier=blend), case.query)) is None
+
+
+def test_steps_from_a_value_with_many_digits_reach_both_ends_and_nothing_between():
+    features = {name: {"actionable": True, "min": 0, "max": 1000, "scale": 100, "step": 100} for name in "ab"}
+    for before in np.random.default_rng(0).uniform(100, 900, 20):
+        for slope, change in ((-1, 100 * (before // 100)), (1, 100 * ((1000 - before) // 100))):
+            # Only the last step of a is enough, and b helps too little to be worth a step.
+            model = linear({"a": slope, "b": 1e-3}, -(slope + 1e-3) * before - change + 50, features=features)
+            result = exact.solve(pose(model, Query(applicant=START | {"a": before, "b": before})))
+            assert result.acted.sum() == 1
+            assert result.values[0, result.acted[0]] == pytest.approx(before + slope * change)
+
+
+def test_waiting_alone_is_solved():
+    features = {"a": {"per_month": 0.5}, "b": {"actionable": True}, "c": {}}
+    model, query = linear({"a": 1}, -4.2, features=features), {"constraints": {"b": {"actionable": False}}}
+    result = exact.solve(pose(model, Query(applicant=START, **query)))
+    assert result.proved and result.months.tolist() == [7]
+    result = exact.solve(pose(model, Query(applicant=START, within_months=6, **query)))
+    assert result.proved and not len(result.months)
