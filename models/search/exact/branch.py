@@ -44,7 +44,7 @@ class _Scratch(NamedTuple):
 
 @kernel
 def search(task: Task, roots: Array, plan: Array, most_nodes: int, greed: float) -> tuple[bool, int]:
-    """Improves `plan` `[A + 2]` in place, within the boxes `roots` `[R, 2, A + 1]`, each of which has one month.
+    """Improves `plan` `[A + 2]` in place, within the boxes `roots` `[R, 2, I]`, each of which has one month.
 
     Gives whether the search was exhaustive, and the boxes that it bounded. They are taken in order of their bound plus
     `greed` times their shortfall in score, so any `greed` above 0 finds some plan sooner and the cheapest later.
@@ -61,7 +61,7 @@ def search(task: Task, roots: Array, plan: Array, most_nodes: int, greed: float)
     )
     room = most_nodes + len(roots) + 2
     keys, items, spare = np.empty(room), np.empty(room, np.int64), np.empty(room, np.int64)
-    boxes, leaves, splits = np.empty((room, 2, count + 1)), np.empty((room, trees), np.int32), np.empty((room, 3))
+    boxes, leaves, splits = np.empty((room, 2, inputs)), np.empty((room, trees), np.int32), np.empty((room, 3))
     size = nodes = spares = made = np.int64(0)
     box, is_exhaustive = scratch.box, True
     parent, side = -1, 1
@@ -82,7 +82,7 @@ def search(task: Task, roots: Array, plan: Array, most_nodes: int, greed: float)
         else:
             own, made = made, made + 1
         source = roots[nodes] if nodes < len(roots) else boxes[parent]
-        for slot in range(count + 1):
+        for slot in range(inputs):
             box[0, slot], box[1, slot] = source[0, slot], source[1, slot]
         if nodes < len(roots):
             for slot in range(count):
@@ -93,14 +93,14 @@ def search(task: Task, roots: Array, plan: Array, most_nodes: int, greed: float)
         else:
             side, slot, split = 1 - side, int(splits[parent, 0]), splits[parent, 1]
             edge = math.nextafter(split, np.inf) if side else split
-            box[1 - side, slot] = snap(task.domains, slot, edge, 2 * side - 1)
+            box[1 - side, slot] = snap(task.domains, slot, edge, 2 * side - 1) if slot < count else edge
             for tree in range(trees):
                 leaves[own, tree] = leaves[parent, tree]
         nodes += 1
         bound, shortfall, slot, split = _bound(task, scratch, leaves[own])
         if bound < plan[-1] * (1 - task.gap):
             if slot >= 0:
-                for at in range(count + 1):
+                for at in range(inputs):
                     boxes[own, 0, at], boxes[own, 1, at] = box[0, at], box[1, at]
                 splits[own, 0], splits[own, 1], splits[own, 2] = slot, split, bound
                 push(keys, items, size, bound + greed * shortfall, own)
@@ -129,7 +129,7 @@ def _bound(task: Task, scratch: _Scratch, best: Array) -> tuple[float, float, in
     if free < 0 or not budget > 0:
         return np.inf, 0.0, -1, 0.0
     _narrow(domains, box, costs, budget, free)
-    if _derive(task, scratch, box) >= 0:
+    if not _derive(task, scratch):
         return np.inf, 0.0, -1, 0.0
     if not len(best):
         return _bound_additive(task, scratch, wait)
@@ -140,7 +140,8 @@ def _bound(task: Task, scratch: _Scratch, best: Array) -> tuple[float, float, in
     shortfall = task.need - (total + task.base)
     if shortfall <= 0 and broken < 0:
         _record(scratch, cost)
-    elif shortfall <= 0 or slot > count:
+    elif shortfall <= 0 or (slot > count and not box[0, slot] <= split < box[1, slot]):
+        # The point breaks a constraint, or lies outside the range to which a derived feature is already confined.
         slot, split = _bisect(task, box, broken if shortfall <= 0 else slot - count - 1)
     return cost, max(shortfall, 0.0), slot, split
 
@@ -210,36 +211,53 @@ def _narrow(domains: Domains, box: Array, costs: Array, budget: float, free: int
 
 
 @helper
-def _derive(task: Task, scratch: _Scratch, box: Array) -> int:
-    """Fills in the derived features of `box`. Gives the first output that fails everywhere in it, or -1."""
-    first, outputs = len(task.domains.variables) + 1, scratch.outputs
+def _derive(task: Task, scratch: _Scratch) -> bool:
+    """Narrows the derived features of `scratch.box` to what its variables allow. False if it then holds no plan."""
+    box, first, outputs = scratch.box, len(task.domains.variables) + 1, scratch.outputs
     enclose(task.code, box, scratch.registers, outputs)
-    broken = -1
-    for output in range(outputs.shape[1] - 1, -1, -1):
-        if first + output < box.shape[1]:
-            box[0, first + output], box[1, first + output] = outputs[0, output], outputs[1, output]
+    for output in range(outputs.shape[1]):
+        slot = first + output
+        if slot < box.shape[1]:
+            box[0, slot], box[1, slot] = max(box[0, slot], outputs[0, output]), min(box[1, slot], outputs[1, output])
+            if box[0, slot] > box[1, slot]:
+                return False
         elif outputs[1, output] < 0:
-            broken = output
-    return broken
+            return False
+    return True
 
 
 @helper
 def _derive_at_point(task: Task, scratch: _Scratch) -> int:
-    for slot in range(len(task.domains.variables) + 1):
-        scratch.point[1, slot] = scratch.point[0, slot]
-    return _derive(task, scratch, scratch.point)
+    """Fills in the derived features of `scratch.point`. Gives the first output that is a broken constraint, or -1."""
+    point, first, outputs = scratch.point, len(task.domains.variables) + 1, scratch.outputs
+    for slot in range(first):
+        point[1, slot] = point[0, slot]
+    enclose(task.code, point, scratch.registers, outputs)
+    for output in range(outputs.shape[1]):
+        if first + output < point.shape[1]:
+            point[0, first + output] = outputs[0, output]
+        elif outputs[1, output] < 0:
+            return output
+    return -1
 
 
 @helper
 def _bisect(task: Task, box: Array, output: int) -> tuple[int, float]:
-    """Halves the variable with the widest range, in cost, among those on which `output` depends."""
+    """Halves the variable with the widest range, in cost, among those on which `output` depends.
+
+    Its present value is parted from the rest first, as the limit on actions then fixes other variables.
+    """
     chosen, widest = -1, 0.0
     for slot in range(len(task.domains.variables)):
         width = (box[1, slot] - box[0, slot]) * task.domains.variables[slot, PRICE]
         if task.depends[output, slot] and width > widest:
             chosen, widest = slot, width
-    middle = (box[0, chosen] + box[1, chosen]) / 2
-    return chosen, middle if middle < box[1, chosen] else box[0, chosen]
+    if chosen < 0:
+        return chosen, 0.0
+    low, before, high = box[0, chosen], task.domains.variables[chosen, BEFORE], box[1, chosen]
+    if low <= before <= high and task.domains.max_actions < len(task.domains.variables):
+        return chosen, before if before < high else math.nextafter(before, -np.inf)
+    return chosen, (low + high) / 2 if (low + high) / 2 < high else low
 
 
 @helper

@@ -1,6 +1,6 @@
 """From a problem to the exact search's task, and from its result to plans.
 
-Shapes: `A` variables, `N` plans, `R` starting boxes.
+Shapes: `A` variables, `N` plans. A `plan` is `[A + 2]`: its values, its month, and its cost to the power of the norm.
 """
 
 from itertools import islice, product
@@ -12,7 +12,7 @@ from models.arrays import Array
 from models.classifiers.ensemble import prune
 from models.search.exact.branch import Task, search
 from models.search.exact.derived import Derived, derived_of, is_certain
-from models.search.exact.domains import Domains, domains_of
+from models.search.exact.domains import BEFORE, Domains, domains_of
 from models.search.exact.score import Score, score_of
 from models.search.exact.trees import Leaves, Pruned, list_leaves
 from models.search.problem import Problem
@@ -23,8 +23,10 @@ _MAX_TREE_VISITS = 4_000_000
 _MAX_LEAVES = 200_000
 _GREEDY_NODES, _GREED = 200, 1e6
 _START_SHARE = 0.02  # of those budgets, for a search that only gives a start
-# No plan is cheaper than a proved one by more than this share. Bisection of a continuous variable closes in slowly.
-GAP, BISECTED_GAP = 1e-7, 1e-4
+# No plan is cheaper than a proved one by more than this share.
+GAP = 1e-7
+# Where a formula or limit reads a variable with no step, bisection closes in slowly, and further boxes save little.
+BISECTED_GAP, _BISECTED_SHARE = 1e-3, 0.2
 _MAX_EXCLUSIONS = 27
 _NO_TREES = Pruned(np.empty(0, np.int64), np.empty(0), np.empty(0, np.uint32), np.empty(0))
 _NO_LEAVES = Leaves(
@@ -58,15 +60,16 @@ def solve(problem: Problem, bound: float = np.inf, frozen: bool = False, offset:
     if derived is None or task is None:
         return None
     space, plans, proved = problem.space, list[Array](), False
-    nodes = min(MAX_NODES, _MAX_TREE_VISITS // len(task.leaves.starts)) * (_START_SHARE if frozen else 1)
+    share = _START_SHARE if frozen else _BISECTED_SHARE if task.gap >= BISECTED_GAP else 1
+    nodes = int(share * min(MAX_NODES, _MAX_TREE_VISITS // len(task.leaves.starts)))
     for _ in range(problem.query.alternatives):
         problem.check_deadline()
         plan = np.full(len(space) + 2, bound**task.domains.power)
-        is_exhaustive = _improve(task, _roots(problem, derived.matters, plans), plan, int(nodes))
+        is_exhaustive = _improve(task, _roots(problem, derived, plans), plan, nodes)
         proved = proved if plans else is_exhaustive and not frozen
         if not plan[-1] < bound**task.domains.power:
             break
-        plans.append(plan)
+        plans.append(_without_slivers(task, plan))
     found = np.array(sorted(plans, key=lambda plan: plan[-1])).reshape(-1, len(space) + 2)
     return Exact(found[:, :-2], found[:, :-2] != space.before, found[:, -2].astype(int), proved)
 
@@ -75,6 +78,17 @@ def _improve(task: Task, roots: Array, plan: Array, nodes: int) -> bool:
     """A short greedy search goes first, since the cost of any plan puts most leaves out of reach."""
     is_exhaustive, used = search(task, roots, plan, min(_GREEDY_NODES, nodes // 2), _GREED)
     return is_exhaustive or search(task, roots, plan, nodes - used, 0.0)[0]
+
+
+def _without_slivers(task: Task, plan: Array) -> Array:
+    """Undoes any change of one bit, which a box that starts just past the present value leaves, if the rest passes."""
+    before = task.domains.variables[:, BEFORE]
+    for slot in np.flatnonzero((plan[:-2] != before) & (np.nextafter(before, plan[:-2]) == plan[:-2])):
+        root, fewer = _unbounded(1, len(task.domains.starts) - 1), np.full(len(plan), np.inf)
+        root[0, :, : len(plan) - 1], root[0, :, slot] = plan[:-1], before[slot]
+        search(task, root, fewer, 1, 0.0)
+        plan = fewer if np.isfinite(fewer[-1]) else plan
+    return plan
 
 
 def _present_row(problem: Problem) -> Array:
@@ -125,18 +139,22 @@ def _trees(score: Score, row: Array, inputs: dict[int, int], domains: Domains) -
     return pruned, leaves, is_complete
 
 
-def _roots(problem: Problem, matters: Array, plans: list[Array]) -> Array:
-    """`[R, 2, A + 1]`: a box for each month and each way to leave out one change of each of `plans`."""
-    space = problem.space
+def _roots(problem: Problem, derived: Derived, plans: list[Array]) -> Array:
+    """A box for each month and each way to leave out one change of each of `plans`."""
+    space, count = problem.space, len(problem.space)
     months = np.arange(space.max_months + 1.0)[:, None]
     reach = np.where(np.isinf(space.pace), np.inf, np.minimum(space.pace, 1e300) * months) * (1 + 1e-12)
     changes = (np.flatnonzero(plan[:-2] != space.before).tolist() for plan in plans)
     exclusions = sorted({tuple(sorted(set(choice))) for choice in islice(product(*changes), 1000)}, key=len)
-    roots = np.empty((min(len(exclusions), _MAX_EXCLUSIONS), len(months), 2, len(space) + 1))
-    roots[..., -1] = months
-    for boxes, excluded in zip(roots, exclusions, strict=False):
-        is_free = matters.copy()
+    roots = _unbounded(min(len(exclusions), _MAX_EXCLUSIONS) * len(months), count + 1 + len(derived.nodes))
+    for boxes, excluded in zip(roots.reshape(-1, len(months), *roots.shape[1:]), exclusions, strict=False):
+        is_free = derived.matters.copy()
         is_free[list(excluded)] = False
         own = np.where(is_free, reach, 0.0)
-        boxes[:, 0, :-1], boxes[:, 1, :-1] = space.before - own, space.before + own
-    return roots.reshape(-1, 2, len(space) + 1)
+        boxes[:, 0, :count], boxes[:, 1, :count], boxes[..., count] = space.before - own, space.before + own, months
+    return roots
+
+
+def _unbounded(count: int, inputs: int) -> Array:
+    """Boxes `[count, 2, inputs]`."""
+    return np.tile([[-np.inf], [np.inf]], (count, 1, inputs))

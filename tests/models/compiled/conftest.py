@@ -3,8 +3,10 @@ import pytest
 
 from models.classifiers.build import build_classifier
 from models.dataset import prepare
+from models.dataset.observations import observations
 from models.files.table import Table
 from models.fit import fit_mechanisms
+from models.mechanisms.registry import mechanism_class
 from models.model import RecourseModel
 from models.spec import ModelSpec
 
@@ -26,7 +28,7 @@ def model():
     income, region = rng.lognormal(3, 0.5, size), rng.choice(["north", "south", "west"], size)
     savings = income ** np.where(region == "north", 1.2, 1) * rng.lognormal(0, 0.3, size)
     late = rng.poisson(40 / (income + savings))
-    debt = np.maximum(0, 0.4 * income + 3 * late + rng.normal(-8, 5, size))
+    debt = np.clip(0.4 * income + 3 * late + rng.normal(-8, 5, size), 0, 12)
     bonus = (rng.random(size) < income / 60) * (50 + income + rng.normal(size=size))
     housing = np.array(["rent", "own", "free"])[
         np.argmax([0.5, 1, 0] * np.log(savings)[:, None] + rng.gumbel([1, 0, 2], 1, (size, 3)), 1)
@@ -51,4 +53,9 @@ def model():
     }
     dataset = prepare(ModelSpec.model_validate(spec), Table.from_columns(columns))
     classifier, _ = build_classifier(dataset.blueprint, dataset.rows, dataset.labels, None, None)
-    return RecourseModel(dataset.blueprint, classifier, fit_mechanisms(dataset, lambda *_: None, 1), dataset.rows)
+    mechanisms = fit_mechanisms(dataset, lambda *_: None, 1)
+    # Kinds that a fit chooses only now and then.
+    for name, family, kind in (("months", "gp", "rank"), ("debt", "auto", "censored"), ("bonus", "auto", "hurdle")):
+        node = dataset.blueprint.schema.names.index(name)
+        mechanisms[node, family] = mechanism_class(kind).fit(observations(dataset, node))
+    return RecourseModel(dataset.blueprint, classifier, mechanisms, dataset.rows)

@@ -15,6 +15,8 @@ def both(monkeypatch, run):
 
 
 def test_every_mechanism_but_the_cvae_compiles(model):
+    kinds = {"auto", "gp", "linear", "kernel_ridge", "rank", "censored", "hurdle", "threshold", "gumbel"}
+    assert {mechanism.kind for mechanism in model.mechanisms.values()} == kinds
     for method in model.blueprint.methods:
         for size in (1, 16):
             assert not model.causal(method).program(Draws(size), False).uncompiled, method
