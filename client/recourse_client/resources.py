@@ -108,6 +108,7 @@ class Audit(Work):
     by_feature: list[Json] = []
     no_plan: list[Json] = []
     findings: list[str] = []
+    proved: dict[str, int] | None = None
 
 
 class PlanCheck(Resource):

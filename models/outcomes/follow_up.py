@@ -93,11 +93,14 @@ def _row(model: RecourseModel, applicant: Mapping[str, Value | None], warnings: 
 
 
 def _approves(model: RecourseModel, row: Array, query: Query) -> bool:
-    if not np.isnan(row).any():
+    classifier, unknown = model.classifier, np.flatnonzero(np.isnan(row)).tolist()
+    if all(classifier.accepts_missing(node) for node in unknown if node in classifier.scored):
         return bool(approved(model, row[None])[0])
     # As in any answer, h is then the mean over plausible values.
-    standing = evaluate(model, Evaluation(applicant=query.applicant, actions={}, months=0, seed=query.seed))
-    return standing.expected_h >= model.classifier.threshold and bool(keeps_rules(model.blueprint, row[None])[0])
+    standing = evaluate(
+        model, Evaluation(applicant=query.applicant, actions={}, months=0, seed=query.seed, withstand=None)
+    )
+    return standing.expected_h >= classifier.threshold and bool(keeps_rules(model.blueprint, row[None])[0])
 
 
 def _furthest(plans: Sequence[Plan], present: Present) -> int:

@@ -52,6 +52,8 @@ class AuditView(View):
     no_plan: list[dict[str, Any]] | None = None
     """Once done: the people for whom nothing is feasible, and the limits that stop them."""
     findings: list[str] | None = None
+    proved: dict[str, int] | None = None
+    """Once done: how many plans were proved `cheapest`, and for how many people `none_exists`."""
 
 
 def audit_view(row: Row) -> dict[str, Any]:

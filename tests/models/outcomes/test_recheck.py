@@ -54,3 +54,16 @@ def test_a_plan_that_only_waits_is_rechecked_and_followed_up_as_of_its_day():
     assert recheck(model, request, plan).expected_h == pytest.approx(expit(-11 + 3 + 0.4 * 20.5))
     assert (early.completed, early.months_left, early.approved_now) == (False, 8, False)
     assert (on_time.completed, on_time.months_left, on_time.approved_now) == (True, 0, True)
+
+
+@pytest.mark.parametrize("unknown", ["savings", "housing"])
+@pytest.mark.parametrize("income", [25, 50])
+def test_with_an_unknown_value_the_issuing_model_decides_as_its_own_answer_would(given, unknown, income):
+    (request, plan), now = given, {**world.person(income), unknown: None}
+    issued = Issued(world.model(), None, request["applicant"], [plan], 1)
+
+    visit, _ = follow_up(issued, world.model(-12.0), Query(applicant=now))
+
+    assert (
+        visit.approved_by_issuing_model == (world.model().recourse(now).status == "already_approved") == (income == 50)
+    )
