@@ -7,6 +7,7 @@ Shapes: `q` axes, `n` rows, `B` candidate actions, `S` samples, `F` factual rows
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -14,10 +15,11 @@ import numpy as np
 from models.arrays import Array, Tensor, namespace
 from models.mechanisms.auto.residuals import student_log_density, student_weight
 from models.mechanisms.regression.posterior import EffectPosterior, Posterior, leave_one_out
+from models.mechanisms.regression.thresholds import summed
 from models.scm.draws import Draws
 
 # No amount of data makes the form of an equation exact, so no effect is known better than this share of itself.
-_LEAST_RELATIVE_STD = 0.01
+LEAST_RELATIVE_STD = 0.01
 _MAX_LOG_RATIO = 6.0
 # In scales: noise beyond this is an outlier's, and no wider noise elsewhere makes it larger.
 _MAX_RESCALED = 6.0
@@ -51,8 +53,13 @@ class Equation:
     degrees: float  # of the Student's t by which rows are weighed
     noise: Array  # evenly spaced quantiles of U
     misfit: float = 0.0  # the variance of U that is a lack of fit, and so does not stay with a person
-    relative_std: float = _LEAST_RELATIVE_STD  # of an effect, for the error in the form of the equation
+    relative_std: float = LEAST_RELATIVE_STD  # of an effect, for the error in the form of the equation
     scale_range: tuple[float, float] = (-2 * _MAX_LOG_RATIO, 2 * _MAX_LOG_RATIO)  # of `log_scale`, from training
+    thresholds: Posterior | None = None  # what an effect may differ by where f has a sharp threshold
+
+    @cached_property
+    def _level_with_thresholds(self) -> Posterior:
+        return summed(self.thresholds, self.level) if self.thresholds else self.level
 
     def scale_at(self, z: Array) -> Array:
         """exp g at the points `[q, n]`."""
@@ -70,7 +77,7 @@ class Equation:
     def counterfactual(self, old: Array, value: Array, normal: Array) -> Sampler:
         """For an applicant with `value` `[F]` at `old` `[q, 1, F]`, on standard `normal` draws `[3, 1, S]`."""
         start, scale = warp(value, self.knee)[None], self.scale_at(old[:, 0])[None]
-        level = EffectPosterior(self.level, old)
+        level = EffectPosterior(self._level_with_thresholds, old)
         # Under heavy tails, an outlying applicant says little about f.
         error = (start - level.mean) / np.sqrt(scale**2 + level.variance)
         level.observe(start, scale**2 / student_weight(error, self.degrees))

@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from models.arrays import Array
 from models.mechanisms.auto.description import likely_terms
-from models.mechanisms.auto.equation import NOISE_LEVELS, Equation, log_slope, warp
+from models.mechanisms.auto.equation import LEAST_RELATIVE_STD, NOISE_LEVELS, Equation, log_slope, warp
 from models.mechanisms.auto.residuals import (
     GAUSSIAN,
     fit_student,
@@ -29,6 +29,7 @@ from models.mechanisms.regression.monotone import Monotonicity
 from models.mechanisms.regression.posterior import Posterior, leave_one_out
 from models.mechanisms.regression.pursuit import with_fitted_terms
 from models.mechanisms.regression.terms import Shape
+from models.mechanisms.regression.thresholds import threshold_uncertainty
 
 _QUICK_SWEEPS = 4
 _FULL_SWEEPS = 30
@@ -38,6 +39,8 @@ _NEGLIGIBLE = 0.15
 # In log score: what the smooth kernel must gain to get an equal share with the simple terms.
 _KERNEL_PENALTY = 2.0
 _NEIGHBOUR_ROWS = 5000
+# Over the root of the rows: the share of itself to which an effect is known at best, where two numbers interact.
+_INTERACTION_STD = 0.6
 _SUGGESTIVE, _CONVINCING = 1.5, 3.5  # in standard errors
 # In logarithms: how far the scale may go beyond those of the training rows.
 _SCALE_MARGIN = 0.2
@@ -77,7 +80,7 @@ class Estimator:
             self._dictionary, self._z, self._warped, self.share * np.sqrt(self._precision), self._seed
         )
         if extended.fitted:
-            self._levels = Averager(extended, self._seed)
+            self._dictionary, self._levels = extended, Averager(extended, self._seed)
             self._robust, self._log_scale = np.sqrt(self._robust), self._log_scale / 2
 
     @property
@@ -133,6 +136,8 @@ class Estimator:
         low, high = np.quantile(self._log_scale[own] if len(own) else self._log_scale, [0.001, 0.999]).tolist()
         scale_range = low - _SCALE_MARGIN, high + _SCALE_MARGIN
         misfit = self._lack_of_fit()
+        relative_std = max(LEAST_RELATIVE_STD, self._has_interaction() * _INTERACTION_STD / np.sqrt(self.share.sum()))
+        thresholds = threshold_uncertainty(self._dictionary, self._average.posterior, self._z)
         extent = np.array([self._warped.min(), self._warped.max()])
         return Equation(
             self.knee,
@@ -143,7 +148,9 @@ class Estimator:
             self.degrees,
             noise,
             misfit,
-            scale_range=scale_range,
+            relative_std,
+            scale_range,
+            thresholds,
         )
 
     def describe(self, parents: list[str]) -> dict[str, Any]:

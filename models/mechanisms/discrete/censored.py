@@ -17,8 +17,9 @@ from models.spec import Noise
 
 # A value that this share of rows has, and at least this many, is there for a reason.
 _HEAP_SHARE, _HEAP_ROWS = 0.03, 5
-# Beyond a limit no row shows the form of f, so no effect is known better than this share of itself.
-_RELATIVE_STD = 0.1
+# Beyond a limit no row shows the form of f, so no effect is known better than this share of itself. It shrinks
+# with the root of the rows, from the first figure at 250 of them to the second.
+_MOST_RELATIVE_STD, _LEAST_RELATIVE_STD = 0.15, 0.05
 
 
 def is_heaped(y: Array, value: float) -> bool:
@@ -52,7 +53,8 @@ class Censored(Mechanism):
             return level / scale, *_interval(y, floor, cap, scale)
 
         score = fit_score(data, axes, intervals, light_only=False)
-        return cls(axes, score, scale, floor, cap, _RELATIVE_STD)
+        relative_std = max(_LEAST_RELATIVE_STD, _MOST_RELATIVE_STD * min(1.0, (250 / len(data.y)) ** 0.5))
+        return cls(axes, score, scale, floor, cap, relative_std)
 
     @property
     def has_jumps(self) -> bool:

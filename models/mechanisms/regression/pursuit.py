@@ -15,7 +15,7 @@ from models.arrays import Array
 from models.mechanisms.regression.dictionary import Dictionary
 from models.mechanisms.regression.terms import Shape, Terms, shaped
 
-_ROWS = 1000
+PURSUIT_ROWS = 1000
 _SHAPES = (Shape.KINK, Shape.STEP, Shape.MAXIMUM, Shape.GATE, Shape.SWITCH, Shape.JOINT_STEP, Shape.POWER)
 _POOL_PER_PAIR, _MOST_POOL = 60, 240  # random candidates of each shape
 _MOST_ROUNDS, _MOST_FITTED = 12, 5
@@ -112,7 +112,7 @@ class _Regression:
 def with_fitted_terms(dictionary: Dictionary, z: Array, y: Array, weight: Array, seed: int) -> Dictionary:
     """`dictionary`, extended for the regression of `y` `[n]` on `z` `[q, n]` with row weights `[n]`."""
     rng = np.random.default_rng(seed)
-    rows = rng.permutation(len(y))[:_ROWS]
+    rows = rng.permutation(len(y))[:PURSUIT_ROWS]
     if not dictionary.first.size or not np.ptp(y[rows]):
         return dictionary
     z, root = z[:, rows].astype(np.float32), np.sqrt(weight[rows] / weight[rows].mean()).astype(np.float32)
