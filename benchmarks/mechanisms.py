@@ -39,7 +39,6 @@ LAYERS: dict[str, Callable[[], AbstractContextManager[Any]]] = {
         "of",
         lambda dictionary, *rest: _discrepancy(replace(dictionary, has_discrepancy=False, fitted=[]), *rest),
     ),
-    "RBF": lambda: patch.object(estimation.Estimator, "try_kernel", lambda self: None),
     "scale": lambda: patch.object(estimation.Estimator, "_fit_scale", lambda *_, **__: None),
     "heavy tails": lambda: patch.object(residuals, "_DEGREES", ()),
     "segments": lambda: patch.object(selection, "_two_segments", lambda *_: None),

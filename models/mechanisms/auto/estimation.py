@@ -3,11 +3,9 @@
 Shapes: `q` axes, `n` rows.
 """
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
 
 from models.arrays import Array
 from models.mechanisms.auto.description import likely_terms
@@ -17,13 +15,11 @@ from models.mechanisms.auto.residuals import (
     fit_student,
     flexible_log_density,
     neighbour_correlation,
-    student_log_density,
     student_weight,
 )
-from models.mechanisms.gp.lowrank import Hyperparameters, condition
 from models.mechanisms.regression.averaging import Average, Averager
 from models.mechanisms.regression.axes import Axes
-from models.mechanisms.regression.compress import blend, compress
+from models.mechanisms.regression.compress import compress
 from models.mechanisms.regression.dictionary import mean_dictionary, scale_dictionary
 from models.mechanisms.regression.monotone import Monotonicity
 from models.mechanisms.regression.posterior import Posterior, leave_one_out
@@ -36,8 +32,6 @@ _FULL_SWEEPS = 30
 _SCALE_PRIOR_STD = 0.6
 # Parts of a model that are less probable than this are left out, for speed.
 _NEGLIGIBLE = 0.15
-# In log score: what the smooth kernel must gain to get an equal share with the simple terms.
-_KERNEL_PENALTY = 2.0
 _NEIGHBOUR_ROWS = 5000
 # Over the root of the rows: the share of itself to which an effect is known at best, where two numbers interact.
 _INTERACTION_STD = 0.6
@@ -63,7 +57,6 @@ class Estimator:
         self._log_scale = self._held_log_scale = np.zeros(len(y))
         self._robust, self.degrees, self._scale = np.ones(len(y)), GAUSSIAN, self._spread
         self.scale_model: Posterior | None = None
-        self._smooth: tuple[Hyperparameters, float] | None = None
         self._started = False
         # Left out in turn: each row's residual, the level's variance there, and the noise's part of the residual.
         self._residual = self._variance = self._noise = np.zeros(len(y))
@@ -88,36 +81,10 @@ class Estimator:
         """`[n]` standardised leave-one-out residuals."""
         return self._residual / self._held_spread
 
-    def log_score(self, flexible: bool = True) -> Array:
+    def log_score(self) -> Array:
         """`[n]` leave-one-out log densities of `y`, in its own units."""
-        if flexible:
-            density = flexible_log_density(self.error, self.share, self.degrees)
-        else:
-            density = student_log_density(self.error, self.degrees)
+        density = flexible_log_density(self.error, self.share, self.degrees)
         return density - np.log(self._held_spread) + log_slope(self._y, self.knee)
-
-    def try_kernel(self) -> None:
-        """Gives a Gaussian process a share of the level, by how well it predicts held-out rows."""
-        correlation, standard_error = self._neighbour_correlation()
-        if self.monotonicity or correlation <= _SUGGESTIVE * standard_error:
-            return
-        from models.mechanisms.gp.hyperparameters import choose_hyperparameters  # imports torch
-
-        centre, precision = np.average(self._warped, weights=self.share), self._precision / self._precision.mean()
-        rows = self.share > 0.5
-        standard = (self._warped - centre) / self._spread
-        prior = choose_hyperparameters(
-            self._z[:, rows], standard[rows], precision[rows], self._axes.preferred, self._seed
-        )
-        simple = self.share @ self.log_score(flexible=False)
-        before = self._residual, self._variance, self._noise
-        self._hold_out(self._kernel_posterior(prior))
-        share = float(expit(self.share @ self.log_score(flexible=False) - simple - _KERNEL_PENALTY))
-        self._residual, self._variance, self._noise = before
-        if share > _NEGLIGIBLE:
-            # The simple terms always keep a share, since held-out rows say nothing about extrapolation.
-            self._smooth = prior, min(share, 1 - _NEGLIGIBLE)
-            self.step()
 
     def move_to(self, z: Array, y: Array, share: Array, equation: Equation) -> None:
         """Carries the estimate `equation` over to other rows."""
@@ -157,7 +124,6 @@ class Estimator:
         return {
             "transform": "log" if self.knee else "none",
             "terms": likely_terms(self._axes, parents, self._average),
-            "rbf_share": round(self._smooth[1], 2) if self._smooth else 0.0,
             "noise_scale": "depends on the parents" if self.scale_model else "constant",
             "noise_tails": "normal" if self.degrees == GAUSSIAN else f"Student's t ({self.degrees:g})",
         }
@@ -178,13 +144,11 @@ class Estimator:
             self._average.inclusion[joint & np.isin(terms.axis, curved) & np.isin(terms.other, curved)].sum() > 0.8
         )
 
-    def _neighbour_correlation(self) -> tuple[float, float]:
-        own = np.flatnonzero(self.share > 0.5)[:_NEIGHBOUR_ROWS]
-        return neighbour_correlation(self.error[own], self._z[:, own][self._axes.preferred], self._seed)
-
     def _lack_of_fit(self) -> float:
         """The share of the residuals' variance that is a function of the parents, and so not people's own noise."""
-        (correlation, standard_error), is_likely = self._neighbour_correlation(), self._has_interaction()
+        own, is_likely = np.flatnonzero(self.share > 0.5)[:_NEIGHBOUR_ROWS], self._has_interaction()
+        z = self._z[:, own][self._axes.preferred]
+        correlation, standard_error = neighbour_correlation(self.error[own], z, self._seed)
         if correlation > (_SUGGESTIVE if is_likely else _CONVINCING) * standard_error:
             # Neighbours share only a part of a rough function, so their correlation understates it.
             return min(2 * correlation, 1.0)
@@ -201,16 +165,7 @@ class Estimator:
             self._level = self.monotonicity.imposed_on(self._level)
         if final:
             self._level = compress(self._level, self._z, self._seed)
-        if self._smooth:
-            self._level = blend(self._level, self._kernel_posterior(self._smooth[0]), self._smooth[1])
         self._hold_out(self._level)
-
-    def _kernel_posterior(self, prior: Hyperparameters) -> Posterior:
-        centre, unit = float(np.average(self._warped, weights=self.share)), self._precision.mean()
-        precision = self._precision / unit * (self.degrees + 1) / (self.degrees + 3)
-        standard = (self._warped - centre) / self._spread
-        prior = replace(prior, noise=max(self._average.noise_variance / unit / self._spread**2, 1e-6))
-        return condition(self._z, standard, precision, prior, self._seed, 0.02).rescaled(centre, self._spread)
 
     def _hold_out(self, level: Posterior) -> None:
         noise = self._average.noise_variance / self._precision

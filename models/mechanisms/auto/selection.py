@@ -24,7 +24,7 @@ _LEAST_SEGMENT = 0.1
 # In log score: what two segments must gain over one, since they can mimic any odd shape of noise.
 _SEGMENT_PENALTY = 8.0
 _NEGLIGIBLE = 0.15
-_TWO_MODES = 2.2
+_TWO_MODES, _BLURRED_MODES = 2.2, 3.5
 
 
 @dataclass(frozen=True)
@@ -57,16 +57,12 @@ def select(data: Observations, axes: Axes) -> Selection:
     weights = _pseudo_bma(scores, data.seed)
     estimators = [e for e, weight in zip(estimators, weights, strict=True) if weight > _NEGLIGIBLE]
     weights = weights[weights > _NEGLIGIBLE] / weights[weights > _NEGLIGIBLE].sum()
-    for estimator in estimators:
-        estimator.try_kernel()
     best = estimators[int(weights.argmax())]
     log_score = best.log_score()
 
     segments = _two_segments(part, axes, z, best, log_score)
     if segments:
         estimators, weights, log_score = segments
-        for estimator in estimators:
-            estimator.try_kernel()
     equations = [estimator.equation() for estimator in estimators]
 
     if len(part.y) < len(data.y):
@@ -122,7 +118,9 @@ def _two_segments(
     # Kurtosis less squared skewness is 1 for two points, 1.8 for a uniform and 3 for a normal.
     error = np.clip(single.error, *np.quantile(single.error, [0.005, 0.995]))
     error = (error - error.mean()) / (error.std() or 1.0)
-    ordinary = np.mean(error**4) - np.mean(error**3) ** 2 > _TWO_MODES
+    # A changing scale or heavy tails may be one equation's attempt at two, and then blur the modes.
+    is_plain = single.scale_model is None and single.degrees == GAUSSIAN
+    ordinary = np.mean(error**4) - np.mean(error**3) ** 2 > (_TWO_MODES if is_plain else _BLURRED_MODES)
     # A segment would shrink onto a value that many rows share.
     heaped = np.unique(data.y, return_counts=True)[1].max() > 0.05 * len(data.y)
     if ordinary or heaped or len(data.y) < _SEGMENT_ROWS:

@@ -1,6 +1,4 @@
-"""Shrinks and blends posteriors, so that an average over many models is as quick to query as one."""
-
-from dataclasses import replace
+"""Shrinks a posterior, so that an average over many models is as quick to query as one."""
 
 import numpy as np
 
@@ -42,21 +40,6 @@ def compress(posterior: Posterior, z: Array, seed: int) -> Posterior:
     mapping = np.linalg.lstsq(phi[chosen].T, phi.T, rcond=None)[0]
     covariance = mapping @ posterior.covariance @ mapping.T
     return Posterior(posterior.terms.take(chosen), mapping @ posterior.weights, covariance)
-
-
-def blend(simple: Posterior, smooth: Posterior, share: float) -> Posterior:
-    """The Gaussian with the moments of the mixture that gives `smooth` this share. Only `smooth` has a kernel."""
-    first, second = len(simple.weights), len(smooth.weights)
-    weights = np.concatenate([(1 - share) * simple.weights, share * smooth.weights])
-    gap = np.concatenate([simple.weights, -smooth.weights])
-    covariance = share * (1 - share) * np.outer(gap, gap)
-    covariance[:first, :first] += (1 - share) * simple.covariance
-    covariance[first:, first:] += share * smooth.covariance
-    both = simple.terms.joined(smooth.terms)
-    by_shape = np.argsort(both.shape, kind="stable")
-    order = np.append(by_shape, np.arange(len(by_shape), first + second))
-    kernel = smooth.kernel and replace(smooth.kernel, variance=share * smooth.kernel.variance)
-    return Posterior(both.take(by_shape), weights[order], covariance[np.ix_(order, order)], kernel)
 
 
 def _probes(z: Array, seed: int) -> Array:

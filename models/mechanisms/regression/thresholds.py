@@ -25,7 +25,7 @@ _SHAPES = (Shape.STEP, Shape.GATE, Shape.SWITCH, Shape.JOINT_STEP)
 
 def threshold_uncertainty(dictionary: Dictionary, posterior: Posterior, z: Array) -> Posterior | None:
     """A function of mean zero to add to `posterior`, which is on the terms of `dictionary`. `z` is `[q, n]`."""
-    z = z[:, :PURSUIT_ROWS]
+    z = z[:, :: 1 + (z.shape[1] - 1) // PURSUIT_ROWS]  # no more rows placed the threshold
     total = None
     for near, _ in dictionary.fitted:
         term = dictionary.terms.take(near[:1])
@@ -41,12 +41,11 @@ def threshold_uncertainty(dictionary: Dictionary, posterior: Posterior, z: Array
 
 
 def summed(first: Posterior, second: Posterior) -> Posterior:
-    """The posterior of the sum of two independent functions. Only `second` may have a kernel."""
+    """The posterior of the sum of two independent functions, neither with a kernel."""
     terms = first.terms.joined(second.terms)
-    by_shape, weights = np.argsort(terms.shape, kind="stable"), np.append(first.weights, second.weights)
-    order = np.append(by_shape, np.arange(len(terms), len(weights)))
+    order, weights = np.argsort(terms.shape, kind="stable"), np.append(first.weights, second.weights)
     covariance = np.pad(first.covariance, (0, len(second.weights))) + np.pad(second.covariance, (len(first.weights), 0))
-    return Posterior(terms.take(by_shape), weights[order], covariance[np.ix_(order, order)], second.kernel)
+    return Posterior(terms.take(order), weights[order], covariance[np.ix_(order, order)])
 
 
 def _cells(term: Terms, weight: float, z: Array) -> Posterior | None:

@@ -210,3 +210,15 @@ def test_a_product_with_a_logarithm_is_named_so():
     axes = Axes(np.array([0, 1, 1]), np.full(3, -1), np.array([0, 0, 0.1]), np.zeros(3), np.ones(3))
     posterior = Posterior(Terms.of([CONSTANT, Term(Shape.PRODUCT, 0, other=2)]), np.ones(2), np.eye(2))
     assert likely_terms(axes, ["a", "b"], Average(posterior, 1.0, np.ones(2), 0.0)) == ["a × log b"]
+
+
+def test_between_the_rows_around_a_sharp_threshold_either_level_is_possible():
+    def with_gap(rng, n):
+        x = rng.normal(size=(n, 1))
+        return x + 0.03 * np.sign(x)
+
+    mechanism = fitted(lambda x, u: (x > 0) + 0.05 * u, with_gap, n=250)
+    for new in np.linspace(-0.025, 0.025, 7):
+        samples = after(mechanism, [-1], 0, [new])
+        assert samples.mean() - 2.5 * samples.std() < 0.1
+    assert np.quantile(after(mechanism, [-1], 0, [0.3]), 0.01) > 0.85
