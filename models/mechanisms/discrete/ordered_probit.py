@@ -54,10 +54,10 @@ class Threshold(Mechanism):
         return cls(axes, fit_score(data, axes, intervals, linear), values, cuts)
 
     def bind(self, parents: Array, value: Array, draws: Draws, noise: Noise) -> Response:
-        normal, inner = draws.normal(1).T, self.cuts[1:-1]
+        normal = draws.normal(1).T
 
         def interventional(columns: Sequence[Array]) -> Array:
-            return take(self.values, np.searchsorted(inner, redrawn_scores(self.score, self.axes(columns), normal)))
+            return take(self.values, self._reached(redrawn_scores(self.score, self.axes(columns), normal)))
 
         if noise == "redrawn":
             return interventional
@@ -67,7 +67,7 @@ class Threshold(Mechanism):
         )
 
         def counterfactual(columns: Sequence[Array]) -> Array:
-            reached = np.searchsorted(inner, moved(self.axes(columns)))
+            reached = self._reached(moved(self.axes(columns)))
             return np.where(reached == level, value[None], take(self.values, reached))
 
         return counterfactual
@@ -75,7 +75,10 @@ class Threshold(Mechanism):
     def held_out(self, data: Observations, samples: int) -> Array:
         z, level = self.axes.of_rows(data.x), self._level(data.y)
         scores = held_out_scores(self.score, z, self.cuts[level], self.cuts[level + 1], Draws(samples, data.seed))
-        return self.values[np.searchsorted(self.cuts[1:-1], scores)]
+        return self.values[self._reached(scores)]
+
+    def _reached(self, scores: Array) -> Array:
+        return np.searchsorted(self.cuts[1:-1], scores)
 
     def _level(self, value: Array) -> Array:
         """The nearest level, since an applicant's count may be one that no training row has."""

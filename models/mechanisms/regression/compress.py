@@ -20,7 +20,7 @@ def compress(posterior: Posterior, z: Array, seed: int) -> Posterior:
     std = np.sqrt(((functions[:, 1:].T @ phi) ** 2).sum(0))
     phi /= np.maximum(std, 1e-12 * (np.abs(posterior.weights @ phi).max() or 1.0))
     # Only inner products over the probes matter, and the triangular factor keeps them on fewer columns.
-    phi = np.linalg.qr(phi.T, mode="r").T
+    phi = np.asarray(np.linalg.qr(phi.T, mode="r")).T
     rest, unexplained = phi.copy(), functions.T @ phi
     products = unexplained @ rest.T
     floor, kept, term = 1e-12 * (phi**2).sum(1), [], 0
