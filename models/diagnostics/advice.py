@@ -55,14 +55,14 @@ def doubts(report: Report, serious: bool = False) -> list[str]:
 
 def replacement_warning(feature: str, description: Report) -> str:
     """For a simple mechanism whose `description` says that it replaces another."""
-    simple = {
-        "latent threshold": "an ordered probit with one line for each parent",
-        "Gumbel-max": "the categories' plain shares",
-    }
+    model = description["model"]
+    simple = "an ordered probit with one line for each parent" if model == "latent threshold" else f"a {model}"
+    outcome = f"{simple}. Plans lean on its broad trend only."
+    if description["ignores_parents"]:
+        outcome = "one that ignores its parents. No plan moves it through them."
     return (
         f"The {description['replaces']} mechanism of '{feature}' forecast held-out rows worse than a simple one, so it "
-        f"gave way to that: {simple.get(description['model'], 'a ' + description['model'])}. "
-        "Plans lean on its broad trend only."
+        f"gave way to {outcome}"
     )
 
 

@@ -45,9 +45,9 @@ def amount_range(feature: Feature) -> tuple[float, float]:
     return feature.extent or (feature.low, feature.high)
 
 
-def replacement(kind: str | None) -> dict[str, str]:
+def replacement(kind: str | None, ignores_parents: bool = False) -> dict[str, Any]:
     """For the description of a simple mechanism that stands in for one of `kind`, which lost to it."""
-    return {"replaces": kind} if kind else {}
+    return {"replaces": kind, "ignores_parents": ignores_parents} if kind else {}
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,9 @@
 Shapes: `n` rows, `S` draws for each.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -57,20 +59,25 @@ def best_of(candidates: list[Mechanism], data: Observations) -> Mechanism:
 
 def or_simple(mechanism: Mechanism, data: Observations, named: str | None = None) -> Mechanism:
     """`mechanism`, or a simple one that beats it. `named` is the family, where the spec asked for one by name."""
-    line = [Auto.linear(data)] if data.feature.is_numeric and len(np.unique(data.y)) > 2 else []
-    ranks = (Threshold if isinstance(mechanism, Threshold) else RankRegression).fit(data, linear=True)
-    rivals: list[Auto | Threshold | RankRegression] = [ranks, *line]
-    losses = [errors(rival, data) for rival in rivals]
+    latent: type[Threshold | RankRegression] = Threshold if isinstance(mechanism, Threshold) else RankRegression
+    rivals: list[Callable[[Observations], Auto | Threshold | RankRegression]] = [
+        partial(latent.fit, form="constant"),
+        partial(latent.fit, form="linear"),
+    ]
+    if data.feature.is_numeric and len(np.unique(data.y)) > 2:
+        rivals.append(Auto.linear)
+    part = data.subsample(_ROWS)
+    losses = [errors(fit(part), part) for fit in rivals]
     best = int(np.argmin(np.mean(losses, axis=1)))
     # Training a CVAE again would double the fit, and one that loses on its own rows loses on others.
-    own = errors(mechanism, data, refit=named != "cvae")
-    ignoring_parents = float(half_mean_difference(data.subsample(_ROWS).y[None])[0])
+    own = errors(mechanism, part, refit=named != "cvae")
+    ignoring_parents = losses[0].mean()
     # A named family's assumptions are the user's choice, so it need only match least squares and ignoring the parents.
     bar = min(losses[-1].mean(), ignoring_parents) * (1 + _LARGE) if named else losses[best].mean() * (1 + _MARGIN)
     # Where the parents all but settle the feature, both errors are too small to matter.
     loses = own.mean() > bar * (1 + _MARGIN_ROWS / len(own)) + _NEGLIGIBLE * ignoring_parents
     if loses and _is_clearly_less(losses[best], own):
-        return replace(rivals[best], replaces=named or mechanism.kind)
+        return replace(rivals[best](data), replaces=named or mechanism.kind)
     return mechanism
 
 

@@ -100,7 +100,7 @@ class GumbelMax(Mechanism):
             "model": "Gumbel-max",
             "levels": len(self.weights),
             "kinks": bool(Shape.KINK in self.terms.shape),
-            **replacement(self.replaces),
+            **replacement(self.replaces, self.terms.is_constant),
         }
 
 

@@ -4,7 +4,7 @@ Shapes: `q` axes, `n` rows.
 """
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
@@ -24,6 +24,9 @@ from models.scm.draws import Draws
 FAR = 1e4
 _STEPS = 6
 _EARLY_ROWS = 5000
+
+# A score is any function of the parents, has one line for each, or ignores them.
+Form: TypeAlias = Literal["free", "linear", "constant"]
 
 # From the score's mean at some rows (`[n]` indices, `[n]` means) to the mean rescaled as the likelihood prefers,
 # and the bounds on each row's score, all `[n]`. Equal bounds are an exact observation.
@@ -53,15 +56,16 @@ def edge_densities(low: Array, high: Array) -> tuple[Array, Array]:
 
 
 def fit_score(
-    data: Observations, axes: Axes, intervals: Intervals, linear: bool = False, light_only: bool = True
+    data: Observations, axes: Axes, intervals: Intervals, form: Form = "free", light_only: bool = True
 ) -> Posterior:
     """The score's mean as a function of the axes, in units of its noise, by Newton steps of model averaging.
 
-    With `linear` it has one line for each parent. See `mean_dictionary` for `light_only`.
+    See `mean_dictionary` for `light_only`.
     """
     z, monotonicity = axes.of_rows(data.x), Monotonicity.of(data, axes)
     rows = np.random.default_rng(data.seed).permutation(z.shape[1])[:_EARLY_ROWS]
-    dictionary = linear_dictionary(axes.preferred) if linear else mean_dictionary(axes, z[:, rows], light_only)
+    lines = axes.preferred & (form == "linear")
+    dictionary = mean_dictionary(axes, z[:, rows], light_only) if form == "free" else linear_dictionary(lines)
     averager, mean = Averager(dictionary, data.seed), np.zeros(len(rows))
     for step in range(_STEPS, 0, -1):
         mean, low, high = intervals(rows, mean)

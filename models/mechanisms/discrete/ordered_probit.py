@@ -11,6 +11,7 @@ from models.arrays import Array, take
 from models.mechanisms.base import Mechanism, Observations, Response, replacement
 from models.mechanisms.discrete.latent import (
     FAR,
+    Form,
     edge_densities,
     fit_score,
     held_out_scores,
@@ -40,7 +41,7 @@ class Threshold(Mechanism):
     replaces: str | None = None
 
     @classmethod
-    def fit(cls, data: Observations, linear: bool = False) -> Self:
+    def fit(cls, data: Observations, form: Form = "free") -> Self:
         axes = Axes.fit(data)
         values, level, counts = np.unique(data.y, return_inverse=True, return_counts=True)
         cuts = np.array([-FAR, *ndtri(np.cumsum(counts)[:-1] / len(level)), FAR])
@@ -51,7 +52,7 @@ class Threshold(Mechanism):
                 mean = stretch * mean
             return mean, cuts[level[rows]], cuts[level[rows] + 1]
 
-        return cls(axes, fit_score(data, axes, intervals, linear), values, cuts)
+        return cls(axes, fit_score(data, axes, intervals, form), values, cuts)
 
     def bind(self, parents: Array, value: Array, draws: Draws, noise: Noise) -> Response:
         normal = draws.normal(1).T
@@ -85,7 +86,11 @@ class Threshold(Mechanism):
         return np.searchsorted((self.values[1:] + self.values[:-1]) / 2, value)
 
     def describe(self) -> dict[str, Any]:
-        return {"model": "latent threshold", "levels": len(self.values), **replacement(self.replaces)}
+        return {
+            "model": "latent threshold",
+            "levels": len(self.values),
+            **replacement(self.replaces, self.score.terms.is_constant),
+        }
 
 
 def _fit_cuts(mean: Array, level: Array, cuts: Array) -> tuple[float, Array]:

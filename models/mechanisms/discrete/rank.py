@@ -16,7 +16,7 @@ from scipy.special import ndtr, ndtri
 
 from models.arrays import Array
 from models.mechanisms.base import SIMPLE_RELATIVE_STD, Mechanism, Observations, Response, replacement
-from models.mechanisms.discrete.latent import FAR, held_out_scores, kept_scores, redrawn_scores
+from models.mechanisms.discrete.latent import FAR, Form, held_out_scores, kept_scores, redrawn_scores
 from models.mechanisms.discrete.ordered_probit import Threshold
 from models.mechanisms.regression.axes import Axes
 from models.mechanisms.regression.posterior import Posterior
@@ -42,12 +42,12 @@ class RankRegression(Mechanism):
     replaces: str | None = None
 
     @classmethod
-    def fit(cls, data: Observations, linear: bool = False) -> Self:
+    def fit(cls, data: Observations, form: Form = "free") -> Self:
         distinct, index, counts = np.unique(data.y, return_inverse=True, return_counts=True)
         below = (np.cumsum(counts) - counts) / len(index)  # the share of rows under each distinct value
         heap = counts >= max(2, _HEAP * len(index))
         starts = (np.diff(np.searchsorted(ndtr(_BANDS), below), prepend=-1) > 0) | heap | np.roll(heap, 1)
-        probit = Threshold.fit(replace(data, y=np.cumsum(starts)[index].astype(float)), linear)
+        probit = Threshold.fit(replace(data, y=np.cumsum(starts)[index].astype(float)), form)
 
         # The knots are quantiles, with the first and last row of each heap and its neighbours.
         ends = np.cumsum(counts)
@@ -87,7 +87,7 @@ class RankRegression(Mechanism):
         return self._amount(held_out_scores(self.score, z, low, high, draws))
 
     def describe(self) -> dict[str, Any]:
-        return {"model": "rank regression", **replacement(self.replaces)}
+        return {"model": "rank regression", **replacement(self.replaces, self.score.terms.is_constant)}
 
     def _amount(self, score: Array) -> Array:
         return np.interp(score, self.knots, self.values)

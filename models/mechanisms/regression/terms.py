@@ -76,6 +76,10 @@ class Terms(Stored):
     def __len__(self) -> int:
         return len(self.shape)
 
+    @property
+    def is_constant(self) -> bool:
+        return not self.slope.any()
+
     def take(self, chosen: Array | list[int]) -> Self:
         return type(self)(*(getattr(self, name)[chosen] for name in Term._fields))
 
