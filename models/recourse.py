@@ -92,7 +92,7 @@ def _search(problem: Problem, decision: Answer) -> Answer:
         answer.status, answer.plans, answer.warnings = "found", plans, [*decision.warnings, *plans[0].warnings]
     else:
         answer.status, answer.closest = "not_found", plans[0]
-        answer.binding = binding_limits(problem, strongest or outcomes[0])
+        answer.binding = binding_limits(problem, outcomes[0], strongest or outcomes[0])
     if problem.query.curve:
         answer.curve = _curve(problem, outcomes[0])
     if answer.unknown:

@@ -5,6 +5,7 @@ import numpy as np
 from models.answer import Binding
 from models.arrays import Array
 from models.explain.sentences import amount, spoken
+from models.schema.features import Feature
 from models.search.outcome import Outcome
 from models.search.problem import Problem
 from models.search.variables import closed_by
@@ -13,14 +14,14 @@ from models.search.variables import closed_by
 _TIGHT = 0.02
 _PROBES = 16
 _STOPS = {
-    "min": "cannot go below {}, the least allowed",
-    "max": "cannot go above {}, the most allowed",
-    "range": "cannot go beyond {}, where the range of past applications ends",
-    "typical": "cannot go beyond {}, as we suggest no unusually large changes",
-    "pace": "cannot go beyond {} in the time allowed",
-    "direction": "may move only one way, so it cannot go beyond {}",
-    "max_change": "cannot go beyond {}, the largest change allowed",
-    "allowed": "would score better with a value that is not allowed, so it stops at {}",
+    "min": "cannot go {side} {value}, the least allowed",
+    "max": "cannot go {side} {value}, the most allowed",
+    "range": "cannot go {side} {value}, where the range of past applications ends",
+    "typical": "cannot go {side} {value}, as we suggest nothing unusual",
+    "pace": "cannot go {side} {value} in the time allowed",
+    "direction": "may move only one way, so it cannot go {side} {value}",
+    "max_change": "cannot go {side} {value}, the largest change allowed",
+    "allowed": "would score better with a value that is not allowed, so it stops at {value}",
 }
 _CLOSED = {
     "unknown": ("unknown", "its value is unknown"),
@@ -35,37 +36,48 @@ _WITHSTANDS = {
 }
 
 
-def binding_limits(problem: Problem, closest: Outcome) -> list[Binding]:
-    """Why `closest` goes no further."""
-    others = [*_limits_and_rules(problem, closest), *_options(problem, closest)]
-    if not others and not closest.acted.any() and len(problem.space):
+def binding_limits(problem: Problem, closest: Outcome, strongest: Outcome) -> list[Binding]:
+    """Why no plan goes further. `closest` is shown to the applicant, and `strongest` is the one at its bounds."""
+    others = [
+        *_limits_and_rules(problem, closest, strongest),
+        *_budgets(problem, strongest),
+        *_caution(problem, closest),
+    ]
+    if not others and not strongest.acted.any() and len(problem.space):
         others.append(Binding(limit="actionable", sentence="No action within the limits raises the score."))
-    return [*_stopped_variables(problem, closest), *_closed_features(problem), *others]
+    return [*_stopped_variables(problem, closest, strongest), *_closed_features(problem), *others]
 
 
-def _stopped_variables(problem: Problem, closest: Outcome) -> list[Binding]:
+def _stopped_variables(problem: Problem, closest: Outcome, strongest: Outcome) -> list[Binding]:
     space, found = problem.space, list[Binding]()
     if not len(space):
         return found
     near = np.where(space.step > 0, 0.5 * space.step, 1e-3 * space.range)
     for slot, variable in enumerate(space.variables):
-        feature, value = variable.feature, float(closest.values[slot])
-        at_low, at_high = value <= variable.low + near[slot], value >= variable.high - near[slot]
+        feature, value, side = variable.feature, float(strongest.values[slot]), None
         if feature.type == "categorical":
-            limit = "allowed" if _better_category(problem, closest, slot) else None
-        elif (value > variable.before and at_high) or (value < variable.before and at_low):
-            limit = variable.ends[value > variable.before]
-        elif (side := _better_beyond(problem, closest, slot)) is not None:
-            limit, value = variable.ends[side], (variable.low, variable.high)[side]
-        else:
-            limit = None
-        if limit is not None:
-            shown = feature.decode(value)
-            at_top = limit in ("range", "typical") and not feature.is_numeric and value in (feature.low, feature.high)
-            stop = "cannot go beyond {}, its last level" if at_top else _STOPS[limit]
-            sentence = f"Your {spoken(feature)} {stop.format(amount(feature, shown))}."
-            found.append(Binding(limit=limit, feature=feature.name, value=shown, sentence=sentence))
+            if _better_category(problem, strongest, slot):
+                found.append(_stop(feature, "allowed", value, 1))
+            continue
+        if value > variable.before and value >= variable.high - near[slot]:
+            side = 1
+        elif value < variable.before and value <= variable.low + near[slot]:
+            side = 0
+        elif (side := _better_beyond(problem, strongest, slot)) is not None:
+            value = (variable.low, variable.high)[side]
+        # Beside a step that raises a feature, a limit on lowering it would only puzzle.
+        if side is not None and (closest.values[slot] - variable.before) * (side - 0.5) >= 0:
+            found.append(_stop(feature, variable.ends[side], value, side))
     return found
+
+
+def _stop(feature: Feature, limit: str, value: float, side: int) -> Binding:
+    """`side` is 0 for a lower limit and 1 for an upper one."""
+    stop, shown = _STOPS[limit], feature.decode(value)
+    if limit in ("range", "typical") and value == (feature.low, feature.high)[side]:
+        stop = _STOPS["range"] if feature.is_numeric else "cannot go {side} {value}, its last level"
+    words = stop.format(side=("below", "above")[side] if feature.is_numeric else "beyond", value=amount(feature, shown))
+    return Binding(limit=limit, feature=feature.name, value=shown, sentence=f"Your {spoken(feature)} {words}.")
 
 
 def _better_beyond(problem: Problem, closest: Outcome, slot: int) -> int | None:
@@ -113,11 +125,11 @@ def _closed_features(problem: Problem) -> list[Binding]:
     return found
 
 
-def _limits_and_rules(problem: Problem, closest: Outcome) -> list[Binding]:
+def _limits_and_rules(problem: Problem, closest: Outcome, strongest: Outcome) -> list[Binding]:
     found = []
-    for limit, margin in zip(problem.limits, closest.margins[1:].tolist(), strict=False):
-        if margin < _TIGHT:
-            broken = margin < 0
+    for index, limit in enumerate(problem.limits, 1):
+        broken = bool(closest.margins[index] < 0)
+        if broken or strongest.margins[index] < _TIGHT:
             if limit.rule is None:
                 sentence = f"The limit '{limit.text}' " + ("cannot be met." if broken else "leaves no more room.")
             else:
@@ -128,15 +140,21 @@ def _limits_and_rules(problem: Problem, closest: Outcome) -> list[Binding]:
     return found
 
 
-def _options(problem: Problem, closest: Outcome) -> list[Binding]:
-    """The request's own options that bind."""
-    found, query, goal, space = [], problem.query, problem.goal, problem.space
-    if closest.acted.sum() == query.max_actions < len(space):
+def _budgets(problem: Problem, strongest: Outcome) -> list[Binding]:
+    """The number of actions, and the deadline."""
+    found, query, space = [], problem.query, problem.space
+    if strongest.acted.sum() == query.max_actions < len(space):
         sentence = f"A plan may act on no more than {query.max_actions} of the {len(space)} features open to it."
         found.append(Binding(limit="max_actions", value=query.max_actions, sentence=sentence))
-    if space.has_time and closest.months == space.max_months:
+    if space.has_time and strongest.months == space.max_months:
         sentence = f"A plan may take no longer than {space.max_months} month{'s' * (space.max_months != 1)}."
         found.append(Binding(limit="within_months", value=space.max_months, sentence=sentence))
+    return found
+
+
+def _caution(problem: Problem, closest: Outcome) -> list[Binding]:
+    """What refuses a plan whose expected score passes."""
+    found, goal = [], problem.goal
     if closest.mean >= goal.threshold and closest.margins[0] < 0:
         name, value = (
             ("gamma", goal.gamma) if goal.probability is None else ("min_success_probability", goal.probability)

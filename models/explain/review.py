@@ -10,6 +10,7 @@ from models.explain.sentences import amount
 from models.model import RecourseModel
 from models.schema.features import Feature
 from models.spec import Method
+from models.spec.document import Value
 
 _EDGES_SHOWN = 3
 # On a real table nearly every pair of features is related a little. A weaker relation than this seldom undoes a plan.
@@ -40,10 +41,14 @@ def plan_causes(model: RecourseModel, method: Method, plan: Plan) -> list[str]:
     schema, causes = model.schema, []
     acted = [schema.index(action.feature, "actions") for action in plan.actions]
     effects = {schema.index(effect.feature, "effects"): effect for effect in plan.effects}
-    moved = [node for node, effect in effects.items() if _is_material(schema[node], effect)]
+    moved = [
+        node
+        for node, effect in effects.items()
+        if not schema[node].spec.per_month and _is_material(schema[node], effect)
+    ]
     doubted = _doubted(model)[method]
     for node in moved:
-        if node in doubted and not schema[node].spec.per_month:
+        if node in doubted:
             causes.append(
                 f"The plan forecasts '{schema[node].name}' with a mechanism that failed a check. {doubted[node][0]}"
             )
@@ -52,12 +57,15 @@ def plan_causes(model: RecourseModel, method: Method, plan: Plan) -> list[str]:
         pairs = "; ".join(" and ".join(map(repr, edge.features)) for edge in touched[:_EDGES_SHOWN])
         more = f"; and {len(touched) - _EDGES_SHOWN} more" * (len(touched) > _EDGES_SHOWN)
         causes.append(f"The graph may lack an edge on this plan's path, between {pairs}{more}.")
-    for node, action in zip(acted, plan.actions, strict=True):
-        feature = schema[node]
-        if action.after != action.before and _is_in_last_percentile(model, node, feature, action.after):
+    ends = [("target", node, action.before, action.after) for node, action in zip(acted, plan.actions, strict=True)]
+    ends += [("forecast", node, effects[node].before, effects[node].expected) for node in moved]
+    for kind, node, before, after in ends:
+        # An effect on someone who is unusual already tells nothing new.
+        is_news = kind == "target" or not _is_in_last_percentile(model, node, before)
+        if after != before and is_news and _is_in_last_percentile(model, node, after):
             causes.append(
-                f"The target for '{feature.name}', {amount(feature, action.after)}, is in the last percentile of "
-                "past applications, or beyond it."
+                f"The {kind} for '{schema[node].name}', {amount(schema[node], after, rough=kind == 'forecast')}, is in "
+                "the last percentile of past applications, or beyond it."
             )
     return [*causes, *(f"The plan goes beyond the data. {warning}" for warning in plan.warnings)]
 
@@ -69,12 +77,13 @@ def _is_material(feature: Feature, effect: Effect) -> bool:
     return change > _MATERIAL_EFFECT * (np.ptp(feature.bulk) if feature.bulk else feature.scale)
 
 
-def _is_in_last_percentile(model: RecourseModel, node: int, feature: Feature, target: float | str) -> bool:
-    if feature.type == "categorical":
+def _is_in_last_percentile(model: RecourseModel, node: int, value: Value | None) -> bool:
+    feature = model.schema[node]
+    if feature.type == "categorical" or value is None:
         return False
     # A model of format 1 stored no percentiles.
     low, high = feature.bulk or np.nanquantile(model.sample[:, node], [0.01, 0.99])
-    return not low <= feature.encode(target, "to") <= high
+    return not low <= feature.encode(value, "to") <= high
 
 
 @per_model

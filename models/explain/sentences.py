@@ -86,7 +86,8 @@ def action_sentence(feature: Feature, before: Value, after: Value, months: int =
     if months > 1 and _is_amount(feature, before, after):
         monthly = abs(float(after) - float(before)) / months
         if feature.type == "continuous" or monthly >= 10 or monthly.is_integer():
-            sentence += f", which is about {amount(_unlabelled(feature), float(f'{monthly:.3g}'))} a month"
+            rounded = float(f"{monthly:.{2 if monthly < 100 else 3}g}")
+            sentence += f", which is about {amount(_unlabelled(feature), rounded)} a month"
     return f"{sentence}."
 
 

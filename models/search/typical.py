@@ -10,6 +10,8 @@ _LEAST_SHARE = 1 / 3
 _SMALL_SHARE, _SMALL_COUNT = 0.25, 3
 # A round step is at most these shares of the applicant's value, of the scale, and of the room to move in.
 _OF_VALUE, _OF_SCALE, _OF_ROOM = 1 / 20, 1 / 25, 1 / 4
+# For a value far larger than the scale, this share of it is fine enough.
+_LEAST_OF_VALUE = 1 / 200
 
 
 def typical_ends(feature: Feature, before: float) -> tuple[float, float]:
@@ -31,6 +33,7 @@ def typical_ends(feature: Feature, before: float) -> tuple[float, float]:
 def round_step(feature: Feature, before: float, room: float) -> float:
     """1 or 5 times a power of ten, so that a target has two or three significant digits."""
     most = min(_OF_VALUE * max(abs(before), feature.scale / 2), _OF_SCALE * feature.scale)
+    most = max(most, _LEAST_OF_VALUE * abs(before))
     if room > 0:
         most = min(most, _OF_ROOM * room)
     power = math.floor(math.log10(most))
