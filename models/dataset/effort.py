@@ -11,6 +11,8 @@ from models.schema.features import Feature
 
 # A switch costs as much as crossing half of a number's interdecile range, which is a large but ordinary change.
 _SWITCH_WEIGHT = 0.5
+# The interdecile range is about twice the interquartile one, unless over a tenth of the rows are in another unit.
+_MOST_QUARTILE_RANGES = 4
 # The rarest categories, which together hold less than this share of the rows, are no targets.
 _RARE = 0.01
 # A range this many times wider than the middle 98% of the rows is set by outliers.
@@ -24,8 +26,7 @@ def with_typical_effort(feature: Feature, values: Array) -> Feature:
         return feature
     typical: dict[str, Any] = {}
     if feature.type != "categorical":
-        spreads = (np.ptp(inner_quantiles(plain, tail)) for tail in (0.1, 0.01, 0.0))
-        typical["scale"] = max(float(f"{next(filter(None, spreads), 1.0):.3g}"), 1e-12)
+        typical["scale"] = max(float(f"{_usual_spread(plain):.3g}"), 1e-12)
     elif spec.actionable:
         typical["allowed"] = [feature.levels[code] for code in _usual_categories(plain)]
     is_switch = feature.type == "categorical" or (spec.scale is None and len(np.unique(plain)) == 2)
@@ -33,6 +34,16 @@ def with_typical_effort(feature: Feature, values: Array) -> Feature:
         typical["weight"] = _SWITCH_WEIGHT
     given = {name for name in spec.model_fields_set if getattr(spec, name) is not None}
     return replace(feature, spec=spec.model_copy(update={k: v for k, v in typical.items() if k not in given}))
+
+
+def _usual_spread(values: Array) -> float:
+    """The interdecile range, or a wider one where that is 0."""
+    spread = next(filter(None, (np.ptp(inner_quantiles(values, tail)) for tail in (0.1, 0.01, 0.0))), 1.0)
+    low, high = inner_quantiles(values, 0.25)
+    # Where a quarter of the rows share an end, the quartiles say little of the others.
+    return float(
+        min(spread, _MOST_QUARTILE_RANGES * (high - low)) if values.min() < low < high < values.max() else spread
+    )
 
 
 def _usual_categories(codes: Array) -> list[int]:

@@ -33,6 +33,15 @@ def test_typical_effort_gives_a_round_target_at_a_cost_that_an_outlier_does_not_
     assert not any("Outliers" in warning for warning in typical.warnings)
 
 
+def test_a_typical_scale_ignores_a_fifth_of_rows_in_another_unit():
+    ratio = np.r_[np.linspace(0.01, 1, 400), np.linspace(500, 5000, 100)]
+    spec = {"graph": {"nodes": ["ratio"]}, "features": {"ratio": {"actionable": True}}, "effort": "typical"}
+
+    model = fit({"ratio": ratio}, {**spec, "classifier": {"kind": "scorecard", "terms": {"ratio": -1}}})
+
+    assert 1 < model.schema[0].scale < 3
+
+
 def test_typical_targets_stay_within_the_bulk_of_the_data():
     top = np.quantile(book()["savings"], 0.99)
     model = lender({"savings": 0.001}, -0.001 * top - 0.5, {"savings": {}}, effort="typical")
