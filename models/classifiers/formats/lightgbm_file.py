@@ -80,9 +80,8 @@ class LightGBMModel(LoadedModel):
     def read(self, matcher: Matcher) -> Reading:
         columns = self.typed(matcher.connect(self.names, self.count, self.unused), matcher)
         inputs = inputs_of(columns, matcher, by_position=True)
-        return Reading(
-            columns, partial(self.booster.predict, num_threads=1), [partial(self.convert, partial(matrix, inputs))]
-        )
+        conversion = partial(self.convert, partial(matrix, inputs))
+        return Reading(columns, lambda frame: np.asarray(self.booster.predict(frame, num_threads=1)), [conversion])
 
     def typed(self, columns: Sequence[Column], matcher: Matcher) -> list[Column]:
         """Its columns, each as a pandas category or as numbers."""

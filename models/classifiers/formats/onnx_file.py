@@ -118,7 +118,7 @@ class OnnxModel(LoadedModel):
             feed[entry.name] = tensor[:, 0] if len(_dimensions(entry)) == 1 else tensor
         # A graph exported for one row at a time is asked that way, and its stored copy is opened up to batches.
         step = 1 if any(_dimensions(entry)[:1] == [1] for entry in self._entries) else len(frame)
-        results = []
+        results: list[Any] = []
         for start in range(0, len(frame), step):
             [result] = self._session.run([output], {name: part[start : start + step] for name, part in feed.items()})
             results.extend(result if isinstance(result, list) else np.reshape(result, (step, -1)))

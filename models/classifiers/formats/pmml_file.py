@@ -223,7 +223,7 @@ def _marked(root: Element) -> Iterator[float]:
     for element in (element for element in root.iter() if element not in skipped):
         texts = items(element) if element.tag == "Array" else [element.text] if element.tag == "Constant" else []
         for text in filter(None, (*texts, *map(element.get, _NUMBERS))):
-            if abs(number := float(parsed(text, "double") or 0)) < 1e18:
+            if abs(number := parsed(text, "double")) < 1e18:
                 yield number
 
 

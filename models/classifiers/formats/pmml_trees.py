@@ -66,7 +66,7 @@ class PmmlTrees:
                 unknown = leaf(node) if strategy == "lastPrediction" else nothing
             rest = no_child = leaf(node) if keeps_last_prediction(model) else nothing
             if len(below) == 2 and _are_opposites(*tests):
-                return self._test(table, path, tests[0], *ends, no_child if strategy == "none" else unknown)
+                return self._test(table, path, tests[0], ends[0], ends[1], no_child if strategy == "none" else unknown)
             for test, end in zip(reversed(tests), reversed(ends), strict=True):
                 rest = self._test(table, path, test, end, rest, rest if strategy == "none" else unknown)
             return rest
@@ -87,7 +87,7 @@ class PmmlTrees:
                 *(item for array in test.findall("Array") for item in items(array)),
             )
             return table.fork(self._column(key, path, test), 0.5, no, yes, unknown)
-        limit = float(parsed(test.attrib["value"], self._sample(path)[name].type) or 0)
+        limit = float(parsed(test.attrib["value"], self._sample(path)[name].type))
         limit = limit if order[1] else float(np.nextafter(limit, -np.inf))
         left, right = (yes, no) if order[0] else (no, yes)
         return table.fork(self._column((path, name), path, test), limit, left, right, unknown)

@@ -82,7 +82,7 @@ def categories_of(label: str, levels: Sequence[Value]) -> list[str]:
     if text_key(label) in map(text_key, levels):
         return [label]
     # pandas prints its own arrays with their type around the list.
-    if listed := re.search(r"[\[{](.*?)[\]}](?: Length:.*| Categories .*)?$", label, re.DOTALL):
+    if listed := re.fullmatch(r"(?:<\w+> ?)?[\[{](.*?)[\]}](?: Length:.*| Categories .*)?", label, re.DOTALL):
         inner = re.sub(r"np\.\w+\((.*?)\)", r"\1", listed[1])
         quoted = [single or double for single, double in _QUOTED.findall(inner)]
         return quoted or [word.strip() for word in inner.split("," if "," in inner else None)]

@@ -27,7 +27,7 @@ def _input(column: Column, matcher: Matcher, by_position: bool) -> Input:
         keys = [] if is_blank else [float(column.indicates)]
         return Input(column.name, index, keys, [1] * len(keys), 0, int(is_blank))
 
-    sent_for: dict[Value, Value] = dict(column.codes or {word: word for word in column.words})
+    sent_for: dict[Value, Value] = dict(column.codes) if column.codes else {word: word for word in column.words}
     if by_position:
         sent_for = {word: position for position, word in enumerate(column.words)}
     is_text = any(isinstance(value, str) for value in sent_for.values() or feature.levels)

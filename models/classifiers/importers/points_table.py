@@ -28,7 +28,7 @@ _HEADERS = {
     "count": ("count",),
 }
 _BASE = re.compile(r"\(?(base ?(points?|score)?|intercept|constant|offset|initial score)\)?")
-_MOST_ROWS = 20_000
+_MOST_BYTES = 4 << 20
 _ROUNDED_EDGE = re.compile(r"[\[(](-inf|-?\d+\.\d\d), (inf|-?\d+\.\d\d)\)")  # optbinning's, by default
 _HALF_A_CENT = 0.005
 
@@ -85,6 +85,8 @@ def read_points_table(
 
 def _read(file: bytes) -> tuple[float | None, dict[str, list[_Row]]]:
     """The base points, and the rows of each variable."""
+    if len(file) > _MOST_BYTES:
+        raise InputError(f"classifier: the table of points is larger than {_MOST_BYTES >> 20} MiB, the limit.")
     try:
         table = read_table(file)
         found: dict[str, str] = {}
@@ -94,8 +96,6 @@ def _read(file: bytes) -> tuple[float | None, dict[str, list[_Row]]]:
                 found[role] = name
             elif role != "count":
                 raise InputError(f"it has no column '{role.title()}', only {listing(table.names)}. Name one so.")
-        if table.n_rows > _MOST_ROWS:
-            raise InputError(f"it has more than {_MOST_ROWS:,} rows, the limit.")
         points = table.numbers(found["points"])
         records = table.records([found["count"]] if "count" in found else [])
     except InputError as error:

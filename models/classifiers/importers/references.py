@@ -75,7 +75,7 @@ def check_references(
 ) -> dict[str, Any]:
     """Raises unless all agree. `cause` is what trying other readings of the file found."""
     is_imputed = np.isnan(references.rows[:, list(classifier.imputed)]).any(axis=1)
-    references = references if is_imputed.all() else references.take(~is_imputed)
+    references = references if is_imputed.all() else references.take(np.flatnonzero(~is_imputed))
     scale, ours = classifier.scale, classifier.score(references.rows)
     allowed = tolerance(classifier, references.rows, gives_points)
     if scale is not None:

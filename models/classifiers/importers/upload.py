@@ -71,15 +71,16 @@ def read_upload(
 def _read(
     blueprint: Blueprint, model: LoadedModel, rows: Array, labels: Array | None, references: References | None
 ) -> tuple[Classifier, dict[str, Any]]:
-    spec, schema, label = blueprint.spec.classifier, blueprint.schema, blueprint.spec.label
+    spec, schema = blueprint.spec.classifier, blueprint.schema
+    good = None if blueprint.spec.label is None else blueprint.spec.label.favourable
     first = LibraryScores.of(model, spec, schema, rows)
     domain = first.domain()
-    decision = decision_of(first, domain.filled(rows), labels, label and label.favourable)
+    decision = decision_of(first, domain.filled(rows), labels, good)
     references = references and replace(references, rows=domain.filled(references.rows))
     library = settled(first, decision, trial_rows(domain, rows), references)
     if library is not first:
         domain = library.domain()
-        decision = decision_of(library, domain.filled(rows), labels, label and label.favourable)
+        decision = decision_of(library, domain.filled(rows), labels, good)
     domain.threshold = as_it_predicts(library, decision, trial_rows(domain, rows))
     if not decision.in_points:
         decision = replace(decision, threshold=domain.threshold, scale=PointScale.of(spec, domain.threshold))

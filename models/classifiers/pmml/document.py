@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
@@ -24,7 +24,7 @@ class Field(NamedTuple):
 
     @property
     def missing(self) -> Array:
-        return np.equal(self.values, None) if self.type == "string" else np.isnan(self.values)  # type: ignore[call-overload]
+        return self.values == np.array(None) if self.type == "string" else np.isnan(self.values)
 
     @property
     def compared(self) -> Array:
@@ -49,7 +49,7 @@ class Field(NamedTuple):
     def among(self, texts: list[str]) -> Array:
         wanted = [parsed(text, self.type) for text in texts]
         if self.type == "string":
-            return np.frompyfunc(set(wanted).__contains__, 1, 1)(self.values).astype(bool)
+            return np.fromiter(map(set(wanted).__contains__, self.values), bool, len(self.values))
         return np.isin(self.compared, np.array(wanted, float))
 
 
@@ -57,7 +57,7 @@ def _converted(value: float | str, kind: str) -> float | str | None:
     return parsed(value, kind) if isinstance(value, str) else str(int(value) if value.is_integer() else value)
 
 
-def parsed(text: str | None, kind: str) -> float | str | None:
+def parsed(text: str | None, kind: str) -> Any:
     """A value in the file, as a field of this type holds it. Text that is no number equals none."""
     if kind == "string":
         return text
@@ -73,7 +73,7 @@ def type_of(*texts: str | None) -> str:
     given = [text for text in texts if text is not None]
     if all(re.fullmatch(r"[-+]?\d+", text) for text in given):
         return "integer"
-    return "string" if any(np.isnan(parsed(text, "double")) for text in given) else "double"  # type: ignore[arg-type]
+    return "string" if any(np.isnan(parsed(text, "double")) for text in given) else "double"
 
 
 def constant(text: str | None, kind: str, size: int) -> Field:

@@ -1,6 +1,6 @@
 """Evaluates a document's model, with its segments, targets and outputs."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -27,7 +27,7 @@ VOTES = ("majorityVote", "weightedMajorityVote")
 MEANS = ("average", "weightedAverage", *VOTES)
 SUMS = ("sum", "weightedSum", "x-weightedSum")
 _RESCALINGS = {"min", "max", "rescaleFactor", "rescaleConstant", "castInteger"}
-_ROUNDINGS = {"round": lambda x: np.floor(x + 0.5), "ceiling": np.ceil, "floor": np.floor}
+_ROUNDINGS: dict[str, Callable[[Array], Array]] = {"round": lambda x: np.floor(x + 0.5), "ceiling": np.ceil, "floor": np.floor}
 
 
 class Result(NamedTuple):

@@ -10,7 +10,7 @@ from scipy import special
 
 from models.classifiers.pmml.document import Field, unsupported
 
-COMPARISONS = {
+COMPARISONS: dict[str, Callable[..., Any]] = {
     "equal": operator.eq,
     "notEqual": operator.ne,
     "lessThan": operator.lt,
@@ -55,7 +55,7 @@ _AGGREGATES: dict[str, Callable[..., Any]] = {
     "avg": np.nanmean,
     "median": np.nanmedian,
 }
-_TEXT = {"uppercase": str.upper, "lowercase": str.lower, "trimBlanks": str.strip}
+_TEXT: dict[str, Callable[[str], str]] = {"uppercase": str.upper, "lowercase": str.lower, "trimBlanks": str.strip}
 
 
 def call(name: str, arguments: Sequence[Field]) -> Field:
@@ -84,7 +84,7 @@ def call(name: str, arguments: Sequence[Field]) -> Field:
     kind = "double" if kind in ("string", "boolean") else kind
     with np.errstate(all="ignore"):
         if name in _AGGREGATES:
-            missing = np.isnan(values).all(axis=0)
+            missing = reduce(operator.and_, map(np.isnan, values))
             result = _AGGREGATES[name](np.where(missing, 0, values), axis=0)
         elif function := (_ARITHMETIC | _ROUNDING | _REAL).get(name):
             result = function(*values)
