@@ -56,6 +56,10 @@ def is_special(label: str) -> bool:
     return _SPECIAL.fullmatch(text_key(label)) is not None
 
 
+def is_no_value(label: str) -> bool:
+    return is_missing(label) or is_special(label) or is_rest(label)
+
+
 def parse_range(label: str) -> dict[str, Any] | None:
     """The ends of a `Bin`, or None if the label is no range."""
     text = text_key(label).translate(_SIGNS).strip()[:_LONGEST_RANGE]

@@ -9,7 +9,7 @@ from models.arrays import Array
 from models.classifiers.importers.library_scores import LibraryScores
 from models.classifiers.importers.spelling import class_key
 from models.classifiers.points import POINTS_TO_DOUBLE_ODDS, PointScale
-from models.classifiers.ranking import BACKWARDS_AUC, auc
+from models.classifiers.ranking import BACKWARDS_AUC, auc, check_direction
 from models.errors import InputError, listing
 from models.spec.classifier import AGREEMENT
 from models.spec.document import Value
@@ -113,12 +113,7 @@ def _from_label(library: LibraryScores, outputs: Array, labels: Array | None, la
 
 def _in_points(library: LibraryScores, points: Array, labels: Array | None) -> Decision:
     spec = library.matcher.spec
-    ranking = None if labels is None else auc(points, labels)
-    if ranking is not None and ranking < BACKWARDS_AUC and "lower_is_better" not in spec.model_fields_set:
-        raise InputError(
-            f"classifier.lower_is_better: the label's good outcomes have the fewer points (AUC {ranking:.2f}). Set it "
-            "to true if `cutoff` is the most that you approve, or to false if it is the fewest."
-        )
+    check_direction(spec, points, labels)
     # The usual doubling, moved by powers of ten for scores that span far more or less than a scorecard's.
     doublings = float(np.nanmax(np.abs(points - spec.cutoff))) / POINTS_TO_DOUBLE_ODDS or 1.0
     power = 0 if 0.1 <= doublings <= _MOST_DOUBLINGS else math.ceil(math.log10(doublings / _MOST_DOUBLINGS))

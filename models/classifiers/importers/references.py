@@ -20,6 +20,7 @@ _MOST_ROWS = 20_000
 # In doublings of the odds: two decimals of the usual points are enough.
 _POINTS_AGREEMENT = 0.006 / 20
 _FEWEST_FOR_A_PATTERN = 20
+_MOST_CODES = 3
 
 
 @dataclass(frozen=True)
@@ -134,13 +135,11 @@ def _cause_in_rows(schema: Schema, rows: Array, wrong: Array) -> str:
         )
     for feature, column in zip(schema, rows.T, strict=True):
         values = np.unique(column[wrong])
-        if (
-            feature.levels
-            and wrong.sum() >= 5
-            and np.isin(column, values).sum() <= min(1.1 * wrong.sum(), len(wrong) - 5)
-        ):
+        is_few = feature.levels or len(values) <= _MOST_CODES
+        if is_few and wrong.sum() >= 5 and np.isin(column, values).sum() <= min(1.1 * wrong.sum(), len(wrong) - 5):
+            mend = "If that is a code, list it in `special_values`."
             return (
-                f"They differ where '{feature.name}' is {listing(map(feature.decode, values), 5)}. Check how that is "
-                "spelt or coded for the model."
+                f"They differ where '{feature.name}' is {listing(map(feature.decode, values), 5)}. "
+                f"{mend if feature.is_numeric else 'Check how that is spelt or coded for the model.'}"
             )
     return "Check the order of `inputs`, the `codes` of categories, and that the export kept all of the model."

@@ -27,7 +27,11 @@ VOTES = ("majorityVote", "weightedMajorityVote")
 MEANS = ("average", "weightedAverage", *VOTES)
 SUMS = ("sum", "weightedSum", "x-weightedSum")
 _RESCALINGS = {"min", "max", "rescaleFactor", "rescaleConstant", "castInteger"}
-_ROUNDINGS: dict[str, Callable[[Array], Array]] = {"round": lambda x: np.floor(x + 0.5), "ceiling": np.ceil, "floor": np.floor}
+_ROUNDINGS: dict[str, Callable[[Array], Array]] = {
+    "round": lambda x: np.floor(x + 0.5),
+    "ceiling": np.ceil,
+    "floor": np.floor,
+}
 
 
 class Result(NamedTuple):

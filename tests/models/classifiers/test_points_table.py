@@ -48,10 +48,21 @@ def test_optbinnings_tables_give_its_own_points(name):
     assert (result.report["verified"], result.report["warnings"]) == (True, [])
 
 
-def test_special_codes_are_asked_for_where_the_table_counts_some():
+@pytest.mark.parametrize("name", ["optbinning.csv", "optbinning.xlsx"])
+def test_the_codes_of_a_special_bin_that_was_used_are_asked_for(name):
     with pytest.raises(InputError, match=r"special codes for 'debt'.*`special_values`"):
-        read(exported("optbinning.xlsx"), BOOK, "scorecard", cutoff=600)
-    assert "special bin of 'debt'" in read(exported("optbinning.csv"), BOOK, "scorecard", cutoff=600).warnings[0]
+        read(exported(name), BOOK, "scorecard", cutoff=600)
+
+
+def test_reference_scores_point_to_a_code_that_the_spec_lacks():
+    with pytest.raises(InputError, match=r"differ where 'debt' is 0\.0\. If that is a code"):
+        read(
+            exported("optbinning.csv"),
+            BOOK.assign(score=SCORES.optbinning),
+            "scorecard",
+            cutoff=600,
+            reference_scores="score",
+        )
 
 
 def test_no_plan_can_end_within_the_rounding_of_an_edge():

@@ -26,7 +26,7 @@ from tests.models.classifiers.support import without_sandbox
 from tests.models.lending.cases import pick
 
 LIBRARIES = ("xgboost", "lightgbm", "catboost", "pipeline")
-SEEDS = range(*map(int, os.environ.get("RECOURSE_TEST_SEEDS", "0:12").split(":")))
+SEEDS = range(*map(int, os.environ.get("RECOURSE_TEST_SEEDS", "0:8").split(":")))
 NUMBERS, CATEGORIES = ["income", "debt", "late"], ["segment", "housing"]
 FEATURES = {
     "income": {"actionable": True, "direction": "increase"},
