@@ -90,15 +90,15 @@ class Estimator(LoadedModel):
                 "which may score it differently. Send `reference_scores` to prove that it does not."
             )
         model, columns = self.model, self._typed(matcher.connect(self.names, self.count, self.unused), matcher)
-        inputs = inputs_of(columns, matcher)
+        inputs, names = inputs_of(columns, matcher), self.names or range(len(columns))
         is_frame = self.names is not None or any(column.is_category for column in columns)
 
         def as_given(frame: pd.DataFrame) -> Any:
             return frame if is_frame else frame.to_numpy()
 
         def to_input(rows: Array) -> Any:
-            cells = [_series(column, sent.values(rows)) for column, sent in zip(columns, inputs, strict=True)]
-            return as_given(pd.concat(cells, axis=1, keys=[column.name for column in columns]))
+            cells = (_typed_cells(column, sent.values(rows)) for column, sent in zip(columns, inputs, strict=True))
+            return as_given(pd.DataFrame(dict(zip(names, cells, strict=True))))
 
         def predict(frame: pd.DataFrame) -> Array:
             method = "predict_proba" if self.classes else "decision_function" if is_classifier(model) else "predict"
@@ -163,10 +163,8 @@ class Estimator(LoadedModel):
         return as_graph(ending_at(graph, scores_of(graph)[1]), ports, domain, favourable, link)
 
 
-def _series(column: Column, values: Array) -> pd.Series:
-    series = pd.Series(values, dtype=values.dtype)
-    return (
-        series.where(series.isin(column.words)).astype(pd.CategoricalDtype(column.words))
-        if column.is_category
-        else series
-    )
+def _typed_cells(column: Column, values: Array) -> Any:
+    if column.is_category:
+        series = pd.Series(values, dtype=values.dtype)
+        return series.where(series.isin(column.words)).astype(pd.CategoricalDtype(column.words))
+    return pd.Series(values, dtype=object) if values.dtype == object else values

@@ -27,7 +27,7 @@ def user_frame(columns: Sequence[Column], matcher: Matcher, rows: Array) -> pd.D
             cells = pd.Categorical.from_codes(pd.Index(column.words).get_indexer(cells), column.words)
         elif matcher.spec.missing is not None and cells.dtype != object:
             cells = np.where(np.isnan(cells), matcher.spec.missing, cells)
-        series.append(pd.Series(cells, dtype=cells.dtype))
+        series.append(pd.Series(cells, dtype=object) if cells.dtype == object else cells)
     return pd.DataFrame(dict(enumerate(series))).set_axis([column.name for column in columns], axis=1)
 
 

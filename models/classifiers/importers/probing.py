@@ -15,6 +15,7 @@ from models.schema.features import MAX_MAGNITUDE, Feature, Schema
 _QUANTILES = 257
 _MOST_WHOLE_NUMBERS = 1000  # few enough to try each, in case the model reads them as categories
 _ROWS_WITH_A_BLANK = 100
+_FEATURES_AT_ONCE = 25
 _TAILS = 4.0 ** np.arange(-2, 11)  # in ranges beyond either end
 
 Score = Callable[[Array], Array]  # encoded rows `[n, d]` to a model's outputs
@@ -55,14 +56,26 @@ class InputDomain:
             raise InputError(
                 f"classifier: it cannot score a typical row of the data ({fault}). Check `inputs` and types."
             )
+        # Most models run on anything, which one call shows for all the numbers together.
+        wanted = {i: np.union1d(domain.probes[i], extra[i]) for i, feature in enumerate(schema) if feature.is_numeric}
+        together = np.tile(domain.typical, (max(map(len, wanted.values()), default=1), 1))
+        for index, values in wanted.items():
+            together[: len(values), index] = values
+        with np.errstate(invalid="raise", divide="raise"):
+            takes_all = not _fault(score, together)
         for index, feature in enumerate(schema):
-            domain._narrow(index, np.unique(_seen(feature, rows[:, index])), extra[index], score)
+            if takes_all and feature.is_numeric:
+                domain.probes[index] = wanted[index]
+            else:
+                domain._narrow(index, np.unique(_seen(feature, rows[:, index])), extra[index], score)
         # A tree may have no answer for a blank on only some of its paths, so several rows are tried.
         complete = np.where(np.isnan(rows), domain.typical, rows)[:_ROWS_WITH_A_BLANK]
         complete = np.vstack([domain.typical, *([] if _fault(score, complete) else complete)])
-        for index in range(len(schema)):
-            if _fault(score, np.where(np.arange(len(schema)) == index, np.nan, complete)):
-                domain.refuses_missing.add(index)
+        for start in range(0, len(schema), _FEATURES_AT_ONCE):
+            group = range(len(schema))[start : start + _FEATURES_AT_ONCE]
+            blanked = [np.where(np.arange(len(schema)) == index, np.nan, complete) for index in group]
+            if _fault(score, np.vstack(blanked)):
+                domain.refuses_missing.update(i for i, some in zip(group, blanked, strict=True) if _fault(score, some))
         return domain
 
     def varying(self, feature: int, values: Array) -> Array:
