@@ -9,14 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Array
+from models.compiled.jit import kernel
 
 
-def moments(h: Array) -> tuple[Array, Array]:
-    """The mean and standard deviation `[B]` of `[B, S]`, exact where all samples are equal."""
-    shifted = h - h[:, :1]
-    mean = shifted.sum(1) / h.shape[1]
-    variance = np.einsum("bs,bs->b", shifted, shifted) / h.shape[1] - mean * mean
-    return h[:, 0] + mean, np.sqrt(np.maximum(variance, 0))
+def moments(h: Array) -> tuple[float, float]:
+    """The mean and standard deviation of samples `[S]`, exact where they are all equal."""
+    shifted = h - h[0]
+    mean = float(shifted.sum()) / len(h)
+    return float(h[0]) + mean, math.sqrt(max(float(shifted @ shifted) / len(h) - mean * mean, 0))
 
 
 def worst(samples: Array, share: float) -> Array:
@@ -44,19 +44,24 @@ class Goal:
 
     def margin(self, h: Array) -> Array:
         """`[B, S]` to `[B]`, at least 0 where the goal is met. It is in logits, as h is flat far from the threshold."""
-        if h.shape[1] == 1:
-            return self._logits(h[:, 0])
-        mean, std = moments(h)
-        margin, gap = self._logits(mean), mean - self.threshold
-        # The logit's secant converts the deviation to logits, so the margin is 0 exactly where LCB = threshold.
-        slope = np.full(len(h), 1 / (self.threshold * (1 - self.threshold)))
-        np.divide(margin, gap, out=slope, where=np.abs(gap) > 1e-9)
-        margin = margin - self.gamma * std * slope
-        if self.probability is not None:
-            margin = np.minimum(margin, self._logits(worst(h, self.probability)))
-        return margin
+        margin = _lcb_margin(np.require(h, float, "CW"), self.threshold, float(self.gamma))
+        if self.probability is None or h.shape[1] == 1:
+            return margin
+        return np.minimum(margin, _lcb_margin(worst(h, self.probability)[:, None].copy(), self.threshold, 0.0))
 
-    def _logits(self, h: Array) -> Array:
-        """logit(h) - logit(threshold); exactly 0 at a tie, which is an approval."""
-        h = np.minimum(np.maximum(h, 1e-200), 1 - 1e-15)
-        return np.log(h * (1 - self.threshold) / (self.threshold * (1 - h)))
+
+@kernel
+def _lcb_margin(h: Array, threshold: float, gamma: float) -> Array:
+    """logit(mean) - logit(threshold), less gamma deviations; exactly 0 at a tie, which is an approval."""
+    margins, size = np.empty(len(h)), h.shape[1]
+    for row in range(len(h)):
+        total = squares = 0.0
+        for sample in h[row]:
+            total, squares = total + (sample - h[row, 0]), squares + (sample - h[row, 0]) ** 2
+        mean, std = h[row, 0] + total / size, math.sqrt(max(squares / size - (total / size) ** 2, 0.0))
+        inside = min(max(mean, 1e-200), 1 - 1e-15)
+        margin = math.log(inside * (1 - threshold) / (threshold * (1 - inside)))
+        # The logit's secant converts the deviation to logits, so the margin is 0 exactly where LCB = threshold.
+        slope = margin / (mean - threshold) if abs(mean - threshold) > 1e-9 else 1 / (threshold * (1 - threshold))
+        margins[row] = margin - gamma * std * slope
+    return margins

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import Array
+from models.compiled.jit import kernel
 from models.search.actions import Actions
 from models.search.problem import Problem, Sampler
 from models.search.projection import nearest
@@ -23,6 +24,7 @@ SECANT = 0.2
 _INSIDE = 1e-5
 # How many steps either way the rounding tries, by the number of variables that an action sets.
 _ROUNDING_REACH = {1: 0, 2: 6, 3: 4, 4: 1, 5: 1}
+_PROPOSALS = 4
 
 
 class Linearisation(NamedTuple):
@@ -109,23 +111,44 @@ def rounded_roots(problem: Problem, linear: Linearisation) -> Actions:
     slopes = linear.slopes[0][:, slots] * space.price[slots]  # [C, K]
     intercepts = margins - slopes @ linear.actions.values[0, slots] + 1e-9 * slopes.any(1)
 
-    offsets, slack = _offsets(len(slots))  # [n, K] and [n]
-    points = origin + (np.rint((root.values[0, slots] - origin) / unit) + offsets) * unit
-    points = np.minimum(np.maximum(points, low), high)
-    rows, rates = np.arange(len(slack)), slopes.T[slack]  # [n, C]
-    # Where each margin crosses 0, in steps of the slack variable: a least value if it rises, a greatest if it falls.
-    zeros = points[rows, slack, None] - (intercepts + points @ slopes.T) / np.where(rates == 0, np.inf, rates)
-    steps = (zeros - origin[slack, None]) / unit[slack, None]
-    least = origin[slack] + unit[slack] * np.ceil(np.where(rates > 0, steps, -np.inf).max(1))
-    most = origin[slack] + unit[slack] * np.floor(np.where(rates < 0, steps, np.inf).min(1))
-    points[rows, slack] = np.minimum(np.maximum(before[slack], least), most)
-    points = np.minimum(np.maximum(points, low), high)
-
-    points = points[(intercepts + points @ slopes.T >= -1e-12).all(1)]
-    best = np.argsort((np.abs((points - before) * space.price[slots]) ** space.power).sum(1), kind="stable")[:8]
+    grid = np.array([root.values[0, slots], before, origin, unit, low, high, space.price[slots]])
+    points, costs = _near_root(grid, np.ascontiguousarray(slopes), intercepts, *_offsets(len(slots)), space.power)
+    best = costs.argsort(kind="stable")[:_PROPOSALS]
+    best = best[np.isfinite(costs[best])]
     found = root.take(np.zeros(len(best), int))
     found.values[:, slots] = points[best]
     return rounding(found, units=units)
+
+
+@kernel
+def _near_root(
+    grid: Array, slopes: Array, intercepts: Array, offsets: Array, slack: Array, power: int
+) -> tuple[Array, Array]:
+    """Grid points `[n, K]` and their costs `[n]`: infinite where `slopes @ point + intercepts` falls below 0."""
+    root, before, origin, unit, low, high, price = grid[0], grid[1], grid[2], grid[3], grid[4], grid[5], grid[6]
+    points, costs, margins = np.empty(offsets.shape), np.zeros(len(offsets)), np.empty(len(slopes))
+    for row in range(len(offsets)):
+        point, own = points[row], slack[row]
+        for k in range(len(point)):
+            value = origin[k] + (np.rint((root[k] - origin[k]) / unit[k]) + offsets[row, k]) * unit[k]
+            point[k] = origin[k] if k == own else min(max(value, low[k]), high[k])
+        # The slack variable takes the value nearest to its present one at which every margin holds.
+        value = before[own]
+        for c in range(len(slopes)):
+            margins[c] = intercepts[c]
+            for k in range(len(point)):
+                margins[c] += slopes[c, k] * point[k]
+            if slopes[c, own] != 0:
+                steps = -margins[c] / (slopes[c, own] * unit[own])
+                edge = origin[own] + unit[own] * (np.ceil(steps) if slopes[c, own] > 0 else np.floor(steps))
+                value = max(value, edge) if slopes[c, own] > 0 else min(value, edge)
+        point[own] = min(max(value, low[own]), high[own])
+        for c in range(len(slopes)):
+            costs[row] += np.inf if margins[c] + slopes[c, own] * (point[own] - origin[own]) < -1e-12 else 0.0
+        for k in range(len(point)):
+            effort = abs(point[k] - before[k]) * price[k]
+            costs[row] += effort * effort if power == 2 else effort
+    return points, costs
 
 
 @cache

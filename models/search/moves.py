@@ -23,6 +23,7 @@ class Moves(NamedTuple):
     efforts: Array  # [P] signed
     gains: Array  # [P] in the margin
     start: float  # the margin of doing nothing, below 0
+    best_gains: Array  # [A, 2] of each variable, downwards and upwards; 0 where it only does harm
     waiting: Array  # the gain of each of `space.waits`, where features age
 
 
@@ -49,4 +50,6 @@ def single_moves(problem: Problem, sampler: Sampler, count: int) -> Moves:
     margins = problem.margin(sampler, *actions)
     moves, gains = actions.take(slice(len(slots))), margins - margins[len(slots)]
     efforts, start = space.efforts(moves.values)[rows, slots], min(float(margins[len(slots)]), -1e-6)
-    return Moves(moves, slots, efforts, gains[rows], start, gains[len(slots) :])
+    best = np.zeros((len(space), 2))
+    np.maximum.at(best, (slots, (efforts > 0).astype(int)), gains[rows])
+    return Moves(moves, slots, efforts, gains[rows], start, best, gains[len(slots) :])

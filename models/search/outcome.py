@@ -54,7 +54,7 @@ def judge(problem: Problem, values: Array, acted: Array, months: int = 0) -> Out
     """`values` and `acted` are `[A]`."""
     months = int(months)
     batch = problem.sampler(sample_count(problem.query), stream=FRESH).run(values[None], acted[None], months)
-    (mean,), (std,) = moments(batch.h)
+    mean, std = moments(batch.h[0])
     lcb, margins = float(mean - problem.goal.gamma * std), problem.margins_of(batch)[0]
     keeps_rules = np.ones(1, bool)
     for limit in problem.limits:

@@ -84,20 +84,27 @@ class Problem:
         return self.drift.targets
 
     @cached_property
+    def descendants(self) -> list[int]:
+        return self.model.graph.descendants(self.targets)
+
+    @cached_property
     def has_slopes(self) -> bool:
         """Whether h is differentiable in all that a plan can move."""
-        classifier, below = self.model.classifier, self.model.graph.descendants(self.targets)
+        classifier = self.model.classifier
         if classifier.differentiable:
             return True
-        is_binned = any(len(classifier.splits(node)) for node in {*self.space.nodes, *below})
+        is_binned = any(len(classifier.splits(node)) for node in {*self.space.nodes, *self.descendants})
         return self.model.blueprint.spec.classifier.kind == "scorecard" and not is_binned
 
     @cached_property
     def has_jumps(self) -> bool:
         """Whether a descendant is discrete or may stick at a bound, so that each sample moves in jumps."""
         mechanisms = self.model.causal(self.query.method).mechanisms
-        below = self.model.graph.descendants(self.targets)
-        return any(mechanisms[node][0].has_jumps for node in below if node in mechanisms)
+        return any(mechanisms[node][0].has_jumps for node in self.descendants if node in mechanisms)
+
+    @cached_property
+    def _has_integer_descendant(self) -> bool:
+        return any(self.model.schema[node].type == "integer" for node in self.descendants)
 
     @property
     def is_smooth(self) -> bool:
@@ -127,6 +134,7 @@ class Problem:
 
         `smooth` leaves integer descendants unrounded. Stream `FRESH` is kept for the figures that a plan reports.
         """
+        smooth = smooth and self._has_integer_descendant
         key = (size, stream, smooth)
         if key not in self._samplers:
             draws, classifier = Draws(size, (self.query.seed, stream)), self.model.classifier
@@ -200,10 +208,10 @@ class Sampler:
 
     def __call__(self, values: Tensor, acted: Array, months: Array | int = 0) -> Tensor:
         """`values` and `acted` `[B, A]` to h `[B, S]`, or `[B, 1]` where nothing is uncertain."""
-        return self.score(self.columns(values, acted, months, classifier=self.code))
+        return self.score(self.columns(values, acted, months))
 
     def run(self, values: Array, acted: Array, months: Array | int = 0) -> Batch:
-        columns = self.columns(values, acted, months, classifier=self.code)
+        columns = self.columns(values, acted, months)
         return Batch(self, values, acted, months, columns, self.score(columns))
 
     def columns(self, values: Tensor, acted: Array, months: Array | int = 0, **options: Any) -> Columns:
@@ -214,7 +222,7 @@ class Sampler:
         if drift.responsive and np.any(months):
             responses = self.counterfactual(*drift.intervention(values, acted, 0), **options)
             whole = drift.add_responses(whole, acted, months, responses)
-        return self.counterfactual(whole, is_set, **options)
+        return self.counterfactual(whole, is_set, classifier=self.code, **options)
 
     def score(self, columns: Columns) -> Tensor:
         h = self.scorer(columns) if columns.h is None else columns.h

@@ -32,7 +32,9 @@ class Rounding:
         self._margin = 0.0 if model.blueprint.spec.classifier.kind == "scorecard" else _SPLIT_MARGIN
         self.origin = np.array([variable.origin for variable in variables])
         ends = np.array([_readable_ends(variable) for variable in variables]).reshape(-1, 2)
-        self._grid = np.vstack([space.before, self.origin, space.step, *ends.T])
+        # Sums of decimals leave noise in the last bits, so values keep 13 digits of the variable's own size.
+        size = np.floor(np.log10(np.abs(space.before) + space.range + space.step))
+        self._grid = np.vstack([space.before, self.origin, space.step, *ends.T, 10 ** np.clip(12 - size, 0, 22)])
         self._levels = [(slot, v.choices) for slot, v in enumerate(variables) if v.choices is not None]
         self._codes = [(slot, code, near) for slot, v in enumerate(variables) for code, near in _replacements(v)]
         mechanisms = model.causal(problem.query.method).mechanisms
@@ -81,10 +83,14 @@ class Rounding:
 def _units(worth: Array, price: Array, extent: Array, step: Array) -> Array:
     """The step, or else the power of ten that costs at most `worth` `[B]`."""
     units = np.empty((len(worth), len(price)))
-    for row in range(len(worth)):
-        for slot in range(len(price)):
+    for slot in range(len(price)):
+        unit = step[slot]
+        for row in range(len(worth)):
             size = min(max(worth[row] / price[slot], 1e-7 * extent[slot]), 0.01 * extent[slot])
-            units[row, slot] = step[slot] if step[slot] > 0 else 10.0 ** math.floor(math.log10(size))
+            # Neighbouring rows mostly share their unit.
+            if step[slot] == 0 and not unit <= size < 10 * unit:
+                unit = 10.0 ** math.floor(math.log10(size))
+            units[row, slot] = unit
     return units
 
 
@@ -96,6 +102,7 @@ def _round(
     rounded = np.empty_like(values)
     for slot in range(values.shape[1]):
         before, origin, step, low, high = grid[0, slot], grid[1, slot], grid[2, slot], grid[3, slot], grid[4, slot]
+        digits = grid[5, slot]
         edges = splits[starts[slot] : starts[slot + 1]]
         for row in range(len(values)):
             value, mode, unit = values[row, slot], modes[row, slot], units[row, slot]
@@ -118,9 +125,10 @@ def _round(
                 index = np.searchsorted(edges, snapped - margin * abs(snapped))
                 if index < len(edges) and edges[index] <= snapped + margin * abs(snapped):
                     snapped += heading * unit * np.ceil(2 * margin * abs(snapped) / unit + 1e-9)
-            # Sums of decimals leave noise in the last bits.
-            digits = 10.0 ** min(max(13 - math.floor(math.log10(abs(snapped) + abs(before) + unit)), 0), 22)
-            snapped = before if is_still or abs(snapped - before) < 1e-6 * unit else np.rint(snapped * digits) / digits
+            if is_still or abs(snapped - before) < 1e-6 * unit:
+                snapped = before
+            elif abs(snapped) * digits < 2**52:
+                snapped = np.rint(snapped * digits) / digits
             rounded[row, slot] = min(max(snapped + 0.0, low), high)
     return rounded
 
@@ -141,10 +149,10 @@ def _readable_ends(variable: Variable) -> tuple[float, float]:
 
 def _replacements(variable: Variable) -> list[tuple[float, float]]:
     """Each special code within a number's bounds, with the nearest amount: further out, if there is one."""
-    codes, found = {*variable.feature.special, *variable.feature.suspects}, []
-    unit = variable.step or 10.0 ** math.floor(math.log10(1e-3 * variable.feature.scale))
+    codes, found = {*variable.feature.special, *variable.feature.suspects}, list[tuple[float, float]]()
     for code in codes if variable.choices is None else ():
         if variable.low <= code <= variable.high:
+            unit = variable.step or 10.0 ** math.floor(math.log10(1e-3 * variable.feature.scale))
             away = math.copysign(unit, code - variable.before)
             near = (code + way * count * away for way in (1, -1) for count in range(1, len(codes) + 1))
             found.append((code, next(filter(variable.offers, near), variable.before)))

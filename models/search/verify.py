@@ -25,7 +25,8 @@ TRIES = 6  # scorings on fresh samples for each candidate
 CANDIDATE_SAVING, TRY_SAVING = 0.005, 0.001
 # A correction overshoots by this share of itself for each failure, so that the tries come to an end.
 OVERSHOOT = 0.05
-NEARBY = 0.3  # as a share of the cost
+# As shares of the cost: how far slopes are trusted, and the effort below which an action may well be needless.
+NEARBY, SMALL = 0.3, 0.2
 SMALLER = 1 - np.array([0.004, 0.008, 0.015, 0.025, 0.04, 0.07, 0.12, 0.2, 0.35, 0.6])
 LARGER = 1 + np.array([0.004, 0.008, 0.015, 0.025, 0.04, 0.07, 0.12, 0.2, 0.35, 0.6, 1.2])
 
@@ -60,9 +61,11 @@ def verified(problem: Problem, action: Actions) -> Outcome | None:
 
 def without_needless(problem: Problem, outcome: Outcome) -> Outcome:
     """Drops each action that the others can make up for at almost no cost."""
+    space, action = problem.space, actions_of(outcome)
     if outcome.acted.sum() + bool(outcome.months) < 2 or not outcome.acted.any():
         return outcome
-    space, action = problem.space, actions_of(outcome)
+    if problem.is_smooth and np.abs(space.efforts(outcome.values)[outcome.acted]).min() > SMALL * outcome.cost:
+        return outcome
     fewer = without_each(problem, action)
     margins = problem.margins(problem.search_sampler(), *Actions.join(action, Actions.waiting(space), fewer))
     start, margins = problem.overall(margins[1:2])[0], problem.overall(margins[2:] + outcome.margins - margins[0])
