@@ -11,6 +11,9 @@ import numpy as np
 from models.arrays import Array
 from models.search.space import ActionSpace
 
+# A candidate that a search did not finish is tried only if the finished ones turn out this many times as dear.
+RESERVE = 1.07
+
 
 class Actions(NamedTuple):
     values: Array  # [B, A]

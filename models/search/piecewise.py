@@ -5,14 +5,12 @@ members into offspring that cost a little less than the best plan so far, and ro
 classifier's splits. Successive halving scores them: all on the point estimate, the best on a small sample, and the
 very best on a large one. It stops when the plan no longer improves. Each further alternative repeats this, with the
 plans before it and their copies ruled out.
-
-Shapes: `n` actions, `A` variables.
 """
 
 import numpy as np
 
 from models.arrays import Array
-from models.search.actions import Actions, Candidates
+from models.search.actions import RESERVE, Actions, Candidates
 from models.search.choice import copies_of, ranking_cost
 from models.search.moves import single_moves
 from models.search.mutation import RESTART, Mutation
@@ -21,21 +19,26 @@ from models.search.problem import Problem
 from models.search.rounding import Rounding
 
 MOVES = 10  # sizes of change at which each number is first tried alone
-PARENTS, OFFSPRING, SAMPLED, CONFIRMED = 12, 300, 24, 3  # in each generation
-LARGE_SAMPLE = 8  # times the small one
-# The search stops after this many generations, or after `PATIENCE` in a row that save less than `PROGRESS`.
-GENERATIONS, PATIENCE, PROGRESS = 10, 3, 0.01
+PARENTS, OFFSPRING, SAMPLED, CONFIRMED = 12, 300, 48, 3  # in each generation
+# So many of the sampled need only pass on the point estimate, since an inherited bias may be far off.
+UNBIASED = 12
+SMALL_SAMPLE, LARGE_SAMPLE = 0.5, 8  # times the size of `Problem.search_sampler`
+_MOST_SAMPLES = 1024
+# The search stops after this many generations, or after `PATIENCE` in a row that gain less than `PROGRESS`:
+# a share of the cost or, while nothing passes, logits.
+GENERATIONS, PATIENCE, PATIENCE_WITHOUT_PLAN, PROGRESS = 10, 3, 5, 0.01
 
 
 def search(problem: Problem, starts: Actions) -> Candidates:
     evolution = _Evolution(problem, starts)
     population = evolution.population
     for _ in range(problem.query.alternatives):
-        bounds = [population.bound]
-        while len(bounds) <= GENERATIONS:
+        history = [population.record()]
+        while len(history) <= GENERATIONS:
             evolution.breed()
-            bounds.append(population.bound)
-            if len(bounds) > PATIENCE and bounds[-1] > (1 - PROGRESS) * bounds[-1 - PATIENCE]:
+            history.append(population.record())
+            patience = PATIENCE if population.bound < np.inf else PATIENCE_WITHOUT_PLAN
+            if len(history) > patience and history[-1] > history[-1 - patience] - PROGRESS:
                 break
         if population.bound == np.inf:
             break
@@ -43,7 +46,8 @@ def search(problem: Problem, starts: Actions) -> Candidates:
     actions, _, margins, _, is_confirmed = population.members
     costs = np.where(margins >= 0, actions.costs(problem.space), np.inf)
     # One that was not confirmed is only a reserve.
-    costs = np.where(is_confirmed, costs, np.maximum(costs, costs[is_confirmed & (margins >= 0)].max(initial=0)))
+    least = costs[is_confirmed].min(initial=np.inf)
+    costs = np.where(is_confirmed, costs, RESERVE * np.maximum(costs, least if least < np.inf else 0))
     order = np.lexsort((-margins, ~is_confirmed))
     return Candidates(actions.take(order), costs[order])
 
@@ -51,11 +55,11 @@ def search(problem: Problem, starts: Actions) -> Candidates:
 class _Evolution:
     def __init__(self, problem: Problem, starts: Actions) -> None:
         self._problem, space = problem, problem.space
-        self._point, self._small = problem.point_sampler(), problem.search_sampler()
-        self._large_size = min(LARGE_SAMPLE * self._small.size, 1024)
+        size = problem.search_size
+        self._point, self._large_size = problem.point_sampler(), min(LARGE_SAMPLE * size, _MOST_SAMPLES)
+        self._small = problem.sampler(2 * round(SMALL_SAMPLE * size / 2), problem.is_smooth)
         moves = single_moves(problem, self._point, MOVES)
         self.population, self._mutation = Population(problem, -moves.start), Mutation(problem, moves)
-        self._uncertain = _uncertain_children(problem)
         # A projection with irrational weights tells actions apart.
         self._weights, self._seen = np.sqrt(np.arange(len(space)) + np.pi), np.array([np.inf])
         waiting = Actions.waiting(space, space.waits if space.ages else (0,))
@@ -84,13 +88,16 @@ class _Evolution:
         if is_new.any():
             keys, rows = keys[is_new], rows[is_new]
             actions, costs, biases = actions.take(rows), costs[rows], biases[rows]
-            is_uncertain = self._is_uncertain(actions)
-            expected = problem.margin(self._point, *actions) - biases[:, 0] * is_uncertain
-            best = fittest(actions.acted, np.where(rows < given, -np.inf, population.scores(costs, expected)), SAMPLED)
-            actions, biases, is_uncertain = actions.take(best), biases[best], is_uncertain[best]
-            margins = problem.margin(self._small, *actions) - biases[:, 1] * is_uncertain
-            biases[:, 0] += (expected[best] - margins) * is_uncertain
-            population.add(Members(actions, costs[best], margins, biases, ~is_uncertain))
+            estimates = problem.margin(self._point, *actions)
+            scores = np.where(rows < given, -np.inf, population.scores(costs, estimates - biases[:, 0]))
+            if len(passing := (estimates >= 0).nonzero()[0]):
+                by_cost = passing[costs[passing].argsort(kind="stable")]
+                scores[by_cost[len(passing) * (2 * np.arange(UNBIASED) + 1) // (2 * UNBIASED)]] = -np.inf
+            best = fittest(actions.acted, scores, SAMPLED)
+            actions, biases = actions.take(best), biases[best]
+            margins = problem.margin(self._small, *actions) - biases[:, 1]
+            biases[:, 0] = estimates[best] - margins
+            population.add(Members(actions, costs[best], margins, biases, np.zeros(len(best), bool)))
             self._seen = np.sort(np.concatenate([self._seen, keys[best]]))
         self._confirm()
 
@@ -108,30 +115,3 @@ class _Evolution:
         if len(rows):
             large = problem.sampler(self._large_size, problem.is_smooth)
             population.confirm(rows, problem.margin(large, *actions.take(rows)))
-
-    def _is_uncertain(self, actions: Actions) -> Array:
-        """`[n]`: whether each action leaves an uncertain feature to follow it, or may do so."""
-        if self._point.size > 1:
-            return np.ones(actions.size, bool)
-        follows = (actions.values != self._problem.space.before) @ self._uncertain[:-1]
-        if self._problem.space.ages:
-            follows += (actions.months > 0)[:, None] * self._uncertain[-1]
-        follows[:, :-1] *= ~actions.acted
-        return follows @ np.ones(follows.shape[1]) > 0
-
-
-def _uncertain_children(problem: Problem) -> Array:
-    """`[A + 1, A + 1]`: 1 where a variable, then waiting, directly moves an uncertain variable, then any other."""
-    model, nodes = problem.model, problem.space.nodes
-    causal = model.causal(problem.query.method)
-    causes = {node: {slot} for slot, node in enumerate(nodes)}
-    for node in model.blueprint.ageing:
-        causes.setdefault(node, set()).add(len(nodes))
-    reaches = np.zeros((len(nodes) + 1, len(nodes) + 1))
-    for node in model.graph.descendants(problem.targets):
-        above = set().union(*(causes.get(parent, ()) for parent in model.graph.parents[node]))
-        if node in causal.mechanisms and node not in causal.points:
-            reaches[list(above), nodes.index(node) if node in nodes else -1] = 1
-        else:
-            causes.setdefault(node, set()).update(above)
-    return reaches

@@ -3,6 +3,7 @@
 Shapes: `n` actions, `A` variables.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ class Members(NamedTuple):
     costs: Array  # [n] with the penalty for each action
     margins: Array  # [n] the best estimate
     biases: Array  # [n, 2] by how much the point estimate and the small sample overstate it, as measured or inherited
-    is_confirmed: Array  # [n] whether that estimate is exact, or from the large sample
+    is_confirmed: Array  # [n] whether that estimate is from the large sample
 
 
 class Population:
@@ -42,19 +43,23 @@ class Population:
         joined = (np.concatenate(pair) for pair in zip(self.members[1:], new[1:], strict=True))
         self.members = Members(Actions.join(self.members.actions, new.actions), *joined)
         self.is_open = np.concatenate([self.is_open, np.ones(new.actions.size, bool)])
-        self._update_bound()
 
     def confirm(self, rows: Array, margins: Array) -> None:
         self.members.biases[rows] += (self.members.margins[rows] - margins)[:, None]
         self.members.margins[rows], self.members.is_confirmed[rows] = margins, True
         self._update_bound()
 
+    def record(self) -> float:
+        """Falls as the search gains: the logarithm of `bound` or, far above that, the least shortfall."""
+        if self.bound < np.inf:
+            return math.log(self.bound + 1e-300)
+        return 1e3 - float(self.members.margins[self.is_open & self.members.is_confirmed].max(initial=-1e6))
+
     def set_aside_best(self) -> None:
         """So that later generations look for a plan that differs from it."""
-        actions, costs = self.members[:2]
-        best = np.flatnonzero(self.is_open & (costs == self.bound))[:1]
-        self.chosen = Actions.join(self.chosen, actions.take(best))
-        self.is_open = ~copies_of(self._space, actions, self.chosen)
+        best = np.flatnonzero(self.is_open & self.members.is_confirmed & (self.members.costs == self.bound))[:1]
+        self.chosen = Actions.join(self.chosen, self.members.actions.take(best))
+        self.is_open = ~copies_of(self._space, self.members.actions, self.chosen)
         self._update_bound()
 
     def scores(self, costs: Array, margins: Array) -> Array:

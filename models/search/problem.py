@@ -119,11 +119,14 @@ class Problem:
             self.sampler(FEW_SAMPLES, self.has_slopes) if redraws or np.isnan(self.applicant[moving]).any() else point
         )
 
+    @property
+    def search_size(self) -> int:
+        if self.goal.probability is None:
+            return SAMPLES
+        return min(max(2 * round(2 / (1 - self.goal.probability)), 2 * SAMPLES), MOST_SAMPLES)
+
     def search_sampler(self) -> "Sampler":
-        size = SAMPLES
-        if self.goal.probability is not None:
-            size = min(max(2 * round(2 / (1 - self.goal.probability)), 2 * size), MOST_SAMPLES)
-        return self.sampler(size, self.is_smooth)
+        return self.sampler(self.search_size, self.is_smooth)
 
     def check_deadline(self) -> None:
         """Every call of a sampler does this. The clock may end a search, but must never steer it."""

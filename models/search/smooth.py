@@ -11,7 +11,7 @@ Shapes: `N` branches, `A` variables.
 import numpy as np
 
 from models.arrays import Array
-from models.search.actions import Actions, Candidates
+from models.search.actions import RESERVE, Actions, Candidates
 from models.search.branches import Branches
 from models.search.choice import cost_to_beat, ranking_cost
 from models.search.goal import extrapolate
@@ -30,8 +30,6 @@ CONVERGED = 0.15
 ROUNDS, RANKED, FINALISTS = 3, 24, 3
 # The share of what uncertainty adds to a branch's cost that iterating on samples may win back.
 OPTIMISM = 0.4
-# A branch that did not reach the final is tried only if the finalists turn out this many times as dear.
-RESERVE = 1.1
 
 
 def search(problem: Problem) -> Candidates:

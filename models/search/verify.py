@@ -23,6 +23,7 @@ ATTEMPTS = 8  # candidates that may be tried for each plan
 TRIES = 6  # scorings on fresh samples for each candidate
 # Savings below these shares of the cost are within the sampling error: for another candidate, and for another try.
 CANDIDATE_SAVING, TRY_SAVING = 0.005, 0.001
+BISECTED = 0.02  # as a share of the cost
 # A correction overshoots by this share of itself for each failure, so that the tries come to an end.
 OVERSHOOT = 0.05
 # As shares of the cost: how far slopes are trusted, and the effort below which an action may well be needless.
@@ -95,13 +96,10 @@ def _line_search(problem: Problem, action: Actions) -> Outcome | None:
     ):
         proposals = Rounding.of(problem)(action, OUTWARD if linear else NEAREST)
     for _ in range(TRIES):
-        ranks = ranking_cost(problem, proposals.costs(space), proposals.acted)
-        for each in tried:
-            ranks[(proposals.values == each.values).all(1) & (proposals.months == each.months)] = np.inf
-        if ranks.min(initial=np.inf) >= (_worth_trying(problem, best) if best else np.inf):
+        chosen = _cheapest(problem, proposals, tried, best) or (best and _halfway(problem, best, tried))
+        if not chosen:
             break
-        index = ranks.argmin()
-        tried.append(last := judge(problem, proposals.values[index], proposals.acted[index], proposals.months[index]))
+        tried.append(last := judge(problem, *(part[0] for part in chosen)))
         best, failures = last if last.passes else best, failures + (not last.passes)
         proposals = action.take([])
         if linear and failures < 3:
@@ -110,6 +108,25 @@ def _line_search(problem: Problem, action: Actions) -> Outcome | None:
         if not linear or not (best or proposals.size):
             proposals = _by_samples(problem, last, failures)
     return best
+
+
+def _cheapest(problem: Problem, proposals: Actions, tried: list[Outcome], best: Outcome | None) -> Actions | None:
+    """The cheapest of `proposals` that is new, and enough cheaper than `best` to be worth a try."""
+    ranks = ranking_cost(problem, proposals.costs(problem.space), proposals.acted)
+    for each in tried:
+        ranks[(proposals.values == each.values).all(1) & (proposals.months == each.months)] = np.inf
+    is_worth_it = ranks.min(initial=np.inf) < (_worth_trying(problem, best) if best else np.inf)
+    return proposals.take([int(ranks.argmin())]) if is_worth_it else None
+
+
+def _halfway(problem: Problem, best: Outcome, tried: list[Outcome]) -> Actions | None:
+    """Bisection, between `best` and the dearest try that failed, where these are still far apart."""
+    failed = [each for each in tried if each.cost < best.cost and (each.acted == best.acted).all()]
+    short = max(failed, key=lambda each: each.cost, default=None)
+    if short is None or short.cost > (1 - BISECTED) * best.cost:
+        return None
+    middle = Actions.one((best.values + short.values) / 2, best.acted, (best.months + short.months) // 2)
+    return _cheapest(problem, Rounding.of(problem)(middle), tried, best)
 
 
 def _updated(problem: Problem, linear: Linearisation, first: Outcome, second: Outcome) -> Linearisation:

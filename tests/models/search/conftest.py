@@ -3,6 +3,7 @@ import pytest
 from benchmarks.harness import fit
 from benchmarks.oracle import Truth
 from benchmarks.worlds import LOAN
+from models.search import exact
 from models.search.problem import Sampler
 
 
@@ -14,6 +15,13 @@ def loan():
 @pytest.fixture(scope="package")
 def denied(loan):
     return Truth(LOAN, loan.classifier).denied(8, 12)
+
+
+@pytest.fixture(params=["exact", "smooth"])
+def either_search(request, monkeypatch):
+    """Runs a test again without the exact solver, which would otherwise answer whatever is certain."""
+    if request.param == "smooth":
+        monkeypatch.setattr(exact, "solve", lambda *args, **options: None)
 
 
 @pytest.fixture

@@ -13,7 +13,8 @@ from benchmarks.worlds import LOAN
 from models.errors import InputError
 from models.model import RecourseModel
 from models.query import Evaluation, Query
-from models.recourse import evaluate, find_recourse
+from models.recourse import evaluate, find_recourse, pose
+from models.search.solve import solve
 from tests.models.search.lenders import APPLICANT, actions, ask, best, lender
 
 SLOPES = {"income": 0.04, "debt": -0.02, "savings": 0.03}
@@ -157,7 +158,13 @@ def test_loan_plans_work_in_truth_at_near_the_oracles_cost(loan, denied):
     assert 0.98 * least < cost < 1.25 * least
 
 
-@pytest.mark.parametrize("ticks", [0, 2, 6])
+def test_a_smooth_request_takes_few_batches(loan, denied, batches):
+    for row in range(len(denied)):
+        solve(pose(loan, Query(applicant=denied.applicant(row))))
+    assert len(batches) <= 10 * len(denied)
+
+
+@pytest.mark.parametrize("ticks", [0, 2, 5])
 def test_a_search_past_its_deadline_stops_without_a_plan(loan, denied, monkeypatch, ticks):
     clock = itertools.count()
     monkeypatch.setattr(time, "monotonic", lambda: next(clock))

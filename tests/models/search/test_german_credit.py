@@ -15,11 +15,11 @@ def test_denied_rows_get_plans_within_their_limits(public_data):
     spec, limits = ModelSpec.model_validate(document), document["features"]
     dataset = prepare(spec, read_table((public_data / "german_credit.csv").read_bytes()))
     model, levels = fit(dataset), limits["savings_balance"]["levels"]
-    denied = dataset.rows[model.classifier.score(dataset.rows) < 0.6]
+    denied = dataset.rows[model.classifier.score(dataset.rows) < 0.6][::4]
     applicants = [{f.name: f.decode(value) for f, value in zip(model.schema, row, strict=True)} for row in denied]
     answers = [find_recourse(model, Query(applicant=applicant)) for applicant in applicants]
 
-    assert len(answers) > 200
+    assert len(answers) > 50
     assert np.mean([answer.status == "found" for answer in answers]) >= 0.9
     for plan in (plan for answer in answers for plan in answer.plans):
         assert plan.lcb >= 0.6

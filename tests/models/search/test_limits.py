@@ -12,6 +12,7 @@ POINTS = {
     "grade": dict(zip(GRADES, [0, 0.6, 1.2, 1.8], strict=True)),
     "home": dict(zip(HOMES, [1.1, 2, 0], strict=True)),
 }
+pytestmark = pytest.mark.usefixtures("either_search")
 
 
 @pytest.fixture(scope="module")

@@ -10,6 +10,7 @@ from tests.models.search.lenders import GRADES, HOMES, actions, best, cheapest_b
 SLOPES = {"income": 0.04, "debt": -0.02}
 FREE = {"income": {}, "debt": {}}
 CHAIN = [("income", "savings")]
+pytestmark = pytest.mark.usefixtures("either_search")
 
 
 def assert_costs(plan, optimum):
@@ -58,7 +59,7 @@ def test_a_feature_that_cannot_be_held_follows_its_cause():
     assert actions(asked) == actions(specified) == pytest.approx({"income": 80}, abs=0.2)
 
 
-def test_l1_uses_the_steepest_lever_until_it_runs_out():
+def test_l1_uses_the_steepest_variable_until_it_runs_out():
     model = lender(SLOPES, -1, FREE, norm="l1")
     assert actions(best(model)) == pytest.approx({"income": 55}, abs=0.1)
     capped = best(model, constraints={"income": {"max": 50}})
@@ -74,14 +75,14 @@ def test_weights_and_scales_price_a_change(income, asked):
 
 
 @pytest.mark.parametrize(("most", "steepness"), [(1, 4), (2, np.hypot(4, 3)), (3, np.linalg.norm([4, 3, 2]))])
-def test_max_actions_keeps_the_steepest_levers(most, steepness):
+def test_max_actions_keeps_the_steepest_variables(most, steepness):
     plan = best(lender({**SLOPES, "savings": 0.03}, -1.45, {**FREE, "savings": {}}), max_actions=most)
     assert len(plan.actions) == most
     assert_costs(plan, 1 / steepness)
 
 
 @pytest.mark.parametrize("most", [3, 8])
-def test_the_beam_finds_the_steepest_of_thirty_levers(most):
+def test_the_beam_finds_the_steepest_of_thirty_variables(most):
     slopes = {f"x{i}": slope for i, slope in enumerate(np.random.default_rng(1).normal(0, 0.02, 30).tolist())}
 
     def columns(book, rng):

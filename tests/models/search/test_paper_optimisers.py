@@ -23,10 +23,10 @@ def line_model(own=0.0, **fields):
     """savings = 2 × income exactly, and approval needs income + savings / 2 ≥ 2, at a cost of |change| / 10."""
     income = np.linspace(-5, 5, 60)
     table = Table.from_columns({"income": income, "savings": 2 * income, "housing": np.array(["own", "rent"] * 30)})
-    lever = {"actionable": True, "scale": 10}
+    variable = {"actionable": True, "scale": 10}
     spec = {
         "graph": {"edges": [["income", "savings"]], "nodes": ["housing"]},
-        "features": {"income": lever, "savings": lever, "housing": {"actionable": True, "weight": 0.05}},
+        "features": {"income": variable, "savings": variable, "housing": {"actionable": True, "weight": 0.05}},
         "classifier": {
             "kind": "scorecard",
             "intercept": -2,
@@ -118,7 +118,7 @@ def test_under_uncertainty_the_gradient_method_agrees_with_the_default_and_beats
 def test_the_grid_finds_its_cheapest_feasible_point(loans):
     model, people = loans
     problem = pose(model, Query(applicant=people.applicant(0), bins=6))
-    options = [grid.grid_values(lever, 6) for lever in problem.space.variables]
+    options = [grid.grid_values(variable, 6) for variable in problem.space.variables]
     values, acted = Catalogue(problem, options)[:]
     assert len(np.unique(np.hstack([values, acted]), axis=0)) == catalogue_size(options, 3) == 4 * 7 + 6 * 49 + 4 * 343
 

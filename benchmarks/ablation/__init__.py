@@ -1,0 +1,1 @@
+"""What each stage of the `auto` search is worth."""
