@@ -28,7 +28,7 @@ BISECTED = 0.02  # as a share of the cost
 OVERSHOOT = 0.05
 # As shares of the cost: how far slopes are trusted, and the effort below which an action may well be needless.
 NEARBY, SMALL = 0.3, 0.2
-SMALLER = 1 - np.array([0.004, 0.008, 0.015, 0.025, 0.04, 0.07, 0.12, 0.2, 0.35, 0.6])
+SMALLER = 1 - np.array([0.004, 0.008, 0.015, 0.025, 0.04, 0.07, 0.12, 0.2, 0.35, 0.6, 1.0])
 LARGER = 1 + np.array([0.004, 0.008, 0.015, 0.025, 0.04, 0.07, 0.12, 0.2, 0.35, 0.6, 1.2])
 
 
@@ -105,8 +105,9 @@ def _line_search(problem: Problem, action: Actions) -> Outcome | None:
         if linear and failures < 3:
             linear = _updated(problem, linear, tried[-2], last) if len(tried) > 1 else linear
             proposals = _by_slopes(problem, linear, last, failures)
-        if not linear or not (best or proposals.size):
-            proposals = _by_samples(problem, last, failures)
+        # Slopes know nothing of what a rounded value leaves to spare in the wait, nor of a condition's own jumps.
+        if not linear or not (best or proposals.size) or last.months or problem.conditions:
+            proposals = Actions.join(proposals, _by_samples(problem, last, failures))
     return best
 
 
