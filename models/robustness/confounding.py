@@ -17,9 +17,8 @@ from models.robustness.variants import expected_margin, goal_margin, rerun
 from models.scm.domain import bounds
 from models.search.problem import Batch, Problem
 
-_CORRELATIONS = np.array([0.0, 0.04, 0.1, 0.2, 0.35, 0.55, 0.8, 0.99])
-# With more ways to be biased than this, one pass at `_PROBE` picks the worst of them.
-_MOST_SCENARIOS, _PROBE = 4, 0.3
+# Every effect is tried at the first correlation, where most plans fail, and the two that hurt most at the others.
+_FIRST, _LATER = 0.15, np.array([0.25, 0.4, 0.6, 0.8, 0.99])
 _MOST_CELLS = 16_384  # variants times samples in one pass
 _GOLDEN = (5**0.5 - 1) / 2
 _UNAFFECTED = 10.0  # the margin of an action that leans on no learned effect
@@ -69,15 +68,18 @@ def least_confounding(problem: Problem, batch: Batch, room: float) -> float | No
     def margins(which: Array, signed: Array) -> Array:
         return _measured(expected_margin, problem, batch, effects, which, np.zeros(len(which), int), signed)
 
-    which, signs = np.arange(len(effects)).repeat(2), np.tile([1.0, -1.0], len(effects))
-    if len(which) > _MOST_SCENARIOS:
-        worst = np.argsort(margins(which, _PROBE * signs), kind="stable")[: _MOST_SCENARIOS // 2]
-        which, signs = which[worst], signs[worst]
-    asked = problem.query.withstand and problem.query.withstand.confounding
-    grid = np.union1d(_CORRELATIONS, [asked]) if asked else _CORRELATIONS
-    found = margins(which.repeat(len(grid) - 1), np.outer(signs, grid[1:]).ravel()).reshape(len(which), -1).min(0)
     own = float(expected_margin(problem, batch)[0])
-    found = np.r_[room, found + (room - own if np.isfinite(own) else 0.0)]
+    offset = room - own if np.isfinite(own) else 0.0
+    which, signs = np.arange(len(effects)).repeat(2), np.tile([1.0, -1.0], len(effects))
+    probed = margins(which, _FIRST * signs) + offset
+    grid, found = np.array([0.0, _FIRST]), np.array([room, probed.min()])
+    if not 0 > found[1] > -np.inf or not problem.model.classifier.differentiable:
+        # A margin that is not smooth may fall anywhere before the first.
+        rest = _LATER if found[1] >= 0 else _FIRST * np.arange(1, 4) / 4
+        worst = np.argsort(probed, kind="stable")[:2]
+        more = margins(which[worst].repeat(len(rest)), np.outer(signs[worst], rest).ravel()).reshape(2, -1).min(0)
+        order = np.argsort(grid := np.r_[grid, rest])
+        grid, found = grid[order], np.r_[found, more + offset][order]
     if not (fails := found < 0).any():
         return 1.0
     # The bias, and so nearly the margin, is linear in ρ / sqrt(1 − ρ²), the tangent of arcsin ρ.

@@ -13,10 +13,8 @@ from models.robustness.shortfall import largest_shortfall
 from models.robustness.variants import expected_margin, keeps_rules
 from models.scm.draws import Draws
 from models.search.outcome import Outcome, sample_count
-from models.search.problem import FRESH, Batch, Problem, Sampler
+from models.search.problem import FRESH, SAMPLES, Batch, Problem, Sampler
 
-# Variants of a plan share their draws, so few samples show how they differ from it.
-_VARIANT_SAMPLES = 32
 _REDRAWN_SAMPLES = 256
 _SUREST = 0.999  # no stand-in shows that the next model is certain to approve
 
@@ -26,8 +24,9 @@ def robustness_of(problem: Problem, outcome: Outcome) -> Robustness:
     fresh = Batch(problem.sampler(sample_count(problem.query), stream=FRESH), *action, outcome.columns, outcome.h[None])
     room = float(expected_margin(problem, fresh)[0])
     noisy = _noisy(problem, outcome)
+    # Variants of a plan share their draws, so the search's few samples show how they differ from it.
     if noisy or not outcome.is_certain:
-        few = _untimed(problem, _VARIANT_SAMPLES).run(*action)
+        few = _untimed(problem, SAMPLES).run(*action)
     else:
         few = fresh._replace(sampler=_untimed(problem, 1))
     retraining = None
@@ -45,7 +44,7 @@ def robustness_of(problem: Problem, outcome: Outcome) -> Robustness:
 
 def _untimed(problem: Problem, size: int) -> Sampler:
     """A plan that was found in time is not lost for the sake of its figures."""
-    return replace(problem.sampler(size), deadline=math.inf)
+    return replace(problem.sampler(size, problem.is_smooth and size > 1), deadline=math.inf)
 
 
 def _noisy(problem: Problem, outcome: Outcome) -> list[int]:

@@ -27,6 +27,8 @@ class Shortfall:
     share: float
 
     def margin(self, problem: Problem, batch: Batch) -> Array:
+        if not len(problem.space):
+            return goal_margin(problem, batch)
         margin = goal_margin(problem, _falling_short(problem, batch, np.array([self.share])))
         smaller = _SHARES[(_SHARES > 0) & (self.share > _SHARES)]
         if len(smaller) and not problem.model.classifier.differentiable and (met := np.flatnonzero(margin >= 0)).size:
@@ -43,6 +45,8 @@ def largest_shortfall(problem: Problem, batch: Batch, room: float) -> float:
     Args:
         room: the action's `expected_margin` on more samples than `batch` has, which corrects their noise.
     """
+    if (batch.values == problem.space.before).all():
+        return 1.0
     asked = problem.query.withstand and problem.query.withstand.shortfall
     shares, offset = np.union1d(_SHARES, [asked]) if asked else _SHARES, 0.0
     for start, end in pairwise((*_PASSES[:-1], len(shares))):

@@ -11,8 +11,7 @@ from models.arrays import Array
 from models.scm.counterfactual import Columns
 from models.search.problem import Batch, Problem
 
-# Logits for each standard deviation by which a rule is broken.
-_RULE_PENALTY = 10.0
+_RULE_PENALTY = 3.0  # logits for each standard deviation of a rule's slack
 _FLOOR = 1e-15
 
 
@@ -20,7 +19,7 @@ def rerun(batch: Batch, rows: Array, values: Array | None = None, shifts: Mappin
     """The actions `rows` `[R]` of `batch` on the same draws, with other `values` `[R, A]` or with shifted effects."""
     months = batch.months if isinstance(batch.months, int) else np.broadcast_to(batch.months, len(batch.values))[rows]
     values, acted = batch.values[rows] if values is None else values, batch.acted[rows]
-    columns = batch.sampler.columns(values, acted, months, **({"shifts": shifts} if shifts else {}))
+    columns = batch.sampler.columns(values, acted, months, shifts=shifts, classifier=batch.sampler.code)
     return Batch(batch.sampler, values, acted, months, columns, batch.sampler.score(columns))
 
 
@@ -29,8 +28,7 @@ def goal_margin(problem: Problem, batch: Batch) -> Array:
     margin = problem.goal.margin(batch.h)
     for limit in problem.limits:
         if limit.rule is not None:
-            room = limit.margin(batch.columns)
-            margin = np.where(room < 0, np.minimum(margin, 0) + _RULE_PENALTY * room, margin)
+            margin = np.minimum(margin, _RULE_PENALTY * limit.margin(batch.columns))
     return margin
 
 
