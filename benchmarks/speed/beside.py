@@ -159,7 +159,7 @@ def batch(pair: Pair) -> list[Row]:
 
 def _timed_batch(server: Server, model_id: str, people: People) -> tuple[float, list[float]]:
     """Rows a second from the upload's first byte, and the service's megabytes about every second."""
-    table, levels, started = people.csv(), [], time.perf_counter()
+    table, levels, started = people.csv(), list[float](), time.perf_counter()
     state = server.client.post("/recourse/batch", data={"model": model_id}, files={"data": table}).json()
     while state["status"] in ("queued", "running") or not levels:
         levels.append(megabytes(server))

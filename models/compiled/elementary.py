@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
 
-from models.compiled.jit import helper, inlined
+from models.compiled.jit import helper, inlined, intrinsic
 
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10

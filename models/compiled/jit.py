@@ -3,13 +3,15 @@
 import sys
 import zlib
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numba
+import numba.extending
 
 _COMPILED = ("models.compiled.", "models.search.exact.")
+_njit: Any = partial(cast(Any, numba.njit), error_model="numpy", no_cfunc_wrapper=True)
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -19,17 +21,18 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """
     # Numba notices edits to the function's own file alone, so the name of its cache stands for the others.
     function.__qualname__ += f"_{_fingerprint(function.__module__):08x}"
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return numba.njit(cache=True, **options)(function)
+        return _njit(nogil=True, cache=True)(function)
     except RuntimeError:  # none of those folders can be written
-        return numba.njit(**options)(function)
+        return _njit(nogil=True)(function)
 
 
 # For a function that only kernels call. It may make no arrays, and in return spends no time on counting references.
-helper = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
+helper = _njit(no_cpython_wrapper=True, _nrt=False)
 # The same, where a call would take as long as the function.
-inlined = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, forceinline=True)
+inlined = _njit(no_cpython_wrapper=True, _nrt=False, forceinline=True)
+# For a function that writes LLVM instructions. Its callers leave out its first argument.
+intrinsic: Any = numba.extending.intrinsic
 
 
 def _fingerprint(module: str) -> int:
@@ -37,7 +40,7 @@ def _fingerprint(module: str) -> int:
     found, waiting = set(), {module}
     while waiting:
         found.add(name := waiting.pop())
-        imported = {getattr(value, "__module__", "") for value in vars(sys.modules[name]).values()}
+        imported = {str(getattr(value, "__module__", "")) for value in vars(sys.modules[name]).values()}
         waiting |= {other for other in imported if other.startswith(_COMPILED)} - found
     return zlib.crc32(b"".join(map(_source, sorted(found))))
 

@@ -52,9 +52,9 @@ def elementwise(op: int, to: int, a: int, b: int, c: int, numbers: Array, count:
         for i in range(count if kinds[a] == VARIED else np.uint64(0)):
             r[to, i] = fma(r[a, i], slope, intercept)
         return
-    n, kinds[to] = np.uint64(1), SCALAR
-    if kinds[a] == VARIED or (op <= Op.WHERE and kinds[b] == VARIED):
-        n, kinds[to] = count, VARIED
+    varies = kinds[a] == VARIED or (op <= Op.WHERE and kinds[b] == VARIED)
+    n, kinds[to] = count if varies else np.uint64(1), VARIED if varies else SCALAR
+    if varies:
         for register in (a, b, c) if op <= Op.WHERE else (a, a, a):
             fill(register, count, r, kinds)
     if op <= Op.SUBTRACT:

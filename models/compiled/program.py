@@ -109,9 +109,16 @@ class Program:
             return None
         size, varying = len(unknown), self._saved if unknown.any() else self._saved_samples
         saved, places = np.empty(1 + self._saved + varying * draws.size), np.ones(self._saved + 1, np.int64)
-        rows = np.array(factual.T, float, order="C")
+        rows = np.empty((size, draws.size if unknown.any() else 1))
+        rows[:] = factual.T
         person = Person(rows, unknown, self._draws(draws.size, draws.key), np.zeros(size, bool), saved, places)
-        return Bound(self, person, Roles(*(_positions(nodes, size) for nodes in (targets, moving, ()))), len(moving))
+        return Bound(
+            self,
+            person,
+            Roles(*(_positions(nodes, size) for nodes in (targets, moving, ()))),
+            len(targets),
+            len(moving),
+        )
 
 
 @dataclass(frozen=True)
@@ -119,6 +126,7 @@ class Bound:
     program: Program
     person: Person
     roles: Roles
+    targets: int
     moving: int
 
     def __call__(
@@ -137,9 +145,13 @@ class Bound:
             np.array(values if values.ndim == 3 else values[..., None], float, order="C"),
             np.array(acted, bool, order="C"),
         )
+        # The kernel checks no index.
+        widths = {actions[0].shape[2], added.shape[2] or 1} - {1, self.person.draws.shape[1]}
+        if widths or not actions[0].shape[:2] == acted.shape == (len(values), self.targets):
+            raise ValueError("the actions or shifts do not fit the targets and samples")
         code, graph = self.program.code, self.program.graph
-        result, widths = sample(code, graph, self.person, roles, *actions, added, self.moving, classifier or _NO_CODE)
-        return result, widths.tolist()
+        result, held = sample(code, graph, self.person, roles, *actions, added, self.moving, classifier or _NO_CODE)
+        return result, held.tolist()
 
 
 def _numbers(requests: Sequence[Request], draws: Draws) -> Array:

@@ -138,9 +138,9 @@ def sample(
                 if out[1, i]:
                     lost[lanes[i]], held[-2] = 1.0, held[-1]
             for i in range(following if roles.shifted[node] >= 0 else 0):
-                lane = np.int64(lanes[i])
-                at = min(first + lane, shifts.shape[2] - 1) if width > 1 else 0
-                columns[node, lane] += shifts[roles.shifted[node], row + lane * stride, at]
+                own = np.int64(lanes[i])
+                column = first + own if shifts.shape[2] > 1 else 0
+                columns[node, own] += shifts[roles.shifted[node], row + own * stride, column if width > 1 else 0]
         for node in range(size):
             if holds[node] and roles.moving[node] >= 0:
                 _copy(columns[node], flat[roles.moving[node], start : start + count])

@@ -80,11 +80,11 @@ class CausalModel:
         return bind_within_domain(mechanism, *features, factual[:, parents], factual[:, node], draws, noise, smooth)
 
     def formula(
-        self, node: int, columns: Sequence[Tensor], before: Sequence[Tensor], unknown: Tensor, smooth: bool
+        self, node: int, columns: Tensor, before: Tensor, unknown: Tensor, smooth: bool
     ) -> tuple[Tensor, Array]:
         """A formula feature's column, and the samples in which the action leaves it without a value.
 
-        `before` holds the factual columns, and `unknown` `[d]` marks those that are only sampled.
+        `columns` and the factual `before` are by feature, and `unknown` `[d]` marks those that are only sampled.
         """
         feature, parents, xp = self.schema[node], self.graph.parents[node], namespace(columns[node])
         value, factual = derive(self.schema, feature, columns), derive(self.schema, feature, before)
@@ -173,7 +173,7 @@ class Counterfactual:
         """None where a mechanism that the targets reach cannot be compiled."""
         program = self._model.program(self._draws, self._smooth)
         nodes = self.targets, self._order, self.moving
-        return program and program.bind(self._factual, self._unknown, *nodes, self._draws)
+        return None if program is None else program.bind(self._factual, self._unknown, *nodes, self._draws)
 
     @cached_property
     def _before(self) -> list[Array]:

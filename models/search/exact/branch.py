@@ -71,12 +71,12 @@ def search(task: Task, roots: Array, plan: Array, most_nodes: int, greed: float)
             if parent >= 0:
                 spare[spares], spares, parent = parent, spares + 1, -1
             if not size:
-                return is_exhaustive, nodes
+                return is_exhaustive, int(nodes)
             parent, size = pop(keys, items, size), size - 1
             if splits[parent, 2] >= plan[-1] * (1 - task.gap):
                 continue
             if nodes >= most_nodes:
-                return False, nodes
+                return False, int(nodes)
         if spares:
             own, spares = spare[spares - 1], spares - 1
         else:
@@ -156,7 +156,7 @@ def _bound_additive(task: Task, scratch: _Scratch, wait: float) -> tuple[float, 
         low, high = score_range(domains, slot, box[0, slot], box[1, slot])
         least, most = least + low, most + high
         if high - low > widest:
-            widest, loosest = high - low, slot - count - 1
+            widest, loosest = high - low, np.int64(slot - count - 1)
     if most == np.inf:
         slot, split = _bisect(task, box, loosest)
         return wait + _total(scratch.costs), 0.0, slot, split

@@ -66,7 +66,7 @@ def _segments(
 ) -> list[tuple[float, ...]]:
     """`spans` cut at the starts of the curve's pieces, and shrunk to the variable's steps."""
     pieces = [(-np.inf, np.inf, 0.0, 0.0)] if curve is None else curve.pieces
-    segments = []
+    segments: list[tuple[float, ...]] = []
     for low, high in spans:
         for start, end, intercept, slope in pieces:
             least, most = max(low, start), min(high, end)

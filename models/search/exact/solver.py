@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import Array
+from models.classifiers.curves import Curve
 from models.classifiers.ensemble import prune
 from models.search.exact.branch import Task, search
 from models.search.exact.derived import Derived, derived_of, is_certain
@@ -106,7 +107,8 @@ def _task(problem: Problem, score: Score, row: Array, derived: Derived, need: fl
     space = problem.space
     inputs = {node: slot for slot, node in enumerate(space.nodes)}
     inputs.update((node, slot) for slot, node in enumerate(derived.nodes, len(space) + 1))
-    curves, base = [None] * (len(space) + 1 + len(derived.nodes)), score.base
+    curves: list[Curve | None] = [None] * (len(space) + 1 + len(derived.nodes))
+    base = score.base
     for node, curve in (score.curves or {}).items():
         if node in inputs:
             curves[inputs[node]] = curve
