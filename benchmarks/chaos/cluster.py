@@ -17,6 +17,8 @@ from benchmarks.service import Process, Server, eventually
 from benchmarks.worlds import LOAN
 
 _HOSTS = 2
+# The jobs are under test, not the search, so it is a short one.
+_QUICK = {"methods": ["linear"], "features": {"savings": {"actionable": True}}, "defaults": {"samples": 100}}
 
 
 class Cluster(ExitStack):
@@ -34,7 +36,7 @@ class Cluster(ExitStack):
         self._settings |= {"answer_workers": 1, "batch_workers": 1}
         self.api = self.enter_context(Server(self._folder, **self._settings))
         with Process(["worker", "--queue=fit"], self._folder, **self._settings) as fitter:
-            spec = LOAN.spec().model_dump(mode="json", exclude_unset=True) | {"methods": ["linear"]}
+            spec = LOAN.spec().model_dump(mode="json", exclude_unset=True) | _QUICK
             self.model = self.api.fit(spec, LOAN.sample(250, [self._seed, 0]).csv())["id"]
             fitter.stop()
         for _ in range(_HOSTS):

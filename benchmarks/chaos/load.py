@@ -14,8 +14,6 @@ from benchmarks.worlds import LOAN
 _CLIENTS = 8
 _APPLICANTS = 500
 _BATCH_ROWS, _FEWEST_BATCHES, _BATCHES_AT_ONCE = 1000, 20, 3
-# The jobs are under test, not the search, so it is a short one.
-_OPTIONS = {"max_actions": 1, "samples": 100}
 # A client waits this long and then goes on, so that a job whose worker died holds up no other.
 _REQUEST_WAIT, _BATCH_WAIT = 2, 20
 _RETRY_SECONDS, _GIVE_UP_SECONDS = 0.5, 120
@@ -60,7 +58,7 @@ class Load:
         self._post("/recourse/batch", {"applicants": list(map(self._question, numbers))}, numbers[0], _BATCH_WAIT)
 
     def _post(self, path: str, fields: dict[str, Any], key: int, wait: int) -> dict[str, Any]:
-        body = {"model": self._cluster.model, **_OPTIONS, **fields}
+        body = {"model": self._cluster.model, **fields}
         headers = {"Idempotency-Key": str(key), "Prefer": f"wait={wait}"}
         deadline = time.monotonic() + _GIVE_UP_SECONDS
         while True:
