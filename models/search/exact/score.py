@@ -47,7 +47,9 @@ class Score:
 
 
 def score_of(classifier: Classifier) -> Score | None:
-    """None for a perceptron, a mean of several models, more than two classes, or a link that is not monotone."""
+    """None for a perceptron or a graph, a mean of several models, three classes, or a link that is not monotone."""
+    if not isinstance(classifier, Ensemble | Network | Blend):
+        return None
     if classifier not in _known:
         _known[classifier] = _score_of(classifier, [])
     return _known[classifier]
