@@ -19,7 +19,7 @@ def rerun(batch: Batch, rows: Array, values: Array | None = None, shifts: Mappin
     """The actions `rows` `[R]` of `batch` on the same draws, with other `values` `[R, A]` or with shifted effects."""
     months = batch.months if isinstance(batch.months, int) else np.broadcast_to(batch.months, len(batch.values))[rows]
     values, acted = batch.values[rows] if values is None else values, batch.acted[rows]
-    columns = batch.sampler.columns(values, acted, months, shifts=shifts, classifier=batch.sampler.code)
+    columns = batch.sampler.columns(values, acted, months, shifts=shifts)
     return Batch(batch.sampler, values, acted, months, columns, batch.sampler.score(columns))
 
 
