@@ -10,7 +10,7 @@ check='
 set -eu
 port=18573
 export RECOURSE_ADMIN_KEY=$(python -c "import secrets; print(secrets.token_hex())") RECOURSE_URL=http://127.0.0.1:$port
-recourse serve --port $port &
+RECOURSE_LOG_LEVEL=warning recourse serve --port $port &
 server=$!
 trap "kill $server; wait" EXIT
 tries=0

@@ -1,9 +1,9 @@
 """One run. The counts come from the database's rows and a trigger of our own, not from the service's bookkeeping."""
 
 import itertools
+import math
 import time
 from collections import Counter, defaultdict
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,11 @@ from rich.progress import Progress
 
 from benchmarks.chaos.cluster import Cluster
 from benchmarks.chaos.load import Load
-from benchmarks.service import eventually
 
 DEFECTS = ("lost", "doubled", "stuck", "failed", "answered unlike the same request before")
 
-# What has not ended this long after the last call is stuck.
-_SETTLE_SECONDS = 120
+# If no job ends for this long, those that are left are stuck.
+_STUCK_SECONDS = 60
 
 _WITNESS = """
 CREATE TABLE results_written (record text);
@@ -52,8 +51,7 @@ def run(requests: int, rows: int, faults: int, seed: int, outage: float = 3, **s
 
         started = time.monotonic()
         load.run(before_round)
-        with suppress(TimeoutError):
-            eventually(lambda: not cluster.sql("SELECT id FROM jobs LIMIT 1"), _SETTLE_SECONDS, pause=0.5)
+        _wait_while_jobs_end(cluster)
         seconds = time.monotonic() - started
         jobs = [job for host in cluster.hosts for job in host.events("job")]
         return {
@@ -66,6 +64,14 @@ def run(requests: int, rows: int, faults: int, seed: int, outage: float = 3, **s
             **_count(cluster, load, requests + rows),
             "seconds in all": round(seconds),
         }
+
+
+def _wait_while_jobs_end(cluster: Cluster) -> None:
+    fewest, deadline = math.inf, math.inf
+    while (left := cluster.sql("SELECT count(*) FROM jobs")[0][0]) and time.monotonic() < deadline:
+        if left < fewest:
+            fewest, deadline = left, time.monotonic() + _STUCK_SECONDS
+        time.sleep(0.5)
 
 
 def _count(cluster: Cluster, load: Load, sent: int) -> dict[str, Any]:
