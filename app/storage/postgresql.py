@@ -79,9 +79,9 @@ class _Connector:
         return answered
 
     def _probe(self, host: str, port: int, address: str) -> bool:
-        own = {"host": host, "port": port, "hostaddr": address or None, "connect_timeout": _PROBE_SECONDS}
+        own: dict[str, Any] = {"host": host, "port": port, "hostaddr": address or None}
         try:
-            with _Connection.connect(**(self._parameters | own)) as connection:
+            with _Connection.connect(**(self._parameters | own | {"connect_timeout": _PROBE_SECONDS})) as connection:
                 # A pooler lets clients in without asking the server.
                 connection.execute("SELECT 1")
         except psycopg.Error as error:

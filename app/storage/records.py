@@ -3,7 +3,7 @@
 from collections import namedtuple
 from collections.abc import Sequence
 from datetime import datetime
-from typing import Any
+from typing import Any, cast
 
 from sqlalchemy import ColumnElement, Connection, Row, bindparam, delete, insert, or_, select, update
 
@@ -18,7 +18,7 @@ _ERASED_AT_ONCE = 500
 _ADD = Prepared(insert(records))
 _GET = Prepared(select(records).where(records.c.id == bindparam("record")))
 _FINISH = Prepared(update(records).where(records.c.id == bindparam("record")))
-_Added: Any = namedtuple("_Added", records.c.keys(), defaults=[None] * len(records.c))  # type: ignore[misc]
+_Added = namedtuple("_Added", records.c.keys(), defaults=[None] * len(records.c))  # type: ignore[misc]
 
 
 def add(connection: Connection, kind: str, model: Row, request: dict[str, Any], **columns: Any) -> Row:
@@ -26,7 +26,7 @@ def add(connection: Connection, kind: str, model: Row, request: dict[str, Any], 
     row = {"id": new_id(), "kind": kind, "status": "queued", "request": request, "created_at": utc_now()}
     version = {"model_id": model.id, "model_name": model.name, "model_version": model.version}
     _ADD.run(connection, values := {**row, **version, **columns})
-    return _Added(**values)
+    return cast(Row, _Added(**values))
 
 
 def get(connection: Connection, record_id: str) -> Row | None:
