@@ -111,6 +111,7 @@ def random_case(kind, seed):
         "rules": [{"require": "ratio <= 0.61 or housing == 'own'", "reason": "Too much debt."}] * int(has_rule),
     }
     table = {name: rng.integers(low, high + 1, 60) for name, (low, high) in RANGES.items()}
+    table["age"] = np.arange(60) + 18  # with no heap at the top, which would be taken for a cap on ageing
     dataset = prepare(ModelSpec.model_validate(spec), Table.from_columns({**table, "housing": np.array(HOUSING * 20)}))
     schema = dataset.blueprint.schema
     if kind == "trees":

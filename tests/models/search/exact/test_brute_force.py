@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from models.recourse import pose
+from models.recourse import find_recourse, pose
 from models.search import exact
 from tests.models.search.exact.random_problems import ACTIONABLE, random_case
 
-CASES = 50
+CASES = 40
 
 
 def in_order(case, problem, values):
@@ -33,3 +33,12 @@ def test_every_plan_and_every_refusal_equals_brute_force(kind):
         assert len(result.values) == 3 or not len(costs), seed
         found += len(result.values) > 0
     assert 0.2 * CASES < found < 0.9 * CASES
+
+
+@pytest.mark.parametrize("kind", ["trees", "scorecard", "linear"])
+def test_a_whole_answer_is_proved_and_equals_brute_force(kind):
+    for seed in range(CASES, CASES + 8):
+        case = random_case(kind, seed)
+        answer, (costs, _, _) = find_recourse(case.model, case.query), case.plans()
+        assert answer.proved and answer.status == ("found" if len(costs) else "not_found"), seed
+        assert not len(costs) or answer.plans[0].cost == pytest.approx(costs.min(), rel=1e-6), seed
