@@ -18,6 +18,8 @@ from models.spec import Noise
 
 # No sample lies further beyond both the training values and the applicant's own than this share of the training range.
 MAX_EXTRAPOLATION = 0.5
+# A range this many times that of the middle 98% has a long tail.
+_LONG_TAIL = 1.75
 
 
 def bind_within_domain(
@@ -48,18 +50,28 @@ def bind_within_domain(
 def bounds(feature: Feature, value: Array) -> tuple[Array, Array]:
     """The least and greatest sample of a numeric feature for applicants at `value`, in its shape."""
     xp, (low, high) = namespace(value), amount_range(feature)
-    margin = MAX_EXTRAPOLATION * (high - low) or np.inf
-    if feature.type == "integer" and high > low:
-        margin = math.ceil(margin)
+    below, above = _margins(feature)
     floor = -np.inf if feature.floor is None else feature.floor
     if feature.suspects and low >= 0:
         floor = max(floor, 0.0)  # the feature's own floor takes negative codes for amounts
     ceiling = np.inf if feature.ceiling is None else feature.ceiling
     least, most = (
-        xp.maximum(xp.minimum(value, low) - margin, floor),
-        xp.minimum(xp.maximum(value, high) + margin, ceiling),
+        xp.maximum(xp.minimum(value, low) - below, floor),
+        xp.minimum(xp.maximum(value, high) + above, ceiling),
     )
     return xp.minimum(least, value), xp.maximum(most, value)
+
+
+def _margins(feature: Feature) -> tuple[float, float]:
+    """How far below and above the training values a sample may lie."""
+    low, high = amount_range(feature)
+    if low == high:
+        return np.inf, np.inf
+    below = above = MAX_EXTRAPOLATION * (high - low)
+    if low < 0 < high and feature.bulk and high - low > _LONG_TAIL * (feature.bulk[1] - feature.bulk[0]):
+        # In a signed balance, a long tail on one side of zero says nothing about the other side.
+        below, above = -MAX_EXTRAPOLATION * low, MAX_EXTRAPOLATION * high
+    return (math.ceil(below), math.ceil(above)) if feature.type == "integer" else (below, above)
 
 
 def confine(

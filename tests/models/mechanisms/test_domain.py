@@ -110,6 +110,12 @@ def test_no_sample_goes_far_beyond_the_data_and_the_applicant():
     assert samples(mechanism, data, {"a": 50}, 50, [{"a": 51}]).mean() == pytest.approx(51, abs=0.1)
 
 
+def test_a_balance_that_is_seldom_negative_is_not_driven_far_below_zero():
+    data = rows_of({"a": np.exp(1.5 * A), "y": np.exp(1.5 * A) + 0.3 * U})
+    drawn = samples(fit_mechanism(data, "linear"), data, {"a": 20}, 1, [{"a": 0}])
+    assert drawn.min() == pytest.approx(1.5 * data.y.min())
+
+
 def test_a_category_that_training_lacks_stays():
     data = rows_of({"a": A, "y": np.array(["p", "q", "r"])[np.digitize(A + U, [-1, 1])]})
     data = replace(data, feature=replace(data.feature, takes_unseen=True))
