@@ -80,8 +80,9 @@ class _Connector:
 
     def _probe(self, host: str, port: int, address: str) -> bool:
         own: dict[str, Any] = {"host": host, "port": port, "hostaddr": address or None}
+        own["connect_timeout"] = _PROBE_SECONDS
         try:
-            with _Connection.connect(**(self._parameters | own | {"connect_timeout": _PROBE_SECONDS})) as connection:
+            with _Connection.connect(**(self._parameters | own)) as connection:
                 # A pooler lets clients in without asking the server.
                 connection.execute("SELECT 1")
         except psycopg.Error as error:
