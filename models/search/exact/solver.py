@@ -41,23 +41,21 @@ class Exact(NamedTuple):
     values: Array  # [N, A]
     acted: Array  # [N, A]
     months: Array  # [N]
-    proved: bool  # no plan is cheaper than the first or, if there is none, than the bound
+    proved: bool  # no plan is cheaper than the first or, if there is none, no plan exists
 
 
-def solve(problem: Problem, bound: float = np.inf, frozen: bool = False, offset: float = 0.0) -> Exact | None:
-    """Up to `alternatives` plans that cost less than `bound`, and meet the goal and the limits but not the conditions.
+def solve(problem: Problem, frozen: bool = False) -> Exact | None:
+    """Up to `alternatives` plans that meet the goal and the limits. They may fail the problem's conditions.
 
     None where the classifier is no sum of trees or curves, or where an action has an uncertain effect. `frozen` leaves
-    such effects out, for a quick start that is never proved; `offset` then raises the threshold by so many logits.
+    such effects out, for a quick start that is never proved.
     """
     score = score_of(problem.model.classifier)
     if score is None or not (frozen or is_certain(problem)):
         return None
-    row, threshold = _present_row(problem), problem.goal.threshold
-    if offset:
-        threshold /= threshold + (1 - threshold) * np.exp(-offset)
+    row = _present_row(problem)
     derived = derived_of(problem, row)
-    task = derived and _task(problem, score, row, derived, score.need(threshold))
+    task = derived and _task(problem, score, row, derived, score.need(problem.goal.threshold))
     if derived is None or task is None:
         return None
     space, plans, proved = problem.space, list[Array](), False
@@ -65,10 +63,10 @@ def solve(problem: Problem, bound: float = np.inf, frozen: bool = False, offset:
     nodes = int(share * min(MAX_NODES, _MAX_TREE_VISITS // len(task.leaves.starts)))
     for _ in range(problem.query.alternatives):
         problem.check_deadline()
-        plan = np.full(len(space) + 2, bound**task.domains.power)
+        plan = np.full(len(space) + 2, np.inf)
         is_exhaustive = _improve(task, _roots(problem, derived, plans), plan, nodes)
         proved = proved if plans else is_exhaustive and not frozen
-        if not plan[-1] < bound**task.domains.power:
+        if np.isinf(plan[-1]):
             break
         plans.append(_without_slivers(task, plan))
     found = np.array(sorted(plans, key=lambda plan: plan[-1])).reshape(-1, len(space) + 2)

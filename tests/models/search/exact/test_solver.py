@@ -78,8 +78,8 @@ def test_a_point_mechanism_is_followed_and_an_uncertain_one_gives_only_a_start()
     assert cheapest(model) == pytest.approx(2, rel=0.01)
     problem = pose(model, Query(applicant=START, method="auto"))
     assert exact.solve(problem) is None
-    start = exact.solve(problem, frozen=True, offset=1)
-    assert not start.proved and problem.space.cost(start.values[0]) == pytest.approx(7)
+    start = exact.solve(problem, frozen=True)
+    assert not start.proved and problem.space.cost(start.values[0]) == pytest.approx(6)
 
 
 def test_an_uncertain_descendant_that_nothing_reads_does_not_matter():
