@@ -29,6 +29,8 @@ _FEWEST_OF_A_CLASS = 16
 _LEAST_AUC = 0.55
 _CHECKED_ROWS = 5000
 _STREAM = 13
+# A search for a high chance also selects for the stand-ins' own errors, harder than calibration's random actions do.
+_LINEAR_DISCOUNT, _REFIT_DISCOUNT = 0.2, 0.55
 # Past these, rows are left out and the stand-ins' noise is scaled down to the table's size. Cells are rows × columns.
 _MOST_ROWS = 16_000
 _MOST_CELLS = 300_000
@@ -73,11 +75,11 @@ def _fit(dataset: Dataset, model: RecourseModel) -> StandIns:
         found = calibrate(model, simulate, rng)
         # The next model's own error, and the share of this one's that the forecast keeps, are independent.
         least = float(np.sqrt(1 + found.own + found.mean))
-        return StandIns(replace(found, deviation=max(found.deviation, least)), linear=linear)
+        return StandIns(replace(found, deviation=max(found.deviation, least), discount=_LINEAR_DISCOUNT), linear=linear)
     kept = min(_MOST_ROWS, _MOST_CELLS // len(classifier.scored))
     learn = _learner(classifier, like, rows[:kept], labels[:kept], rng)
     halves, simulate = fit_half_refits(classifier, learn, rows[:kept], len(rows), rng)
-    return StandIns(calibrate(model, simulate, rng), halves=halves)
+    return StandIns(replace(calibrate(model, simulate, rng), discount=_REFIT_DISCOUNT), halves=halves)
 
 
 def _learner(classifier: Classifier, like: Classifier, rows: Array, labels: Array, rng: np.random.Generator) -> Learner:

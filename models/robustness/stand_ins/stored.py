@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from models.arrays import Array
 from models.artefact import Stored
 from models.robustness.stand_ins.forecast import Forecast
@@ -18,11 +20,13 @@ class Calibration(Stored):
     mean: float
     spread: float  # negative: the search favours places where the classifier errs in the applicant's favour
     deviation: float
+    discount: float = 0.0  # the most that is taken off a favourable probit
 
     def probit(self, forecast: Forecast) -> Array:
         """Φ of this is the chance that the margin is at least 0."""
         expected = (self.own * forecast.own + self.mean * forecast.mean) / forecast.spread + self.spread
-        return expected / self.deviation
+        probit = expected / self.deviation
+        return probit - self.discount * np.tanh(np.maximum(probit, 0))
 
 
 @dataclass(frozen=True)
