@@ -98,7 +98,9 @@ def _knowledge(features: Sequence[Proposal], edges: Sequence[tuple[str, str]], b
     place = np.argsort(order)
     before = required | by_tiers | ((stage[:, None] < stage) & (place[:, None] < place))
     free = np.array([not feature.spec.get("formula") for feature in features])
-    return Knowledge(order, before, np.outer(free, free) & ~np.eye(len(free), dtype=bool), required)
+    # Nothing causes a person's age.
+    caused = free & [feature.concept is None or feature.concept.key != "age" for feature in features]
+    return Knowledge(order, before, np.outer(free, caused) & ~np.eye(len(free), dtype=bool), required)
 
 
 def _sorted(before: Array, preferred: list[int]) -> list[int]:

@@ -50,7 +50,7 @@ function showDecision() {
   byId("decision").replaceChildren(
     labelled("Past outcomes", label),
     good,
-    labelled("Approve from a probability of", entry("Approve from a probability of", classifier, "threshold", "number", { min: 0, max: 1 })),
+    labelled("Approve from a probability of", entry("Approve from a probability of", classifier, "threshold", "number", { min: 0, max: 1, placeholder: isTrained() ? "0.5" : "the file's own, or 0.5" })),
     isTrained() ? "" : labelled("Or from this many points", entry("Or from this many points", classifier, "cutoff", "number")),
     "gamma" in defaults ? "" : labelled("A plan's least chance", entry("A plan's least chance", defaults, "min_success_probability", "number", { min: 0, max: 0.999 })),
   );
