@@ -8,9 +8,9 @@ import numpy as np
 
 from models.arrays import Array
 from models.draft.lexicon import EFFECTS
-from models.draft.order_search import Knowledge, compelled, learn_graph
+from models.draft.order_search import Knowledge, learn_graph
 from models.draft.roles import Proposal
-from models.draft.scores import BLOCK, Evidence, basis
+from models.draft.scores import BLOCK, Evidence
 
 # More rows would only add edges too weak to matter to a plan.
 _MOST_ROWS = 10_000
@@ -39,12 +39,8 @@ def draft_graph(
     tiers = np.array([tier.get(feature.name, np.nan) for feature in features])
     by_tiers = tiers[:, None] < tiers
     knowledge = _knowledge(features, required, by_tiers)
-    evidence = Evidence(_blocks(features, seed))
-    support = learn_graph(evidence, knowledge, seed, progress)
-    learnt = np.zeros_like(by_tiers)
-    for pair in support:
-        learnt[pair] = True
-    settled = compelled(learnt, knowledge.before)
+    evidence = _evidence(features, seed)
+    learnt, settled, support = learn_graph(evidence, knowledge, seed, progress)
     order = _sorted(learnt, list(range(len(features))))
     kept = _believed(features, evidence, learnt, order, knowledge.required, by_tiers)
 
@@ -69,19 +65,20 @@ def draft_graph(
     return edges
 
 
-def _blocks(features: Sequence[Proposal], seed: int) -> list[Array]:
+def _evidence(features: Sequence[Proposal], seed: int) -> Evidence:
     n = max(len(feature.column.values) for feature in features if feature.column)
     rows = np.random.default_rng(seed).permutation(n)[:_MOST_ROWS]
-    blocks = []
+    columns, categorical = [], []
     for feature in features:
         column, spec = feature.column, feature.spec
         values = np.full(len(rows), np.nan) if column is None else column.values[rows]
-        if column and column.levels and set(column.levels) <= set(spec.get("levels") or ()):
+        unordered = bool(column and column.levels)
+        if column and unordered and set(column.levels) <= set(spec.get("levels") or ()):
             places = np.array([*map(spec["levels"].index, column.levels), np.nan])
-            blocks.append(basis(places[np.nan_to_num(values, nan=-1).astype(int)], spec.get("type") == "categorical"))
-        else:
-            blocks.append(basis(values, bool(column and column.levels) or spec.get("type") == "categorical"))
-    return blocks
+            values, unordered = places[np.nan_to_num(values, nan=-1).astype(int)], False
+        columns.append(values)
+        categorical.append(unordered or spec.get("type") == "categorical")
+    return Evidence(np.column_stack(columns), categorical)
 
 
 def _knowledge(features: Sequence[Proposal], edges: Sequence[tuple[str, str]], by_tiers: Array) -> Knowledge:

@@ -8,10 +8,12 @@ Shapes: `d` features. Matrices are indexed by cause and then effect.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from models.arrays import Array
+from models.draft.asymmetry import favoured
 from models.draft.scores import Evidence, LocalScore, Parents, indices
 
 _MOST_SWEEPS = 6
@@ -19,6 +21,8 @@ _RESAMPLES = 50
 _GROUPS = 50  # of rows; the bootstrap draws whole groups, so that its cost does not grow with the rows
 # What an edge against the starting order must gain. It decides between graphs that fit alike.
 _PRIOR = 2.0
+# What an edge costs against the direction that its likelihood clearly favours.
+_AGAINST_ASYMMETRY = 20.0
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,12 @@ class Knowledge:
     before: Array  # [d, d] must come earlier in the order
     allowed: Array  # [d, d] may be learnt
     required: Array  # [d, d]
+
+
+class Learnt(NamedTuple):
+    edges: Array  # [d, d]
+    settled: Array  # [d, d] those whose direction is no guess
+    support: dict[tuple[int, int], float]  # of each edge, given the order that was found
 
 
 class _Family:
@@ -41,6 +51,7 @@ class _Family:
         self._penalty = evidence.penalty[self.members, node] + _PRIOR * (start[self.members] > start[node])
         self._index = indices(self.members.tolist())
         self._scorer = self._score(evidence.covariance[np.ix_(self._index, self._index)])
+        self.doubted: set[int] = set()  # features that are more likely its effects
         self._cache: dict[bytes, tuple[float, Parents]] = {}
 
     def _score(self, covariance: Array) -> LocalScore:
@@ -54,7 +65,8 @@ class _Family:
         earlier = self._earlier(place)
         if (key := earlier.tobytes()) not in self._cache:
             self._cache[key] = self._scorer.best(self._required, earlier)
-        return self._cache[key]
+        score, parents = self._cache[key]
+        return score - _AGAINST_ASYMMETRY * sum(self.members[parent] in self.doubted for parent in parents), parents
 
     def support(self, place: Array, weights: Array) -> dict[int, float]:
         """For each parent, the share of resamples that choose it, given the other parents, over no parent in its place
@@ -73,10 +85,7 @@ class _Family:
         return shares
 
 
-def learn_graph(
-    evidence: Evidence, knowledge: Knowledge, seed: int, progress: Callable[[float], None]
-) -> dict[tuple[int, int], float]:
-    """The edges, as cause and effect, each with its bootstrap support given the order that was found."""
+def learn_graph(evidence: Evidence, knowledge: Knowledge, seed: int, progress: Callable[[float], None]) -> Learnt:
     d = evidence.d
     possible = knowledge.allowed & ~knowledge.before.T
     near = np.zeros((d, d), bool)
@@ -88,19 +97,32 @@ def learn_graph(
     families = [_Family(evidence, knowledge, node, near[:, node]) for node in range(d)]
 
     place = np.argsort(knowledge.order).astype(float)
-    for sweep in range(_MOST_SWEEPS):
-        moved = [_move(node, place, families, near, knowledge.before) for node in knowledge.order]
-        progress(0.3 + 0.4 * (sweep + 1) / _MOST_SWEEPS)
-        if not any(moved):
-            break
+
+    def search() -> Array:
+        """Improves `place`, and gives the edges `[d, d]`."""
+        for _ in range(_MOST_SWEEPS):
+            if not sum(_move(node, place, families, near, knowledge.before) for node in knowledge.order):
+                break
+        found = np.zeros((d, d), bool)
+        for node, family in enumerate(families):
+            found[family.members[list(family.best(place)[1])], node] = True
+        return found
+
+    edges, known = search(), knowledge.before.copy()
+    progress(0.6)
+    for a, b in np.argwhere(edges & ~_compelled(edges, known)).tolist():
+        if pair := favoured(evidence.values, a, b, np.flatnonzero(edges[:, a] & edges[:, b]).tolist()):
+            known[pair] = True
+            families[pair[0]].doubted.add(pair[1])
+    edges = search()
 
     groups = min(_GROUPS, evidence.n)
     weights = np.random.default_rng(seed).multinomial(groups, np.full(groups, 1 / groups), _RESAMPLES) / groups
-    edges: dict[tuple[int, int], float] = {}
+    support: dict[tuple[int, int], float] = {}
     for node, family in enumerate(families):
-        edges |= {(parent, node): share for parent, share in family.support(place, weights).items()}
+        support |= {(parent, node): share for parent, share in family.support(place, weights).items()}
         progress(0.7 + 0.3 * node / d)
-    return edges
+    return Learnt(edges, _compelled(edges, known), support)
 
 
 def _move(node: int, place: Array, families: list[_Family], near: Array, before: Array) -> bool:
@@ -122,7 +144,7 @@ def _move(node: int, place: Array, families: list[_Family], near: Array, before:
     return bool(best_place != start)
 
 
-def compelled(edges: Array, known: Array) -> Array:
+def _compelled(edges: Array, known: Array) -> Array:
     """Those of `edges` `[d, d]` whose direction follows from the `known` ones, the colliders and Meek's rules 1 to 3.
 
     Any other edge could be reversed in a graph that implies the same independences.

@@ -58,7 +58,9 @@ def indices(nodes: Sequence[int]) -> Array:
 class Evidence:
     """The blocks of all features, and what an edge between any two must gain to be kept."""
 
-    def __init__(self, blocks: Sequence[Array]) -> None:
+    def __init__(self, values: Array, categorical: Sequence[bool]) -> None:
+        self.values = values  # [n, d]
+        blocks = [basis(column, flag) for column, flag in zip(values.T, categorical, strict=True)]
         self.columns = np.hstack(blocks)  # [n, d * B]
         self.n, self.d = len(self.columns), len(blocks)
         self.covariance = self.columns.T @ self.columns / self.n

@@ -53,6 +53,12 @@ def test_where_the_data_cannot_tell_no_plan_leans_on_the_edge():
     assert grounds(draft_of({"a": a, "b": a + noise()})) == {("b", "a"): "guess"}
 
 
+def test_a_clear_curve_settles_a_direction_against_that_caution():
+    a = noise()
+
+    assert grounds(draft_of({"a": a, "b": np.tanh(2 * a) + 0.15 * noise()})) == {("a", "b"): "data"}
+
+
 def test_support_tells_a_clear_edge_from_a_given_one_that_the_data_lacks():
     a = noise()
 
