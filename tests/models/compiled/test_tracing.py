@@ -90,3 +90,14 @@ def test_a_kernel_runs_where_no_cache_can_be_written(tmp_path):
     folders = dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"), str(blocked))
     code = f"import sys; sys.path.append({str(tmp_path)!r}); import sums; print(sums.twice(21))"
     assert subprocess.check_output([sys.executable, "-c", code], env=os.environ | folders, text=True) == "42\n"
+
+
+def test_warming_up_leaves_no_kernel_of_an_answer_to_compile():
+    code = """
+import gc, numba
+from models.compiled.warm_up import warm_up
+warm_up()
+kernels = [each for each in gc.get_objects() if type(each) is numba.core.registry.CPUDispatcher]
+print(*{len(k.signatures) for k in kernels if k.targetoptions.get("nogil") and "stand_ins" not in k.__module__})
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "1\n"
