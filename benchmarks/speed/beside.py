@@ -21,6 +21,7 @@ from benchmarks.service import Server, running_service
 from benchmarks.speed.books import Book
 from benchmarks.speed.latency import Run
 from benchmarks.speed.load import CLIENTS, together
+from benchmarks.speed.results import Check, Result, tables
 from benchmarks.speed.rig import WARMING_REQUESTS, Caller, Reply, megabytes
 from benchmarks.worlds import LOAN, People, wide
 
@@ -40,6 +41,11 @@ class Row(NamedTuple):
     ours: str
     theirs: str
     gain: str = ""
+    check: Check | None = None
+
+
+def _at_least(case: str, target: float, measured: float, unit: str) -> Check:
+    return Check(case, f"{target:g} {unit}", f"{measured:.1f}", measured >= target)
 
 
 @dataclass
@@ -88,10 +94,11 @@ def _latency(case: str, replies: Sequence[Sequence[Reply]]) -> list[Row]:
     costs = np.array([[reply.cost for reply in own] for own in replies])
     found = np.isfinite(costs)
     both = found.all(axis=0)
+    check = _at_least(case, 3 if case == "logistic" else 4, theirs / ours, "× faster")
     return [
-        Row(case, f"median ms of {costs.shape[1]}", f"{ours:.1f}", f"{theirs:.1f}", f"{theirs / ours:.1f} ×"),
+        Row(case, f"median ms of {costs.shape[1]}", f"{ours:.1f}", f"{theirs:.1f}", f"{theirs / ours:.1f} ×", check),
         Row(case, "plans", *map(str, found.sum(axis=1))),
-        Row(case, "mean cost, where both have one", *(f"{own[both].sum() / max(both.sum(), 1):.4f}" for own in costs)),
+        Row(case, "mean cost, where both have one", *(f"{own[both].sum() / max(both.sum(), 1):.4g}" for own in costs)),
     ]
 
 
@@ -122,8 +129,9 @@ def logistic(pair: Pair) -> list[Row]:
 
     replies = ask_dice(book, book.denied(pair.run.scaled(40, 3)))
     dice = np.median([reply.milliseconds for reply in replies])
-    ratios = (f"{dice / float(median):.1f} ×" for median in (rows[0].ours, rows[0].theirs))
-    return [*rows, Row("logistic", f"faster than DiCE's {dice:.0f} ms", *ratios)]
+    ours, theirs = (float(dice) / float(median) for median in (rows[0].ours, rows[0].theirs))
+    check = _at_least("logistic", 20, ours, "× faster than DiCE")
+    return [*rows, Row("logistic", f"faster than DiCE's {dice:.0f} ms", f"{ours:.1f} ×", f"{theirs:.1f} ×", "", check)]
 
 
 def taiwan(pair: Pair) -> list[Row]:
@@ -152,7 +160,7 @@ def batch(pair: Pair) -> list[Row]:
         rates.append(rate)
         memories.append(f"{levels[len(levels) // 5]:,.0f} to {levels[-1]:,.0f}")
     return [
-        _rates("batch", f"rows a second, of {size:,}", rates),
+        _rates("batch", f"rows a second, of {size:,}", rates, _at_least("batch", 4, rates[0] / rates[1], "× the rate")),
         Row("batch", "MB, from a fifth done to the end", *memories),
     ]
 
@@ -177,11 +185,15 @@ def clients(pair: Pair) -> list[Row]:
         started = time.perf_counter()
         answered = sum(not reply.failed for reply in together(server, [model_id] * len(people), people))
         rates.append(answered / (time.perf_counter() - started))
-    return [_rates("clients", f"answers a second to {CLIENTS} clients", rates)]
+    return [
+        _rates(
+            "clients", f"answers a second to {CLIENTS} clients", rates, _at_least("clients", 150, rates[0], "a second")
+        )
+    ]
 
 
-def _rates(case: str, measure: str, rates: Sequence[float]) -> Row:
-    return Row(case, measure, f"{rates[0]:.0f}", f"{rates[1]:.0f}", f"{rates[0] / rates[1]:.1f} ×")
+def _rates(case: str, measure: str, rates: Sequence[float], check: Check) -> Row:
+    return Row(case, measure, f"{rates[0]:.0f}", f"{rates[1]:.0f}", f"{rates[0] / rates[1]:.1f} ×", check)
 
 
 CASES: dict[str, Callable[[Pair], list[Row]]] = {
@@ -198,4 +210,6 @@ CASES: dict[str, Callable[[Pair], list[Row]]] = {
 
 
 def table(rows: Sequence[Row]) -> str:
-    return markdown(("case", "measure", "this release", "the other", "gain"), rows)
+    """The figures, then the targets."""
+    figures = markdown(("case", "measure", "this release", "the other", "gain"), (row[:-1] for row in rows))
+    return f"{figures}\n\n{tables([Result([row.check for row in rows if row.check])])}"
