@@ -15,27 +15,30 @@ from benchmarks.harness import RESULTS, markdown, run_all
 from models.arrays import Array
 from models.query import Query, with_defaults
 from models.recourse import pose
-from models.search import auto, exact, piecewise, population, smooth, verify
+from models.search import auto, exact, verify
 from models.search.actions import Actions
+from models.search.piecewise import evolution
 from models.search.problem import Problem
+from models.search.smooth import screening
 from models.search.solve import solve
 
 # Each stage: the requests that use it, and what to replace so as to leave it out.
 STAGES: dict[str, tuple[str, list[tuple[Any, str, Any]]]] = {
     "exact solver": ("exact", [(exact, "solve", lambda *args, **options: None)]),
     "smooth search": ("smooth", [(Problem, "has_slopes", property(lambda _: False))]),
-    "smooth: iterating on the point estimate": ("smooth", [(smooth, "POINT_STEPS", 1)]),
-    "smooth: more than one finalist": ("smooth", [(smooth, "FINALISTS", 1), (smooth, "ROUNDS", 1)]),
+    "smooth: iterating on the point estimate": ("smooth", [(screening, "POINT_STEPS", 1)]),
+    "smooth: more than one finalist": ("smooth", [(screening, "FINALISTS", 1), (screening, "ROUNDS", 1)]),
     "piecewise: start from the smooth search": ("both", [(auto, "SMOOTH_STARTS", 0)]),
     "piecewise: start from the exact solver": (
         "piecewise",
         [(auto, "direct_optima", lambda problem: Actions.waiting(problem.space, ()))],
     ),
-    "piecewise: generations": ("piecewise", [(piecewise, "GENERATIONS", 0)]),
-    "piecewise: restarts": ("piecewise", [(piecewise, "RESTART", 0.0)]),
-    "piecewise: a quota for each target set": ("piecewise", [(population, "TARGET_SET_SHARE", 1)]),
-    "piecewise: slots that ignore the bias": ("piecewise", [(piecewise, "UNBIASED", 0)]),
-    "piecewise: the large sample": ("piecewise", [(piecewise, "LARGE_SAMPLE", 1)]),
+    "piecewise: generations": ("piecewise", [(evolution, "GENERATIONS", 0)]),
+    "piecewise: restarts": ("piecewise", [(evolution, "RESTART", 0.0)]),
+    "piecewise: a quota for each target set": ("piecewise", [(evolution, "QUOTA", 1)]),
+    "piecewise: sampling across costs": ("piecewise", [(evolution, "STRATIFIED", 0)]),
+    "piecewise: the large sample": ("piecewise", [(evolution, "LARGE_SAMPLE", 1)]),
+    "verify: bisection": ("any", [(verify, "BISECTED", 1)]),
     "verify: line search": ("any", [(verify, "TRIES", 1)]),
 }
 # A plan that costs this many times as much is counted as much dearer.

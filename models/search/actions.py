@@ -41,6 +41,11 @@ class Actions(NamedTuple):
     def take(self, rows: Array | slice | list[int]) -> "Actions":
         return Actions(self.values[rows], self.acted[rows], self.months[rows])
 
+    def keys(self, space: ActionSpace) -> Array:
+        """`[B]`: equal for equal actions. It is a projection with irrational weights, which others do not share."""
+        efforts = (self.values - space.before) * space.price + np.e * self.acted
+        return np.round(efforts @ np.sqrt(np.arange(len(space)) + np.pi) + self.months, 11)
+
     def costs(self, space: ActionSpace) -> Array:
         return space.cost(self.values, self.months)
 

@@ -35,8 +35,7 @@ def scaled(problem: Problem, action: Actions, factors: Array, finest: bool = Fal
     waits = np.clip(np.rint(months + moves[:, -1]), 0, space.max_months).astype(int)
     modes = np.where(moves.any(1)[:, None], NEAREST, to_split).astype(int)
     found = rounding(Actions(values + moves[:, :-1], np.tile(acted, (len(moves), 1)), waits), modes, units)
-    keys = np.column_stack([found.values, found.months]).view(f"V{8 * (len(space) + 1)}")[:, 0]
-    return found.take(np.sort(np.unique(keys, return_index=True)[1]))
+    return found.take(np.sort(np.unique(found.keys(space), return_index=True)[1]))
 
 
 def without_each(problem: Problem, action: Actions) -> Actions:

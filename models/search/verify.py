@@ -13,21 +13,21 @@ from models.arrays import Array
 from models.search.actions import Actions, Candidates
 from models.search.choice import choose, copies_of, ranking_cost
 from models.search.goal import extrapolate
-from models.search.linear import Linearisation, linearise, rounded_roots
 from models.search.neighbours import actions_of, scaled, without_each
 from models.search.outcome import Outcome, judge
 from models.search.problem import Problem
 from models.search.rounding import NEAREST, OUTWARD, Rounding
+from models.search.smooth.linear import Linearisation, linearise, rounded_roots
 
 ATTEMPTS = 8  # candidates that may be tried for each plan
-TRIES = 6  # scorings on fresh samples for each candidate
+TRIES, FAILURES = 6, 3  # scorings on fresh samples for each candidate, and failures after which slopes are given up
 # Savings below these shares of the cost are within the sampling error: for another candidate, and for another try.
 CANDIDATE_SAVING, TRY_SAVING = 0.005, 0.001
 BISECTED = 0.02  # as a share of the cost
 # A correction overshoots by this share of itself for each failure, so that the tries come to an end.
 OVERSHOOT = 0.05
-# As shares of the cost: how far slopes are trusted, and the effort below which an action may well be needless.
-NEARBY, SMALL = 0.3, 0.2
+# As shares of the cost: an action this small may well be needless, and candidates this close end in the same place.
+SMALL, SAME = 0.2, 0.1
 SMALLER = 1 - np.array([0.004, 0.008, 0.015, 0.025, 0.04, 0.07, 0.12, 0.2, 0.35, 0.6, 1.0])
 LARGER = 1 + np.array([0.004, 0.008, 0.015, 0.025, 0.04, 0.07, 0.12, 0.2, 0.35, 0.6, 1.2])
 
@@ -45,9 +45,8 @@ def verified_plans(problem: Problem, candidates: Candidates, plans: Sequence[Out
         index = int(ranks.argmin())
         ranks[index] = np.inf
         if outcome := verified(problem, actions.take([index])):
-            # Those that start from much the same action would end in the same place.
             apart = space.length((actions.values - actions.values[index]) * space.price)
-            ranks[(actions.acted == actions.acted[index]).all(1) & (apart <= 0.1 * outcome.cost)] = np.inf
+            ranks[(actions.acted == actions.acted[index]).all(1) & (apart <= SAME * outcome.cost)] = np.inf
             passed.append(outcome)
             costs = np.array([each.cost for each in passed])
             chosen = [passed[i] for i in choose(problem, actions_of(*passed), costs)] if len(passed) > 1 else [outcome]
@@ -86,14 +85,10 @@ def without_needless(problem: Problem, outcome: Outcome) -> Outcome:
 
 
 def _line_search(problem: Problem, action: Actions) -> Outcome | None:
-    space, best, failures, tried = problem.space, None, 0, list[Outcome]()
+    best, failures, tried = None, 0, list[Outcome]()
     linear = linearise(problem, problem.search_sampler(), action) if problem.is_smooth else None
     proposals = rounded_roots(problem, linear) if linear else action.take([])
-    # Slopes hold only nearby, so where they lead far away the candidate itself goes first.
-    if (
-        not proposals.size
-        or space.cost(space.before + proposals.values[0] - action.values[0]) > NEARBY * action.costs(space)[0]
-    ):
+    if not proposals.size:
         proposals = Rounding.of(problem)(action, OUTWARD if linear else NEAREST)
     for _ in range(TRIES):
         chosen = _cheapest(problem, proposals, tried, best) or (best and _halfway(problem, best, tried))
@@ -102,8 +97,7 @@ def _line_search(problem: Problem, action: Actions) -> Outcome | None:
         tried.append(last := judge(problem, *(part[0] for part in chosen)))
         best, failures = last if last.passes else best, failures + (not last.passes)
         proposals = action.take([])
-        if linear and failures < 3:
-            linear = _updated(problem, linear, tried[-2], last) if len(tried) > 1 else linear
+        if linear and failures < FAILURES:
             proposals = _by_slopes(problem, linear, last, failures)
         # Slopes know nothing of what a rounded value leaves to spare in the wait, nor of a condition's own jumps.
         if not linear or not (best or proposals.size) or last.months or problem.conditions:
@@ -128,15 +122,6 @@ def _halfway(problem: Problem, best: Outcome, tried: list[Outcome]) -> Actions |
         return None
     middle = Actions.one((best.values + short.values) / 2, best.acted, (best.months + short.months) // 2)
     return _cheapest(problem, Rounding.of(problem)(middle), tried, best)
-
-
-def _updated(problem: Problem, linear: Linearisation, first: Outcome, second: Outcome) -> Linearisation:
-    """Broyden's update: the slopes that explain the change between two tries."""
-    step = (second.values - first.values) * problem.space.price
-    if first.months != second.months or (first.acted != second.acted).any():
-        return linear
-    error = second.margins - first.margins - linear.slopes[0] @ step
-    return linear._replace(slopes=linear.slopes + np.outer(error * (np.abs(error) > 1e-9), step / (step @ step)))
 
 
 def _by_slopes(problem: Problem, linear: Linearisation, last: Outcome, failures: int) -> Actions:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog, minimize
 
-from models.search.projection import nearest
+from models.search.smooth.projection import nearest
 
 
 @pytest.mark.parametrize("norm", ["l1", "l2"])

@@ -13,8 +13,8 @@ from models.arrays import Array
 from models.compiled.jit import kernel
 from models.search.actions import Actions
 from models.search.problem import Problem, Sampler
-from models.search.projection import nearest
 from models.search.rounding import Rounding
+from models.search.smooth.projection import nearest
 
 # The step of a finite difference, as a share of the training range.
 _DIFFERENCE = 1e-5

@@ -11,8 +11,8 @@ import numpy as np
 
 from models.arrays import Array
 from models.search.actions import Actions
-from models.search.linear import Linearisation
 from models.search.moves import Moves
+from models.search.smooth.linear import Linearisation
 from models.search.space import ActionSpace
 
 

@@ -1,28 +1,20 @@
-"""The search for margins that have slopes: sequential linearisation in every branch at once.
-
-It lists the branches, or grows them by beam search where there are too many. In each, it linearises the margins on
-the point estimate and jumps to their cheapest root (the Hasofer-Lind iteration). Uncertainty only adds to the cost,
-so a branch that is dearer than the best even without it is dropped. One evaluation on samples ranks the rest, and the
-best few repeat the iteration on those samples.
-
-Shapes: `N` branches, `A` variables.
-"""
+"""Screens `N` branches on the point estimate, and the best of them on samples."""
 
 import numpy as np
 
 from models.arrays import Array
 from models.search.actions import RESERVE, Actions, Candidates
-from models.search.branches import Branches
 from models.search.choice import cost_to_beat, ranking_cost
 from models.search.goal import extrapolate
-from models.search.linear import linearise, project
 from models.search.moves import single_moves
 from models.search.problem import Problem, Sampler
+from models.search.smooth.branches import Branches
+from models.search.smooth.linear import linearise, project
 
-_HUGE = 1e300  # the cost of a branch without a root, which ranks last but may still get its turn
+_HUGE = 1e300  # stands for an infinite cost in a branch that ranks last, but may still get its turn
 MOVES = 5  # sizes of change at which each number is first tried alone
 EXHAUSTIVE = 400  # branches; past this, beam search
-BEAM_WIDTH = 6
+BEAM_WIDTH, BEAM_DEPTH = 6, 3  # past that many targets, the beam stops where a further one does not pay
 POINT_STEPS, SAMPLED_STEPS = 3, 4  # the most linearisations of a branch
 # A jump of this share of the cost leaves an error of about its square, so the iteration stops.
 CONVERGED = 0.15
@@ -39,11 +31,9 @@ def search(problem: Problem) -> Candidates:
     order = np.lexsort((shortfalls, ranking_cost(problem, lower_bounds, actions.acted)))
     order = order[: max(np.isfinite(lower_bounds).sum(), FINALISTS)]
     # Branches that differ only in where they started often end in the same place.
-    ends = (
-        np.where(space.numeric, np.sign(actions.values - space.before), actions.values)[order]
-        + 0.5 * actions.acted[order]
-    )
-    order = order[np.sort(np.unique(ends @ np.sqrt(np.arange(len(space)) + np.pi), return_index=True)[1])]
+    ends = np.where(space.numeric, space.before + np.sign(actions.values - space.before) / space.price, actions.values)
+    keys = Actions(ends, actions.acted, 0 * actions.months).keys(space)
+    order = order[np.sort(np.unique(keys[order], return_index=True)[1])]
     actions, lower_bounds = actions.take(order), np.minimum(lower_bounds[order], _HUGE)
 
     sampler, bound = problem.search_sampler(), np.inf
@@ -72,26 +62,21 @@ def search(problem: Problem) -> Candidates:
 def _screen(problem: Problem, point: Sampler, branches: Branches) -> tuple[Candidates, Array]:
     """Every branch that was tried on the point estimate, and its shortfall `[N]`."""
 
-    def solved(codes: Array, bound: float) -> tuple[Candidates, Array]:
-        return _iterate(problem, point, project(problem, branches.additive_model(codes))[0], POINT_STEPS, bound)
+    def solved(codes: Array) -> tuple[Candidates, Array]:
+        return _iterate(problem, point, project(problem, branches.additive_model(codes))[0], POINT_STEPS, np.inf)
 
     if branches.count() <= EXHAUSTIVE:
-        return solved(branches.every(), np.inf)
-    levels, codes, bound = list[tuple[Candidates, Array]](), branches.root, np.inf
-    width = BEAM_WIDTH + problem.query.alternatives - 1
-    if problem.space.ages:
-        levels.append(solved(codes, bound))
-    for size in range(1, problem.space.max_actions + 1):
-        if not len(codes := branches.grow(codes)):
-            break
-        (actions, costs), shortfalls = solved(codes, np.inf)
-        levels.append((Candidates(actions, costs), shortfalls))
+        return solved(branches.every())
+    codes, bound = branches.root, np.inf
+    levels = [solved(codes)]
+    while len(levels) <= problem.space.max_actions and len(codes := branches.grow(codes)):
+        levels.append(solved(codes))
+        (actions, costs), shortfalls = levels[-1]
         ranked = float(ranking_cost(problem, costs, actions.acted).min())
-        if size >= 3 and bound <= ranked < np.inf:
+        if len(levels) > BEAM_DEPTH and bound <= ranked < np.inf:
             break
-        codes, bound = codes[np.lexsort((shortfalls, costs))[:width]], min(bound, ranked)
-    if not levels:
-        return solved(codes, bound)
+        codes = codes[np.lexsort((shortfalls, costs))[: BEAM_WIDTH + problem.query.alternatives - 1]]
+        bound = min(bound, ranked)
     return Candidates.join(*(found for found, _ in levels)), np.concatenate([short for _, short in levels])
 
 
@@ -108,6 +93,7 @@ def _iterate(
         jump, cost = (roots.values - actions.values) * space.price, roots.costs(space)
         travel = space.length(jump, (roots.months - actions.months) * space.wait_price)
         found.values[rows], found.months[rows], shortfalls[rows] = roots.values, roots.months, short
+        # A long last jump makes a root doubtful, which counts against it.
         costs[rows] = np.where(short > 0, np.inf, cost + travel * travel / (travel + cost + 1e-300))
 
         # A root may be wrong by as much as the jump to it, and a branch is given up if it loses even so.
