@@ -6,11 +6,11 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, chdir, closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, field
 from functools import cached_property
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 from unittest.mock import patch
 
 import numpy as np
@@ -35,13 +35,14 @@ _PLAIN_FIELDS = {"type", "levels", "actionable", "protected", "direction", "allo
 Upload: TypeAlias = tuple[dict[str, Any], bytes, bytes]
 
 
-class Row(NamedTuple):
+@dataclass(frozen=True)
+class Row:
     case: str
     measure: str
     ours: str
     theirs: str
     gain: str = ""
-    check: Check | None = None
+    check: Check | None = field(default=None, kw_only=True)
 
 
 def _at_least(case: str, target: float, measured: float, unit: str) -> Check:
@@ -96,7 +97,14 @@ def _latency(case: str, replies: Sequence[Sequence[Reply]]) -> list[Row]:
     both = found.all(axis=0)
     check = _at_least(case, 3 if case == "logistic" else 4, theirs / ours, "× faster")
     return [
-        Row(case, f"median ms of {costs.shape[1]}", f"{ours:.1f}", f"{theirs:.1f}", f"{theirs / ours:.1f} ×", check),
+        Row(
+            case,
+            f"median ms of {costs.shape[1]}",
+            f"{ours:.1f}",
+            f"{theirs:.1f}",
+            f"{theirs / ours:.1f} ×",
+            check=check,
+        ),
         Row(case, "plans", *map(str, found.sum(axis=1))),
         Row(case, "mean cost, where both have one", *(f"{own[both].sum() / max(both.sum(), 1):.4g}" for own in costs)),
     ]
@@ -131,7 +139,10 @@ def logistic(pair: Pair) -> list[Row]:
     dice = np.median([reply.milliseconds for reply in replies])
     ours, theirs = (float(dice) / float(median) for median in (rows[0].ours, rows[0].theirs))
     check = _at_least("logistic", 20, ours, "× faster than DiCE")
-    return [*rows, Row("logistic", f"faster than DiCE's {dice:.0f} ms", f"{ours:.1f} ×", f"{theirs:.1f} ×", "", check)]
+    return [
+        *rows,
+        Row("logistic", f"faster than DiCE's {dice:.0f} ms", f"{ours:.1f} ×", f"{theirs:.1f} ×", check=check),
+    ]
 
 
 def taiwan(pair: Pair) -> list[Row]:
@@ -193,7 +204,7 @@ def clients(pair: Pair) -> list[Row]:
 
 
 def _rates(case: str, measure: str, rates: Sequence[float], check: Check) -> Row:
-    return Row(case, measure, f"{rates[0]:.0f}", f"{rates[1]:.0f}", f"{rates[0] / rates[1]:.1f} ×", check)
+    return Row(case, measure, f"{rates[0]:.0f}", f"{rates[1]:.0f}", f"{rates[0] / rates[1]:.1f} ×", check=check)
 
 
 CASES: dict[str, Callable[[Pair], list[Row]]] = {
@@ -211,5 +222,5 @@ CASES: dict[str, Callable[[Pair], list[Row]]] = {
 
 def table(rows: Sequence[Row]) -> str:
     """The figures, then the targets."""
-    figures = markdown(("case", "measure", "this release", "the other", "gain"), (row[:-1] for row in rows))
+    figures = markdown(("case", "measure", "this release", "the other", "gain"), (astuple(row)[:-1] for row in rows))
     return f"{figures}\n\n{tables([Result([row.check for row in rows if row.check])])}"
