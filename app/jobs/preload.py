@@ -14,7 +14,7 @@ _MODULES = {
         "models.mechanisms.discrete.gumbel",
         "models.classifiers.network",
     ),
-    Queue.FIT: ("models.fit", "models.classifiers.training", "models.mechanisms.gp.hyperparameters"),
+    Queue.FIT: ("models.fit", "models.classifiers.training", "scipy.optimize", "scipy.spatial"),
 }
 # Enough to load the compiled code. Where its cache is cold it is compiled, and that goes on behind the first jobs.
 _WARMING_SECONDS = 1.5
