@@ -68,7 +68,7 @@ def _ratio(rng: np.random.Generator, a: Array, b: Array, c: Array) -> Function:
 
 
 def _compound(rng: np.random.Generator, a: Array, b: Array, c: Array) -> Function:
-    """Rules within rules, for which `auto` has no term of its own."""
+    """Rules within rules, which no one term of `auto` expresses."""
     to_b, to_c, cap, third = _rate(rng, a, b), _rate(rng, a, c), _level(rng, a / b, 0.6, 0.85), _switch(rng, c)
     brackets, usual = np.quantile(a / b, np.sort(rng.uniform(0.15, 0.85, 3))), float(np.median(a))
     rules: tuple[Function, ...] = (
