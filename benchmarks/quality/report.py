@@ -51,7 +51,7 @@ def quality_table(cases: Sequence[Case], trials: Sequence[Trial]) -> str:
             [
                 *(case.world, case.classifier, case.rows, f"{case.gamma:g}", len(own)),
                 *(f"{valid:.1%}", f"{ratio:.3f}", f"{_mean([ours / best for ours, best in _cost_pairs(own)]):.3f}"),
-                f"{covered:.1%}",
+                "no effects" if np.isnan(covered) else f"{covered:.1%}",
                 sum(t.cost is None and t.oracle_cost is not None for t in own),
                 sum(t.warned for t in own),
                 f"{np.median([t.milliseconds for t in own]):.0f}",
