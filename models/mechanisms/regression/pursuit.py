@@ -186,7 +186,7 @@ def _pools(dictionary: Dictionary, z: Array, rng: np.random.Generator) -> list[_
 
 
 def _parallel(step: _Candidates, z: Array, rng: np.random.Generator) -> _Candidates:
-    """Sharp steps through random rows, in about the direction of `step`, which may be several tiers blurred into one."""
+    """Sharp steps through random rows, in about the direction of `step`, which may blur several tiers into one."""
     axes = step.axes[[0] * _MOST_POOL]
     centres = z[axes, rng.integers(z.shape[1], size=(_MOST_POOL, 1))]
     slopes = _SHARP * step.slopes / np.abs(step.slopes).max() * rng.lognormal(0, 0.05, centres.shape)
