@@ -77,6 +77,12 @@ def test_a_condition_is_met_at_its_least_cost(build):
     assert 1.5 / np.hypot(4, 2) <= outcome.cost <= 1.02 * 1.5 / np.hypot(4, 2)
 
 
+@pytest.mark.parametrize("optimizer", ["lagrangian", "grid"])
+def test_the_papers_optimisers_meet_a_condition_too(optimizer):
+    plan = best(lender(SLOPES, -1, FREE), optimizer=optimizer, withstand={"shortfall": 0.2})
+    assert plan.cost == pytest.approx(1 / 0.8 / np.hypot(4, 2), rel=0.01)
+
+
 def test_no_plan_sets_a_special_code(build):
     model = build({"cards": -0.4}, 1.0, {"cards": {"special": [2, 1]}})
     assert actions(best(model)) == {"cards": 0}
