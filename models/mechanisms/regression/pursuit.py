@@ -28,7 +28,6 @@ _STEEPEST, _STEEPEST_WITH_HEAP, _HEAP = 100.0, 5.0, 0.05
 # A term's neighbours lose at most this much log likelihood.
 _NEIGHBOURS, _NEIGHBOUR_LOSS = 14, 10.0
 _AROUND = 16
-_SHARP = 20.0  # per standard deviation
 # No single row may make up more of a term than this, or the term would fit an outlier.
 _MOST_LEVERAGE = 0.6
 
@@ -131,11 +130,9 @@ def with_fitted_terms(dictionary: Dictionary, z: Array, y: Array, weight: Array,
     for _ in range(_MOST_ROUNDS):
         current = regression(chosen, fitted)
         net = current.gains(listed) - penalties
-        tiers = [_parallel(term, z, rng) for term in fitted if term.shape == Shape.JOINT_STEP][:1]
-        offered = pools + tiers
-        screened = [current.gains(features) for features in pooled + [pool(z) for pool in tiers]]
+        screened = [current.gains(features) for features in pooled]
         found = [
-            current.refined(offered[index].take([int(screened[index].argmax())]), 0.5, rng)
+            current.refined(pools[index].take([int(screened[index].argmax())]), 0.5, rng)
             for index in np.argsort([-gains.max() for gains in screened])[:3]
             if len(fitted) < _MOST_FITTED and screened[index].max() > 0.5 * max(net.max(), _PENALTY)
         ]
@@ -183,14 +180,6 @@ def _pools(dictionary: Dictionary, z: Array, rng: np.random.Generator) -> list[_
         slopes *= 0.4 if shape == Shape.POWER else 10 ** rng.uniform(-0.5, 0.8, (count, 1))
         pools.append(_normalised(shape, axes, centres, slopes, steepest))
     return pools
-
-
-def _parallel(step: _Candidates, z: Array, rng: np.random.Generator) -> _Candidates:
-    """Sharp steps through random rows, in about the direction of `step`, which may blur several tiers into one."""
-    axes = step.axes[[0] * _MOST_POOL]
-    centres = z[axes, rng.integers(z.shape[1], size=(_MOST_POOL, 1))]
-    slopes = _SHARP * step.slopes / np.abs(step.slopes).max() * rng.lognormal(0, 0.05, centres.shape)
-    return _normalised(step.shape, axes, centres, slopes, step.steepest)
 
 
 def _around(term: _Candidates, z: Array, rng: np.random.Generator) -> Terms:
