@@ -3,17 +3,15 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from models.answer import Plan
 from models.arrays import Array
 from models.errors import InputError
-from models.model import RecourseModel, approved, complete, keeps_rules
+from models.model import RecourseModel, complete
 from models.outcomes.forecasts import observed_effects
 from models.outcomes.progress import Present, action_progress, effect_progress, months_left
 from models.outcomes.results import FollowUp, Observation
-from models.query import Evaluation, Query
-from models.recourse import DEADLINE_SECONDS, evaluate, find_recourse
+from models.query import Query
+from models.recourse import DEADLINE_SECONDS, find_recourse, is_approved
 from models.spec import Method
 from models.spec.document import Value
 
@@ -47,7 +45,9 @@ def follow_up(
     if model is None:
         answer.warnings.append("The model that gave the plan has been deleted, so only the newest was asked.")
     elif now is not None:
-        approved_then = approved_now if model is newest else _approves(model, now, query)
+        # The request's options and score are those of the newest model.
+        standing = Query(applicant=query.applicant, seed=query.seed)
+        approved_then = approved_now if model is newest else is_approved(model, standing)
 
     reader = newest if model is None or now is None else model
     present = Present(reader.schema, _encode(reader, query.applicant))
@@ -90,17 +90,6 @@ def _row(model: RecourseModel, applicant: Mapping[str, Value | None], warnings: 
     except InputError as error:
         warnings.append(f"The model that gave the plan cannot score these values: {error}")
         return None
-
-
-def _approves(model: RecourseModel, row: Array, query: Query) -> bool:
-    classifier, unknown = model.classifier, np.flatnonzero(np.isnan(row)).tolist()
-    if all(classifier.accepts_missing(node) for node in unknown if node in classifier.scored):
-        return bool(approved(model, row[None])[0])
-    # As in any answer, h is then the mean over plausible values.
-    standing = evaluate(
-        model, Evaluation(applicant=query.applicant, actions={}, months=0, seed=query.seed, withstand=None)
-    )
-    return standing.expected_h >= classifier.threshold and bool(keeps_rules(model.blueprint, row[None])[0])
 
 
 def _furthest(plans: Sequence[Plan], present: Present) -> int:
