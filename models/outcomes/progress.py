@@ -109,13 +109,19 @@ def is_within(value: float, low: float, high: float) -> bool:
     return bool(low - tolerance <= value <= high + tolerance)
 
 
+def _least_change(feature: Feature) -> float:
+    return 0.0 if feature.type == "continuous" else 0.99
+
+
 def months_left(plan: Plan, present: Present, months_passed: float) -> int | None:
     """By the calendar, unless every feature that the plan let age already has its promised value."""
     if plan.months is None:
         return None
     aged = []
     for effect in plan.effects:
-        if (feature := present.feature(effect.feature)) and (rate := feature.spec.per_month):
+        feature = present.feature(effect.feature)
+        # One that ages too slowly to move in the plan's months says nothing about them.
+        if feature and (rate := feature.spec.per_month) and abs(rate) * plan.months >= _least_change(feature):
             gap = _encoded(feature, present.value(effect.feature)) - _encoded(feature, effect.expected)
             # Less than half a month short, since lenders round.
             aged.append(gap / rate > -0.5)

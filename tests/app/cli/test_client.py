@@ -41,7 +41,8 @@ def test_ask_prints_the_services_plans(embedded):
     assert document["plans"] == expected["plans"]
     lines = [line.split() for line in table.splitlines()]
     for action in expected["plans"][1]["actions"]:
-        assert ["change", action["feature"], f"{action['from']:,g}", f"{action['to']:,g}"] in lines
+        values = [value if isinstance(value, str) else f"{value:,g}" for value in (action["from"], action["to"])]
+        assert ["change", action["feature"], *values] in [line[:4] for line in lines]
     assert expected["reasons"][0]["sentence"] in table
 
 

@@ -93,6 +93,8 @@ def test_the_installed_server_works_beside_a_users_own_app_and_models(repository
     command = [sys.executable, str(from_wheel / "bin" / "recourse")]
     monkeypatch.setattr(processes, "RECOURSE", command)
     monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(own), str(from_wheel)]))
+    # A new installation would first compile its kernels, which takes far longer than this one answer.
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
     monkeypatch.chdir(own)
     service.start()
 

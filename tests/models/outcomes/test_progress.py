@@ -50,3 +50,16 @@ def test_a_wait_is_over_by_the_calendar_or_by_the_values_that_age(savings, month
     plan = Plan.model_construct(actions=[], effects=[effect], months=9)
 
     assert months_left(plan, present(schema, {"income": 20, "savings": savings}), months_passed) == left
+
+
+def test_a_feature_that_has_had_no_time_to_move_does_not_end_the_wait():
+    spec = world.spec(graph={"nodes": ["income", "savings", "late"]})
+    spec["features"] = {"income": {"actionable": True}, "late": {"type": "integer", "per_month": 1 / 12}}
+    schema = fit(world.table(100), spec).schema
+    action = Action(feature="income", before=20, after=30, sentence="")
+    effect = Effect(feature="late", before=2, expected=2, low=2, high=3, sentence="")
+    plan = Plan.model_construct(actions=[action], effects=[effect], months=3)
+
+    left = [months_left(plan, present(schema, {"income": now, "savings": 1, "late": 2}), 1) for now in (20, 30)]
+
+    assert left == [2, 0]
