@@ -44,7 +44,7 @@ class Goal:
 
     def margin(self, h: Array) -> Array:
         """`[B, S]` to `[B]`, at least 0 where the goal is met. It is in logits, as h is flat far from the threshold."""
-        margin = _lcb_margin(np.require(h, float, "CW"), self.threshold, float(self.gamma))
+        margin = _lcb_margin(np.require(h, float, ("C", "W")), self.threshold, float(self.gamma))
         if self.probability is None or h.shape[1] == 1:
             return margin
         return np.minimum(margin, _lcb_margin(worst(h, self.probability)[:, None].copy(), self.threshold, 0.0))

@@ -111,7 +111,7 @@ class ActionSpace:
         """The norm `[...]` of `efforts` `[..., A]` together with the effort of waiting."""
         terms = np.abs(efforts) if self.norm == "l1" else efforts * efforts
         # NumPy sums short rows several times faster as a product.
-        total = terms @ self._ones if terms.ndim > 1 else np.float64(math.fsum(terms))
+        total: Tensor = terms @ self._ones if terms.ndim > 1 else np.float64(math.fsum(terms))
         if self.wait is not None:
             total = total + (np.abs(wait) if self.norm == "l1" else wait * wait)
         return total if self.norm == "l1" else np.sqrt(total)

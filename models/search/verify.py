@@ -152,5 +152,5 @@ def _rank(problem: Problem, outcome: Outcome) -> float:
 def _worth_trying(problem: Problem, best: Outcome) -> float:
     """The rank to beat. Beside a switch of category an amount hardly shows in the cost, yet someone must find it."""
     space = problem.space
-    share = (space.length(space.efforts(best.values) * space.numeric) / (best.cost or 1)) ** space.power
+    share = float(space.length(space.efforts(best.values) * space.numeric) / (best.cost or 1)) ** space.power
     return _rank(problem, best) * (1 - 1e-12 - (0 if best.is_certain else TRY_SAVING * share))

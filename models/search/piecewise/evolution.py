@@ -117,7 +117,7 @@ class _Population:
             cheapest = rows[self._costs[rows].argsort(kind="stable")[: CONFIRMED - 1]]
             rows = np.array(sorted({*cheapest.tolist(), int(rows[self.margins[rows].argmax()])}))
         elif self.bound == np.inf and waiting.any():
-            rows = np.where(waiting, self.margins, -np.inf).argmax(keepdims=True)
+            rows = np.where(waiting, self.margins, -np.inf).argmax(0, keepdims=True)
         if len(rows):
             self.margins[rows], self.is_confirmed[rows] = self._problem.margin(self._large, *self.actions.take(rows)), 1
             self._update_bound()

@@ -78,8 +78,8 @@ def project(problem: Problem, linear: Linearisation) -> tuple[Actions, Array]:
         months, (low, high) = np.tile(space.waits, count), (np.tile(end, (count, 1)) for end in space.paced_bounds)
         if linear.waiting is not None:
             needs -= linear.waiting.reshape(needs.shape)
-    box = (np.where(free, (end - space.before) * space.price, efforts) for end in (low, high))
-    roots = nearest(slopes, needs, *box, space.norm)
+    least, most = (np.where(free, (end - space.before) * space.price, efforts) for end in (low, high))
+    roots = nearest(slopes, needs, least, most, space.norm)
     values = np.where(free, np.minimum(np.maximum(space.before + roots / space.price, low), high), values)
     lacking = needs - np.einsum("nca,na->nc", slopes, roots)
     shortfall = (lacking * (lacking > 1e-3 * slopes.any(2))).sum(1)
