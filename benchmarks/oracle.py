@@ -75,7 +75,7 @@ class _Search:
         self._unit = np.array([feature.scale / feature.spec.weight for feature in features])
         limits = []
         for feature, before in zip(features, self._before, strict=True):
-            spec, reach = feature.spec, feature.spec.max_change or np.inf
+            spec, reach = feature.spec, float(feature.spec.max_change or np.inf)
             low = min(feature.low if spec.min is None else float(spec.min), before) - before
             high = max(feature.high if spec.max is None else float(spec.max), before) - before
             down, up = spec.direction != "increase", spec.direction != "decrease"

@@ -36,7 +36,7 @@ def extreme_targets(lender: Lender, plan: Plan) -> list[str]:
 
 def wrong_signs(lender: Lender, plan: Plan) -> list[str]:
     """Effects that move against the spec's `signs`, where every cause that moves pushes the same way."""
-    moves = [(a.feature, a.before, a.after, a.after) for a in plan.actions]
+    moves: list[tuple[str, object, object, object]] = [(a.feature, a.before, a.after, a.after) for a in plan.actions]
     moves += [(e.feature, e.before, e.low, e.high) for e in plan.effects]
     # The ways, -1 and +1, that each feature may have moved.
     ways = {name: _ways(lender, name, *values) for name, *values in moves}

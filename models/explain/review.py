@@ -57,6 +57,7 @@ def plan_causes(model: RecourseModel, method: Method, plan: Plan) -> list[str]:
         pairs = "; ".join(" and ".join(map(repr, edge.features)) for edge in touched[:_EDGES_SHOWN])
         more = f"; and {len(touched) - _EDGES_SHOWN} more" * (len(touched) > _EDGES_SHOWN)
         causes.append(f"The graph may lack an edge on this plan's path, between {pairs}{more}.")
+    ends: list[tuple[str, int, Value | None, Value]]
     ends = [("target", node, action.before, action.after) for node, action in zip(acted, plan.actions, strict=True)]
     ends += [("forecast", node, effects[node].before, effects[node].expected) for node in moved]
     for kind, node, before, after in ends:
