@@ -11,6 +11,7 @@ import numpy as np
 
 from models.arrays import Array
 from models.robustness.variants import expected_margin, goal_margin, rerun
+from models.scm.counterfactual import Columns
 from models.search.problem import Batch, Problem
 from models.search.space import ActionSpace
 
@@ -33,7 +34,8 @@ class Shortfall:
         smaller = _SHARES[(_SHARES > 0) & (self.share > _SHARES)]
         if len(smaller) and not problem.model.classifier.differentiable and (met := np.flatnonzero(margin >= 0)).size:
             # Trees may deny a stretch between two approved points. The point estimate finds it cheaply.
-            part = Batch(problem.sampler(1), batch.values[met], batch.acted[met], _months(batch, met), {}, batch.h[met])
+            months = np.broadcast_to(batch.months, len(margin))[met]
+            part = Batch(problem.sampler(1), batch.values[met], batch.acted[met], months, Columns(), batch.h[met])
             least = expected_margin(problem, _falling_short(problem, part, smaller)).reshape(len(met), -1).min(1)
             margin[met] = np.where(least < 0, np.maximum(least, -1.0), margin[met])
         return margin
@@ -72,7 +74,3 @@ def shortened(space: ActionSpace, values: Array, shares: Array) -> Array:
 def _falling_short(problem: Problem, batch: Batch, shares: Array) -> Batch:
     values = shortened(problem.space, batch.values, shares).reshape(len(batch.values) * len(shares), -1)
     return rerun(batch, np.arange(len(batch.values)).repeat(len(shares)), values)
-
-
-def _months(batch: Batch, rows: Array) -> Array:
-    return np.broadcast_to(batch.months, len(batch.values))[rows]

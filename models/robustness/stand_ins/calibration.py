@@ -42,7 +42,8 @@ def calibrate(model: RecourseModel, simulate: Simulator, rng: np.random.Generato
         weights = np.zeros(3)
         weights[free] = np.linalg.solve(x[:, free].T @ x[:, free] + _PRIOR_PLANS * np.eye(2), x[:, free].T @ y)
     variance = (np.square(y - x @ weights).sum() + _PRIOR_PLANS * _PRIOR_DEVIATION**2) / (len(y) + _PRIOR_PLANS)
-    return Calibration(*weights.tolist(), deviation=float(np.sqrt(variance)))
+    own, mean, spread = weights.tolist()
+    return Calibration(own, mean, spread, float(np.sqrt(variance)))
 
 
 def _plans(simulation: Simulation, costs: Array) -> tuple[Array, Array]:

@@ -30,7 +30,7 @@ _LEAST_AUC = 0.55
 _CHECKED_ROWS = 5000
 _STREAM = 13
 # A search for a high chance also selects for the stand-ins' own errors, harder than calibration's random actions do.
-_LINEAR_DISCOUNT, _REFIT_DISCOUNT = 0.2, 0.55
+_LINEAR_DISCOUNT, _REFIT_DISCOUNT = 0.2, 0.4
 # Past these, rows are left out and the stand-ins' noise is scaled down to the table's size. Cells are rows × columns.
 _MOST_ROWS = 16_000
 _MOST_CELLS = 300_000
