@@ -7,17 +7,18 @@ Shapes: `P` simulated lenders, `M` applicants, `C` candidate actions for each, `
 """
 
 import numpy as np
+from scipy.optimize import lsq_linear
 
 from models.arrays import Array
 from models.model import RecourseModel
 from models.query import Question
-from models.robustness.stand_ins.forecast import Simulation, Simulator
+from models.robustness.stand_ins.forecast import Simulation, Simulator, mixed_rows
 from models.robustness.stand_ins.stored import Calibration
 from models.scm.draws import Draws
 from models.search.space import ActionSpace
 from models.search.variables import variables_of
 
-_APPLICANTS = 48
+_APPLICANTS, _DRAWN = 64, 1000
 _CANDIDATES = 96
 _MOST_ACTIONS = 3
 _SMALLEST_CHANGE = 0.01  # of the way to a bound
@@ -35,14 +36,14 @@ def calibrate(model: RecourseModel, simulate: Simulator, rng: np.random.Generato
     x, y = np.empty((0, 3)), np.empty(0)
     if len(rows):
         x, y = _plans(simulate(rows.reshape(-1, rows.shape[2])), costs)
-    weights = np.linalg.solve(x.T @ x + _PRIOR_PLANS * np.eye(3), x.T @ y + _PRIOR_PLANS * _PRIOR_WEIGHTS)
-    # A higher score must never lower the chance, or the search would be led away from approval.
-    if weights[:2].min() < 0:
-        free = [int(weights[:2].argmax()), 2]
-        weights = np.zeros(3)
-        weights[free] = np.linalg.solve(x[:, free].T @ x[:, free] + _PRIOR_PLANS * np.eye(2), x[:, free].T @ y)
+    # A higher score never lowers the chance, and being selected never raises it.
+    prior, bounds = np.sqrt(_PRIOR_PLANS) * np.eye(3), ([0, 0, -np.inf], [np.inf, np.inf, 0])
+    weights = lsq_linear(np.r_[x, prior], np.r_[y, prior @ _PRIOR_WEIGHTS], bounds, method="bvls").x
     variance = (np.square(y - x @ weights).sum() + _PRIOR_PLANS * _PRIOR_DEVIATION**2) / (len(y) + _PRIOR_PLANS)
     own, mean, spread = weights.tolist()
+    # The slope is the forecast's reliability, which is higher at twice the rows (the Spearman-Brown formula).
+    gain = max(1.0, 2 / (1 + own + mean))
+    own, mean = gain * own, gain * mean
     return Calibration(own, mean, spread, float(np.sqrt(variance)))
 
 
@@ -61,7 +62,10 @@ def _plans(simulation: Simulation, costs: Array) -> tuple[Array, Array]:
 
 def _candidates(model: RecourseModel, rng: np.random.Generator) -> tuple[Array, Array]:
     """Denied rows after random actions `[M, C, d]`, and the costs `[M, C]`. The first action is to do nothing."""
-    denied = model.sample[model.classifier.score(model.sample) < model.classifier.threshold]
+    people = mixed_rows(model.sample, _DRAWN, rng)
+    h = model.classifier.score(people)
+    # Those whom a half may deny. The classifier has seen both halves, so its own denials would reveal the verdict.
+    denied = people[h <= np.quantile(h, min(1.0, 2 * np.mean(h < model.classifier.threshold) + 0.05))]
     question, rows, costs = Question.model_construct(), [], []
     for applicant in rng.permutation(denied)[:_APPLICANTS]:
         variables = variables_of(model.blueprint, applicant, question)

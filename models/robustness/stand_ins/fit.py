@@ -31,6 +31,7 @@ _CHECKED_ROWS = 5000
 _STREAM = 13
 # A search for a high chance also selects for the stand-ins' own errors, harder than calibration's random actions do.
 _LINEAR_DISCOUNT, _REFIT_DISCOUNT = 0.2, 0.4
+_REFIT_PENALTY = 0.15  # likewise for the cheapest plan and the upload's errors, in deviations
 # Past these, rows are left out and the stand-ins' noise is scaled down to the table's size. Cells are rows × columns.
 _MOST_ROWS = 16_000
 _MOST_CELLS = 300_000
@@ -79,7 +80,9 @@ def _fit(dataset: Dataset, model: RecourseModel) -> StandIns:
     kept = min(_MOST_ROWS, _MOST_CELLS // len(classifier.scored))
     learn = _learner(classifier, like, rows[:kept], labels[:kept], rng)
     halves, simulate = fit_half_refits(classifier, learn, rows[:kept], len(rows), rng)
-    return StandIns(replace(calibrate(model, simulate, rng), discount=_REFIT_DISCOUNT), halves=halves)
+    found = calibrate(model, simulate, rng)
+    spread = found.spread - _REFIT_PENALTY * found.deviation
+    return StandIns(replace(found, spread=spread, discount=_REFIT_DISCOUNT), halves=halves)
 
 
 def _learner(classifier: Classifier, like: Classifier, rows: Array, labels: Array, rng: np.random.Generator) -> Learner:

@@ -34,6 +34,12 @@ Forecaster: TypeAlias = Callable[[Mapping[int, Array], Array], Forecast]
 Simulator: TypeAlias = Callable[[Array], Simulation]
 
 
+def mixed_rows(rows: Array, count: int, rng: np.random.Generator) -> Array:
+    """`[count, d]`, each with the columns of two of `rows`, since a model's scores for its own rows are too extreme."""
+    first, second = rows[rng.integers(len(rows), size=(2, count))]
+    return np.where(rng.random(first.shape) < 0.5, first, second)
+
+
 def log_odds(h: Array | float, floor: float) -> Array:
     """Finite, since h is first squeezed into `floor` to 1 − `floor`."""
     squeezed = floor + (1 - 2 * floor) * np.asarray(h)

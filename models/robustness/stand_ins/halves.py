@@ -17,7 +17,15 @@ import numpy as np
 from models.arrays import Array
 from models.artefact import Stored
 from models.classifiers.base import Classifier
-from models.robustness.stand_ins.forecast import FLOOR, Forecast, Forecaster, Simulation, Simulator, log_odds
+from models.robustness.stand_ins.forecast import (
+    FLOOR,
+    Forecast,
+    Forecaster,
+    Simulation,
+    Simulator,
+    log_odds,
+    mixed_rows,
+)
 from models.robustness.stand_ins.networks import Networks
 from models.robustness.stand_ins.trees import Ensembles
 
@@ -62,9 +70,7 @@ def fit_half_refits(
     classifier: Classifier, learn: Learner, rows: Array, total: int, rng: np.random.Generator
 ) -> tuple[HalfRefits, Simulator]:
     """`learn` trains on the shuffled `rows` `[n, d]`, which are a sample of `total`."""
-    # Columns of two rows are mixed, since a model's scores for its own training rows are too extreme.
-    first, second = rows[rng.integers(len(rows), size=(2, _PROBES))]
-    probes = np.where(rng.random(first.shape) < 0.5, first, second)
+    probes = mixed_rows(rows, _PROBES, rng)
     h = classifier.score(probes)
     denied = float(np.clip(np.mean(h < classifier.threshold), 1 / _PROBES, 1 - 1 / _PROBES))
     corner = np.arange(len(rows)) % 8
