@@ -26,7 +26,6 @@ from models.search.solve import solve
 STAGES: dict[str, tuple[str, list[tuple[Any, str, Any]]]] = {
     "exact solver": ("exact", [(exact, "solve", lambda *args, **options: None)]),
     "smooth search": ("smooth", [(Problem, "has_slopes", property(lambda _: False))]),
-    "smooth: iterating on the point estimate": ("smooth", [(screening, "POINT_STEPS", 1)]),
     "smooth: more than one finalist": ("smooth", [(screening, "FINALISTS", 1), (screening, "ROUNDS", 1)]),
     "piecewise: start from the smooth search": ("both", [(auto, "SMOOTH_STARTS", 0)]),
     "piecewise: start from the exact solver": (

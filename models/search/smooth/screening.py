@@ -15,13 +15,15 @@ _HUGE = 1e300  # stands for an infinite cost in a branch that ranks last, but ma
 MOVES = 5  # sizes of change at which each number is first tried alone
 EXHAUSTIVE = 400  # branches; past this, beam search
 BEAM_WIDTH, BEAM_DEPTH = 6, 3  # past that many targets, the beam stops where a further one does not pay
-POINT_STEPS, SAMPLED_STEPS = 3, 4  # the most linearisations of a branch
+POINT_STEPS, SAMPLED_STEPS = 1, 4  # the most linearisations of a branch
 # A jump of this share of the cost leaves an error of about its square, so the iteration stops.
 CONVERGED = 0.15
 # In each round, this many branches are ranked on samples, and this many of them iterate there.
 ROUNDS, RANKED, FINALISTS = 3, 24, 3
 # The share of what uncertainty adds to a branch's cost that iterating on samples may win back.
 OPTIMISM = 0.4
+# A branch this many times cheaper on the point estimate iterates on samples, however badly it ranks there.
+BARGAIN = 2.0
 
 
 def search(problem: Problem) -> Candidates:
@@ -43,10 +45,12 @@ def search(problem: Problem) -> Candidates:
         if len(rows := (~is_ranked & (lower_bounds < bound)).nonzero()[0][:RANKED]):
             ranked = actions.take(rows)
             margins = problem.margin(sampler, *ranked)
-            estimate = np.minimum(extrapolate(ranked.costs(space), margins, moves.start), _HUGE)
+            # A level cannot be scaled back, however much room it leaves to spare.
+            fixed = space.length(space.efforts(ranked.values) * ~space.numeric)
+            estimate = np.clip(extrapolate(ranked.costs(space), margins, moves.start), fixed, _HUGE)
             estimates[rows] = estimate - OPTIMISM * np.maximum(estimate - lower_bounds[rows], 0)
             is_ranked[rows] = True
-        rows = (~is_final & (estimates < bound)).nonzero()[0]
+        rows = (is_ranked & ~is_final & (np.minimum(estimates, BARGAIN * lower_bounds) < bound)).nonzero()[0]
         rows = rows[np.argsort(estimates[rows], kind="stable")[: FINALISTS * problem.query.alternatives]]
         if len(rows):
             (final, costs[rows]), _ = _iterate(problem, sampler, actions.take(rows), SAMPLED_STEPS, bound)
