@@ -55,23 +55,23 @@ class Lender:
         return list(dict.fromkeys([*(name for edge in graph["edges"] for name in edge), *graph["nodes"]]))
 
     @cached_property
-    def _table(self) -> pd.DataFrame:
+    def table(self) -> pd.DataFrame:
         """In a random order, with the features and the label alone."""
         file, separator = BOOKS[self.book]
         unknown = ["", "NA", *map(str, self.spec.get("missing_values", []))]
-        table = pd.read_csv(self.data / file, sep=separator, na_values=unknown, keep_default_na=False)
-        table = table[[*self.features, self.spec["label"]["column"]]].sample(frac=1, random_state=self.seed)
+        whole = pd.read_csv(self.data / file, sep=separator, na_values=unknown, keep_default_na=False)
+        table = whole[[*self.features, self.spec["label"]["column"]]].sample(frac=1, random_state=self.seed)
         return table[: self.most_rows].reset_index(drop=True)
 
     @cached_property
     def uploaded(self) -> pd.DataFrame:
         """The past applications, on which the lender's model is also trained."""
-        return self._table[: round(_UPLOADED * len(self._table))]
+        return self.table[: round(_UPLOADED * len(self.table))]
 
     @cached_property
     def _categories(self) -> dict[str, pd.CategoricalDtype]:
         coded = [name for name, given in self.spec["features"].items() if given.get("type") == "categorical"]
-        names = [n for n in self.features if n in coded or not pd.api.types.is_numeric_dtype(self._table[n])]
+        names = [n for n in self.features if n in coded or not pd.api.types.is_numeric_dtype(self.table[n])]
         return {name: pd.CategoricalDtype(sorted(self.uploaded[name].dropna().unique())) for name in names}
 
     def _inputs(self, rows: pd.DataFrame) -> pd.DataFrame:
@@ -105,7 +105,7 @@ class Lender:
 
     def denied(self, count: int) -> pd.DataFrame:
         """Applicants who are not among the uploaded rows."""
-        fresh = self._table[len(self.uploaded) :]
+        fresh = self.table[len(self.uploaded) :]
         return fresh[self.h(fresh) < self.threshold][self.features][:count]
 
     def fit(self, variant: Variant = "full") -> models.Model:

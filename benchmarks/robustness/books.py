@@ -42,7 +42,7 @@ class Book:
 
 def public_book(name: str, data: Path, seed: int) -> Book:
     lender = Lender(name, data=data, seed=seed)
-    frame, label = lender._table, lender.spec["label"]
+    frame, label = lender.table, lender.spec["label"]
     frame = frame[lender.features].assign(**{LABEL: (frame[label["column"]] == label["favourable"]) * 1})
     applying = round(_APPLYING * len(frame))
     rows = min(_MOST_ROWS, (len(frame) - applying) // 2)
