@@ -25,6 +25,7 @@ SCORED = ["income", "savings", "amount", "months"]
 APPLICANT = {
     **{"age": 34, "income": 29000, "savings": 2900, "amount": 19000, "months": 55, "burden": 19 / 29},
     **{"housing": "rent", "contract": "fixed-term", "late_payments": 1, "overdraft": 900},
+    **{"windfall": 2.0, "since_late": -7},
 }
 ACTIONS = {"income": 38000, "amount": 9000}
 
@@ -61,6 +62,38 @@ SCORECARD = {
         "months": [{"below": 40, "points": 1}, {"points": -1}, {"missing": True, "points": -2}],
     },
 }
+# Time, rules, codes, signs and points.
+DETAILED = {
+    **SMALL,
+    "effort": "typical",
+    "defaults": {"max_actions": 2},
+    "special_values": {"-7": "never late"},
+    "rules": [{"require": "amount <= 0.6 * income", "reason": "The loan is too large for your income."}],
+    "graph": {"edges": [*SMALL["graph"]["edges"], ["since_late", "savings"]], "nodes": ["age"]},
+    "features": {
+        "age": {"protected": True, "per_month": 1 / 12},
+        "income": {**SMALL["features"]["income"], "pace": 1000},
+        "amount": SMALL["features"]["amount"],
+        "months": {"signs": {"amount": "+"}, "reason_code": "R12"},
+    },
+    "classifier": {"kind": "scorecard", "intercept": 600, "cutoff": 620, "terms": {"income": 0.002, "months": -1}},
+}
+# A tail so long that the GP gives way to a rank regression.
+SKEWED = {**SMALL, "graph": {"edges": [*SMALL["graph"]["edges"], ["income", "windfall"]]}, "methods": ["gp"]}
+# Its ratio makes it a document that is interpreted, and not converted.
+PMML = b"""<PMML xmlns="http://www.dmg.org/PMML-4_4" version="4.4"><Header/>
+<DataDictionary><DataField name="income" optype="continuous" dataType="double"/>
+<DataField name="amount" optype="continuous" dataType="double"/>
+<DataField name="good" optype="categorical" dataType="integer"><Value value="0"/><Value value="1"/></DataField>
+</DataDictionary>
+<TransformationDictionary><DerivedField name="ratio" optype="continuous" dataType="double">
+<Apply function="/"><FieldRef field="amount"/><FieldRef field="income"/></Apply></DerivedField>
+</TransformationDictionary>
+<RegressionModel functionName="classification" normalizationMethod="logit">
+<MiningSchema><MiningField name="income"/><MiningField name="amount"/>
+<MiningField name="good" usageType="target"/></MiningSchema>
+<RegressionTable intercept="4" targetCategory="1"><NumericPredictor name="ratio" coefficient="-10"/></RegressionTable>
+<RegressionTable intercept="0" targetCategory="0"/></RegressionModel></PMML>"""
 
 
 def columns():
@@ -69,11 +102,14 @@ def columns():
     book["burden"] = book["amount"] / book["income"]
     odds = 5 - 12 * book["burden"] + 0.0002 * book["savings"] - 0.04 * book["months"]
     book["approved"] = (rng.logistic(size=ROWS) < odds).astype(int)
+    book["windfall"] = np.exp(book["income"] / 20_000 + 2.5 * rng.normal(size=ROWS))
+    book["since_late"] = np.where(rng.random(ROWS) < 0.4, -7, rng.integers(0, 60, ROWS))
     return book
 
 
 def lenders_files(book):
     """By kind. Between them they need every stored form of classifier."""
+    import catboost
     import lightgbm
     import skl2onnx
     import skops.io
@@ -87,7 +123,12 @@ def lenders_files(book):
     x, y = np.column_stack([book[name] for name in SCORED]).astype(np.float32), book["approved"]
     few = {"n_estimators": 8, "max_depth": 3, "random_state": 0, "n_jobs": 1}
     kernel = make_pipeline(StandardScaler(), CalibratedClassifierCV(SVC(), ensemble=False)).fit(x, y)
+    with tempfile.NamedTemporaryFile() as file:
+        quiet = {"verbose": False, "allow_writing_files": False, "thread_count": 1}
+        catboost.CatBoostClassifier(iterations=8, depth=3, **quiet).fit(x, y).save_model(file.name)
+        symmetric_trees = Path(file.name).read_bytes()
     return {
+        "catboost": symmetric_trees,
         "xgboost": bytes(xgboost.XGBClassifier(**few).fit(x, y).get_booster().save_raw("json")),
         "lightgbm": lightgbm.LGBMClassifier(**few, verbose=-1).fit(x, y).booster_.model_to_string().encode(),
         "skops": skops.io.dumps(CalibratedClassifierCV(RandomForestClassifier(**few), cv=2).fit(x, y)),
@@ -104,6 +145,9 @@ def fill(server):
     for kind, file in lenders_files(book).items():
         classifier = {"kind": kind, "inputs": SCORED, "favourable": 1}
         fitted.append(server.fit({**SMALL, "name": kind, "classifier": classifier}, table, classifier=file))
+    classifier = {"kind": "pmml", "favourable": 1}
+    fitted.append(server.fit({**SMALL, "name": "pmml", "classifier": classifier}, table, classifier=PMML))
+    fitted += [server.fit({**spec, "name": name}, table) for name, spec in (("skewed", SKEWED), ("detailed", DETAILED))]
     for model in fitted:
         applicant = {feature["name"]: APPLICANT[feature["name"]] for feature in model["features"]}
         for method in model["methods"]:
@@ -112,6 +156,12 @@ def fill(server):
             if answer["status"] != "found":
                 raise RuntimeError(f"{model['name']} with {method} has no plan to keep: {answer}")
             server.client.post("/recourse/evaluate", json={**body, "actions": ACTIONS}).raise_for_status()
+
+    returned = {"applicant": {**applicant, **ACTIONS}}
+    server.client.post(f"/recourse/{answer['id']}/follow-up", json=returned).raise_for_status()
+    stricter = {**DETAILED, "name": "detailed", "classifier": {**DETAILED["classifier"], "cutoff": 640}}
+    newer = server.fit(stricter, table)
+    server.client.post(f"/models/{newer['id']}/recheck", json={}, headers={"Prefer": "wait=60"}).raise_for_status()
 
 
 def main():

@@ -41,9 +41,13 @@ def test_a_stored_database_opens_and_gives_the_same_plans(deploy, fixture):
 
     assert len(records) >= 30
     for then in records:
+        assert service.client.get(f"/recourse/{then['id']}/report").status_code == 200
+        if then["kind"] == "follow_up":
+            assert service.client.get(f"/recourse/{then['follows']}").json()["status"] == "found"
+            continue
         request, which = then["request"], (then["model_name"], then["request"]["method"])
         plan = then["plans"][0] if then["kind"] == "recourse" else then
-        given = {name: request[name] for name in ("model", "applicant", "method")}
+        given = {name: request[name] for name in ("model", "applicant", "method")} | {"months": plan.get("months")}
         evaluated = service.client.post("/recourse/evaluate", json={**given, "actions": actions(plan)}).json()
         assert evaluated["status"] == "evaluated", (which, evaluated)
         assert figures(evaluated) == pytest.approx(figures(plan), rel=0.002, abs=0.002), which
