@@ -2,10 +2,12 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from models.search import auto
 from models.search.closest import closest
 from models.search.neighbours import actions_of
-from models.search.outcome import Outcome
+from models.search.outcome import Outcome, judge
 from models.search.paper.timeline import optimise_each_month
 from models.search.problem import Problem
 from models.search.verify import verified, verified_plans
@@ -18,6 +20,9 @@ class Solution(NamedTuple):
 
 
 def solve(problem: Problem) -> Solution:
+    if not len(problem.space) and not problem.space.ages:
+        standing = judge(problem, problem.space.before, np.zeros(0, bool))
+        return Solution([standing], True, standing)
     if problem.query.optimizer == "auto":
         plans, nearest, proved = auto.optimise(problem)
     else:
