@@ -8,16 +8,22 @@ for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(_variable, "1")
 
 _SERVER_FIXTURES = {"backends_installed", "celery", "deploy", "embedded", "service"}
+_LISTED = Path(__file__).with_name("slow.txt").read_text().splitlines()
+_SLOW = tuple(line for line in _LISTED if line and not line.startswith("#"))
+
+
+def pytest_ignore_collect(collection_path, config):
+    """A quick run need not import the slow files, whose libraries take seconds to load."""
+    path = os.path.relpath(collection_path, config.rootpath)
+    return ("not slow" in config.option.markexpr and path.startswith(_SLOW)) or None
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    lines = Path(__file__).with_name("slow.txt").read_text().splitlines()
-    slow = tuple(line for line in lines if line and not line.startswith("#"))
     for item in items:
         if _SERVER_FIXTURES.intersection(item.fixturenames):
             item.add_marker(pytest.mark.server)
-        if item.nodeid.startswith(slow):
+        if item.nodeid.startswith(_SLOW):
             item.add_marker(pytest.mark.slow)
 
 
