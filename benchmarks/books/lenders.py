@@ -77,7 +77,9 @@ class Lender:
     def _inputs(self, rows: pd.DataFrame) -> pd.DataFrame:
         inputs = rows[self.features].astype({name: float for name in self.features if name not in self._categories})
         if self.classifier == "linear":
-            return inputs.fillna(np.nan)
+            # A column of one blank would otherwise pass for numbers.
+            text = [name for name in self._categories if not pd.api.types.is_numeric_dtype(self.table[name])]
+            return inputs.fillna(np.nan).astype(dict.fromkeys(text, object))
         known = {
             name: inputs[name].where(inputs[name].isin(kind.categories)) for name, kind in self._categories.items()
         }
