@@ -11,7 +11,7 @@ _SMALL_SHARE, _SMALL_COUNT = 0.25, 3
 # A round step is at most these shares of the applicant's value, of the scale, and of the room to move in.
 _OF_VALUE, _OF_SCALE, _OF_ROOM = 1 / 20, 1 / 25, 1 / 4
 # For a value far larger than the scale, this share of it is fine enough.
-_LEAST_OF_VALUE = 1 / 200
+_LEAST_OF_VALUE = 1 / 50
 
 
 def typical_ends(feature: Feature, before: float) -> tuple[float, float]:
