@@ -2,18 +2,19 @@ PYTHON ?= python3
 PORT ?= 8000
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+COMPILED := .venv/.compiled
 
 .PHONY: run test test-fast test-oldest image lint setup dice
 
-run: $(INSTALLED)
+run: $(COMPILED)
 	$(BIN)/recourse demo --port $(PORT)
 
 # Three processes keep two cores busy, as the service's tests often wait. Those are the longest, so they go first.
-test: $(INSTALLED)
+test: $(COMPILED)
 	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
 
 # Without the tests that start a server, or that tests/slow.txt lists.
-test-fast: $(INSTALLED)
+test-fast: $(COMPILED)
 	$(BIN)/pytest -n 2 --dist loadfile -m 'not server and not slow'
 
 # With every dependency at its lower bound, in an environment of its own.
@@ -31,7 +32,7 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-setup: $(INSTALLED)
+setup: $(COMPILED)
 
 # For the speed benchmark. DiCE asks for `xgboost`, whose files would overwrite those of `xgboost-cpu`.
 dice: $(INSTALLED)
@@ -42,5 +43,8 @@ $(INSTALLED): pyproject.toml client/pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=...")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	@touch $@
+
+$(COMPILED): $(INSTALLED)
 	$(BIN)/python -m models.compiled.warm_up
 	@touch $@
