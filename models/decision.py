@@ -35,7 +35,7 @@ def decide(case: Case) -> Answer:
         threshold=classifier.threshold,
         points=None if classifier.scale is None else float(classifier.points(h)),
         cutoff=None if classifier.scale is None else classifier.scale.cutoff,
-        broken_rules=[limit.rule.reason for limit in case.limits if limit.rule and limit.margin({})[0] < 0],
+        broken_rules=[limit.rule.reason for limit in case.limits if limit.rule and limit.is_broken],
         warnings=[*case.warnings, *doubts],
         unknown=case.unknown,
         review=[*doubts, *imputation_causes(model, applicant)],

@@ -19,7 +19,8 @@ from models.query import Evaluation, Query, Question, by_feature, check_query, w
 from models.search.given import judge_given
 from models.search.goal import Goal
 from models.search.outcome import Outcome
-from models.search.problem import DeadlineError, Problem
+from models.search.problem import Problem
+from models.search.sampler import DeadlineError
 from models.search.solve import solve
 from models.spec.document import Value
 
@@ -125,6 +126,6 @@ def _curve(problem: Problem, own: Outcome) -> list[CurvePoint]:
         if best is not None:
             point.cost, point.actions = best.cost, actions_of(problem, best)
             point.months = best.months if problem.space.has_time else None
-            point.success_probability = best.success_probability(problem.model.classifier.threshold)
+            point.success_probability = best.success_probability
         points.append(point)
     return points[::-1]

@@ -76,8 +76,8 @@ class Trial:
         problem = pose(self.model, Query(applicant=schema.decode(applicant), samples=100, seed=1))
         encoded = {schema.index(name, ""): value for name, value in actions.items()}
         _, outcome = judge_given(problem, {node: schema[node].encode(v, "") for node, v in encoded.items()}, months)
-        rows = np.tile(applicant, (len(outcome.h), 1))
-        for node, column in outcome.columns.items():
+        rows = np.tile(applicant, (len(outcome.batch.h[0]), 1))
+        for node, column in outcome.batch.columns.items():
             rows[:, node] = column[0] if not np.isnan(applicant[node]) else np.nan
         return pd.DataFrame([schema.decode(each) for each in rows])
 

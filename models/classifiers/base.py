@@ -6,7 +6,7 @@ Shapes: `n` rows, `d` features, `B` candidate actions, `S` Monte Carlo samples.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
-from typing import Any, ClassVar, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
@@ -15,6 +15,10 @@ from models.artefact import State
 from models.classifiers.points import PointScale
 from models.schema.features import Schema
 from models.spec.document import Value
+
+if TYPE_CHECKING:
+    from models.compiled.assembler import Code
+    from models.compiled.walk import Pruned
 
 # From the moving features' encoded columns, keyed by feature index and each broadcastable to `[B, S]`, to h in
 # their broadcast shape.
@@ -50,6 +54,15 @@ class Classifier(ABC):
             return self.score(rows.reshape(-1, len(applicant))).reshape(shape)
 
         return scorer
+
+    @property
+    def code(self) -> "Code | None":
+        """h for the compiled pass, from the features and the sums of `pruned`; None where the pass must call `bind`."""
+        return None
+
+    def pruned(self, applicant: Array, moving: Sequence[int]) -> "Pruned | None":
+        """Its trees, if it has any, for rows that differ from `applicant` `[d]` only in `moving`."""
+        return None
 
     @property
     def differentiable(self) -> bool:

@@ -1,5 +1,6 @@
 """Forests and boosted trees over encoded rows, pruned to an applicant and scored in bulk."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from importlib import import_module
@@ -9,10 +10,12 @@ import numpy as np
 
 from models.arrays import Array, broadcast_shape
 from models.artefact import State, restore, state_of
-from models.classifiers import walk
 from models.classifiers.base import Classifier, Scorer
 from models.classifiers.links import Link
 from models.classifiers.trees import Trees
+from models.compiled import walk
+from models.compiled.assembler import Code
+from models.compiled.program import trace
 from models.schema.features import Schema
 
 _BLOCK = 4096  # rows copied at a time
@@ -20,22 +23,21 @@ _BLOCK = 4096  # rows copied at a time
 
 def bind_trees(trees: Trees, n_outputs: int, applicant: Array, moving: Collection[int]) -> Scorer:
     """As `Classifier.bind`, but its scorer gives the sums of the leaves, `[n_outputs, ...]`."""
-    # The walk needs a column even where no moving feature is tested.
-    live = [index for index in trees.tested if index in moving] or [0]
-    pruned = prune(trees, applicant, live)
+    live = [index for index in trees.tested if index in moving]
+    pruned = prune(trees, n_outputs, applicant, live)
 
     def sums(columns: Mapping[int, Array]) -> Array:
         shape = broadcast_shape(columns.values())
         x = np.empty((len(live), *shape))
         for slot, index in enumerate(live):
             x[slot] = columns.get(index, applicant[index])
-        return walk.walk(x.reshape(len(x), -1), *pruned, trees.outputs, n_outputs).reshape(n_outputs, *shape)
+        return walk.walk(x.reshape(len(x), math.prod(shape)), pruned).reshape(n_outputs, *shape)
 
     return sums
 
 
-def prune(trees: Trees, applicant: Array, live: Sequence[int]) -> tuple[Array, ...]:
-    """The `view`, `limit`, `below` and leaf value of each node that a change in the features `live` can reach."""
+def prune(trees: Trees, n_outputs: int, applicant: Array, live: Sequence[int]) -> walk.Pruned:
+    """The nodes that a change in the features `live` can reach."""
     slots = np.full(len(applicant), -1)
     slots[list(live)] = np.arange(len(live))
     most = len(trees.roots) + 2 * trees.forks
@@ -43,7 +45,8 @@ def prune(trees: Trees, applicant: Array, live: Sequence[int]) -> tuple[Array, .
     nodes = trees.column, trees.number, trees.left, trees.right, trees.missing_left
     pair = np.zeros(len(trees.column), np.int32)
     size = walk.prune(trees.roots, *nodes, np.array(applicant, float), slots, pair, source, view, limit, below)
-    return view[:size], limit[:size], below[:size], trees.number[source[:size]]
+    outputs = np.array(trees.outputs, np.int32)
+    return walk.Pruned(view[:size], limit[:size], below[:size], trees.number.take(source[:size]), outputs, n_outputs)
 
 
 class Ensemble(Classifier):
@@ -62,13 +65,21 @@ class Ensemble(Classifier):
         h = np.empty(len(rows))
         for start in range(0, len(rows), _BLOCK):
             columns = np.array(rows[start : start + _BLOCK].T, float, order="C")
-            sums = walk.walk(columns, *self._unpruned, self.trees.outputs, len(self.base))
+            sums = walk.walk(columns, self._unpruned)
             h[start : start + _BLOCK] = self.link(sums + self.base[:, None])
         return h
 
     @cached_property
-    def _unpruned(self) -> tuple[Array, ...]:
-        return prune(self.trees, np.zeros(len(self.schema)), range(len(self.schema)))
+    def _unpruned(self) -> walk.Pruned:
+        return self.pruned(np.zeros(len(self.schema)), range(len(self.schema)))
+
+    def pruned(self, applicant: Array, moving: Sequence[int]) -> walk.Pruned:
+        return prune(self.trees, len(self.base), applicant, moving)
+
+    @cached_property
+    def code(self) -> Code | None:
+        sums = range(len(self.schema) + 1, len(self.schema) + 1 + len(self.base))
+        return trace(lambda columns: [self.link(np.stack([*columns.values()]) + self.base[:, None, None])], sums)
 
     def bind(self, applicant: Array, moving: Sequence[int]) -> Scorer:
         sums = bind_trees(self.trees, len(self.base), applicant, moving)

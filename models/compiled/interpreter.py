@@ -1,7 +1,7 @@
 """Runs assembled code.
 
-An instruction works on up to `LANES` values at once: the samples of one action or, for a point estimate, several
-actions. A register whose lanes are all equal is computed once, so a mechanism with certain parents costs little.
+An instruction works on up to `LANES` values at once: some samples of one action, or all the samples of several. A
+register whose lanes are all equal is computed once, so a feature that stays put costs little.
 
 Shapes: `d` features, `S` samples, `F` factual rows (1 or `S`).
 """
@@ -12,7 +12,7 @@ import numpy as np
 
 from models.arrays import Array
 from models.compiled.assembler import Code
-from models.compiled.jit import helper
+from models.compiled.jit import helper, inlined
 from models.compiled.operations import FILLED, SCALAR, VARIED, Registers, elementwise, fill, quadratic, weighted_sum
 from models.compiled.tape import Op
 
@@ -30,29 +30,32 @@ class Person(NamedTuple):
     places: Array  # [results + 1] a result's start in `saved`, negated if it varies; the last is the next free start
 
 
+class Table(NamedTuple):
+    """The columns that code reads, and where it writes."""
+
+    cells: Array  # [rows, cells]
+    rows: Array  # by column: its row, or -1 where it has its `fixed` value
+    fixed: Array  # [d]
+    outputs: Array  # the row of each
+
+
 @helper
 def run(
-    code: Code,
-    start: int,
-    end: int,
-    person: Person,
-    first: int,
-    columns: Array,
-    lanes: Array,
-    registers: Registers,
-    out: Array,
+    code: Code, start: int, end: int, person: Person, first: int, table: Table, lanes: Array, registers: Registers
 ) -> bool:
-    """Runs instructions on the `lanes` of `columns` `[d, LANES]`, which begin at sample `first`.
+    """Runs instructions on the cells `lanes`, which rise, and begin at sample `first`.
 
-    The outputs go to `out` `[outputs, LANES]`. Gives whether it saved a result that differs between samples.
+    Gives whether it saved a result that differs between samples.
     """
+    cells, rows, fixed, outputs = table
     instructions, operands, numbers, _ = code
     factual, unknown, draws, _, saved, places = person
     r, kinds, _ = registers
-    count, size, sample = np.uint64(len(lanes)), draws.shape[1], np.uint64(first)
+    count, size = np.uint64(len(lanes)), draws.shape[1]
     # Whole vectors, so that no loop ends in a slower one over the lanes that are left.
     padded, zero, one = np.uint64((len(lanes) + 7) // 8 * 8), np.uint64(0), np.uint64(1)
-    at, saves_samples = np.uint64(start), False
+    at, saves_samples, cell = np.uint64(start), False, np.uint64(lanes[0])
+    adjacent = count if lanes[-1] - lanes[0] == len(lanes) - 1 else zero
     while at < np.uint64(end):
         op, to, a, b, c = (
             instructions[at, 0],
@@ -71,8 +74,8 @@ def run(
         elif op == Op.LOAD:
             place = places[b]
             kinds[to], r[to, 0] = VARIED if place < 0 else SCALAR, saved[np.uint64(abs(place))]
-            for i in range(count if place < 0 else zero):
-                r[to, i] = saved[np.uint64(first - place) + i]
+            if place < 0:
+                _tile(saved[first - place :], size, count, r[to])
         elif op == Op.CONSTANT or op == Op.UNKNOWN:
             r[to, 0], kinds[to] = numbers[b] if op == Op.CONSTANT else 1.0 * unknown[b], SCALAR
         elif op == Op.SKIP:
@@ -82,18 +85,24 @@ def run(
             if not is_taken:
                 # All lanes agree, so `WHERE` will not read the branch.
                 kinds[a], at = min(kinds[a], FILLED), at + np.uint64(c)
+        elif op == Op.COLUMN and rows[b] < 0:
+            r[to, 0], kinds[to] = fixed[b], SCALAR
         elif op == Op.COLUMN:
-            differs, value = False, columns[b, lanes[0]]
+            row = np.uint64(rows[b])
+            differs, value = False, cells[row, cell]
+            for i in range(adjacent):
+                r[to, i] = cells[row, cell + i]
+            for i in range(adjacent, padded):
+                r[to, i] = cells[row, lanes[i]] if i < count else value
             for i in range(padded):
-                r[to, i] = columns[b, lanes[i]] if i < count else value
                 differs |= r[to, i] != value
             kinds[to] = VARIED if differs else FILLED
         elif op == Op.FACTUAL or op == Op.DRAW:
             varies = size > 1 and (op == Op.DRAW or unknown[b])
             source = draws[b] if op == Op.DRAW else factual[b]
             kinds[to], r[to, 0] = VARIED if varies else SCALAR, source[0]
-            for i in range(count if varies else zero):
-                r[to, i] = source[sample + i]
+            if varies:
+                _tile(source[first:], size, count, r[to])
         elif op == Op.SAVE:
             if first == 0:
                 places[b] = -places[-1] if kinds[a] == VARIED else places[-1]
@@ -106,6 +115,17 @@ def run(
                 saved[places[b]] = r[a, 0]
         else:
             fill(a, count, r, kinds)
-            for i in range(count):
-                out[b, i] = r[a, i]
+            row = np.uint64(outputs[b])
+            for i in range(adjacent):
+                cells[row, cell + i] = r[a, i]
+            for i in range(adjacent, count):
+                cells[row, lanes[i]] = r[a, i]
     return saves_samples
+
+
+@inlined
+def _tile(samples: Array, size: int, count: int, register: Array) -> None:
+    """Repeats the `size` samples for each action in the `count` lanes."""
+    for start in range(np.uint64(0), count, np.uint64(size)):
+        for i in range(np.uint64(min(size, np.int64(count - start)))):
+            register[start + i] = samples[i]

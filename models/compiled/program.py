@@ -1,31 +1,34 @@
 """A causal model traced into code, and bound to one applicant.
 
-Shapes: `d` features, `T` targets, `B` actions, `S` samples, `F` factual rows (1 or `S`), `M` moving features.
+Shapes: `d` features, `S` samples, `F` factual rows (1 or `S`).
 """
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from models.arrays import Array, Tensor
 from models.compiled.assembler import Assembler, Code, Routine
 from models.compiled.interpreter import Person
-from models.compiled.sampling import Graph, Roles, sample
+from models.compiled.sampling import Graph, Roles, Scoring, sample
 from models.compiled.tape import Op, Tape, UntraceableError
 from models.compiled.traced import Namespace, Traced
+from models.compiled.walk import NO_TREES
 from models.scm.draws import Draws, Request
 
 if TYPE_CHECKING:
     from models.scm.counterfactual import CausalModel
 
-_REMEMBERED_DRAWS = 8
-_NO_CODE = Assembler().code()
+_REMEMBERED_DRAWS, _REMEMBERED_ROLES = 8, 256
+_NO_GOAL = 0.0, 0.0, 0.0
+NO_CODE = Assembler().code()
 _NO_SHIFTS = np.empty((0, 0, 0))
 _log = logging.getLogger(__name__)
+
+_Nodes: TypeAlias = tuple[int, ...]
 
 
 def sources(tape: Tape, op: Op, indices: Sequence[int], size: int) -> Traced:
@@ -66,15 +69,15 @@ class Program:
         self._requests: list[Request] = []
         self.uncompiled: set[int] = set()
         assembler, routines = Assembler(), np.zeros((len(model.schema), len(Routine._fields)), np.int64)
-        is_formula = np.array([bool(feature.spec.formula) for feature in model.schema])
-        for node in sorted({*model.mechanisms, *is_formula.nonzero()[0].tolist()}):
+        formulas = (node for node, feature in enumerate(model.schema) if feature.spec.formula)
+        for node in sorted({*model.mechanisms, *formulas}):
             try:
                 routines[node] = assembler.add(*self._trace(model, node, is_central, smooth))
             except (TypeError, AttributeError, IndexError, ValueError) as error:
                 _log.debug("'%s' runs uncompiled: %s", model.schema.names[node], error, exc_info=True)
                 self.uncompiled.add(node)
         parents = np.array([parent for own in model.graph.parents for parent in own], np.int64)
-        self.graph = Graph(np.cumsum([0, *map(len, model.graph.parents)]), parents, routines, is_formula)
+        self.graph = Graph(np.cumsum([0, *map(len, model.graph.parents)]), parents, routines)
         self.code, self._saved, self._saved_samples = assembler.code(), assembler.saved, assembler.saved_samples
         requests = self._requests
         # Most requests leave the seed alone, and so ask for the same numbers.
@@ -87,7 +90,8 @@ class Program:
         factual = sources(tape, Op.FACTUAL, [*parents, node], size)
         if model.schema[node].spec.formula:
             unknown = sources(tape, Op.UNKNOWN, [*parents, node], size)
-            outputs: Sequence[Tensor] = model.formula(node, columns, factual[:, None, None], unknown, smooth)
+            value, is_undefined = model.formula(node, columns, factual[:, None, None], unknown, smooth)
+            outputs = [value, is_undefined | Traced(tape, tape.record(Op.COLUMN, (), size))]
         elif model.mechanisms[node][0].traceable:
             response = model.response(node, factual[None], _TracedDraws(tape, self._requests, is_central), smooth)
             outputs = [response([columns[parent] for parent in parents])]
@@ -96,44 +100,32 @@ class Program:
         return tape, [Namespace(tape).positions(output).item() for output in outputs]
 
     def bind(
-        self,
-        factual: Array,
-        unknown: Array,
-        targets: Sequence[int],
-        reached: Sequence[int],
-        moving: Sequence[int],
-        draws: Draws,
-    ) -> "Bound | None":
-        """For the `factual` rows `[F, d]` of an applicant with `unknown` `[d]` values."""
-        if not self.uncompiled.isdisjoint(reached):
-            return None
-        size, varying = len(unknown), self._saved if unknown.any() else self._saved_samples
+        self, applicant: Array, factual: Array, targets: _Nodes, moving: _Nodes, hidden: _Nodes, draws: Draws
+    ) -> "Bound":
+        """`factual` `[F, d]` has plausible values in place of those that are unknown in `applicant` `[d]`."""
+        unknown, roles = np.isnan(applicant), _roles(len(applicant), targets, moving, hidden)
+        is_sampled = np.count_nonzero(unknown)
+        varying = self._saved if is_sampled else self._saved_samples
         saved, places = np.empty(1 + self._saved + varying * draws.size), np.ones(self._saved + 1, np.int64)
-        rows = np.empty((size, draws.size if unknown.any() else 1))
+        rows = np.empty((len(applicant), draws.size if is_sampled else 1))
         rows[:] = factual.T
-        person = Person(rows, unknown, self._draws(draws.size, draws.key), np.zeros(size, bool), saved, places)
-        return Bound(
-            self,
-            person,
-            Roles(*(_positions(nodes, size) for nodes in (targets, moving, ()))),
-            len(targets),
-            len(moving),
-        )
+        numbers = self._draws(draws.size, draws.key)
+        person = Person(rows, unknown, numbers, np.zeros(len(applicant), bool), saved, places)
+        return Bound(self, person, roles, Scoring(applicant.copy(), NO_TREES, NO_CODE, NO_CODE, unknown[:0], _NO_GOAL))
 
 
-@dataclass(frozen=True)
-class Bound:
+class Bound(NamedTuple):
     program: Program
     person: Person
     roles: Roles
-    targets: int
-    moving: int
+    unscored: Scoring
 
     def __call__(
-        self, values: Array, acted: Array, shifts: Mapping[int, Array] | None = None, classifier: Code | None = None
-    ) -> tuple[Array, list[int]]:
+        self, values: Array, acted: Array, shifts: Mapping[int, Array] | None = None, scoring: Scoring | None = None
+    ) -> tuple[Array, Array, Array]:
         """As `sampling.sample`."""
-        roles, added = self.roles, _NO_SHIFTS
+        program, person, roles, unscored = self
+        added = _NO_SHIFTS
         if shifts:
             roles = roles._replace(shifted=_positions(list(shifts), len(roles.shifted)))
             width = max(np.atleast_2d(shift).shape[1] for shift in shifts.values())
@@ -141,17 +133,20 @@ class Bound:
             for slot, shift in enumerate(shifts.values()):
                 added[slot] = shift
         # Copies, as any other layout or type would have the kernel compiled again.
-        actions = (
-            np.array(values if values.ndim == 3 else values[..., None], float, order="C"),
-            np.array(acted, bool, order="C"),
-        )
+        values = np.array(values if values.ndim == 3 else values[..., None], float, order="C")
+        acted = np.array(acted, bool, order="C")
         # The kernel checks no index.
-        widths = {actions[0].shape[2], added.shape[2] or 1} - {1, self.person.draws.shape[1]}
-        if widths or not actions[0].shape[:2] == acted.shape == (len(values), self.targets):
+        widths = {values.shape[2], added.shape[2] or 1} - {1, person.draws.shape[1]}
+        if widths or not values.shape[:2] == acted.shape == (len(values), roles.targets):
             raise ValueError("the actions or shifts do not fit the targets and samples")
-        code, graph = self.program.code, self.program.graph
-        result, held = sample(code, graph, self.person, roles, *actions, added, self.moving, classifier or _NO_CODE)
-        return result, held.tolist()
+        return sample(program.code, program.graph, person, roles, values, acted, added, scoring or unscored)
+
+
+@lru_cache(_REMEMBERED_ROLES)
+def _roles(size: int, targets: _Nodes, moving: _Nodes, hidden: _Nodes) -> Roles:
+    """Remembered, since most applicants of a model have the same."""
+    target, row, shifted = (_positions(nodes, size) for nodes in (targets, moving + hidden, ()))
+    return Roles(target, row, shifted, len(targets), len(moving), len(moving + hidden))
 
 
 def _numbers(requests: Sequence[Request], draws: Draws) -> Array:

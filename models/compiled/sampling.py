@@ -1,6 +1,9 @@
-"""The compiled pass from actions to samples: abduction, the mechanisms in causal order, and the classifier.
+"""The compiled pass: abduction, the mechanisms in causal order, the classifier, the limits and the margins.
 
-Shapes: `d` features, `T` targets, `B` actions, `S` samples, `M` moving features, `K` shifted features.
+It fills a table with a cell for each action and sample. The table's rows are the moving features, the unknown ones
+that the classifier takes as missing, the cells in which a formula has no value, the trees' sums, h and each slack.
+
+Shapes: `d` features, `T` targets, `B` actions, `S` samples, `K` shifted features, `L` limits and rules.
 """
 
 from typing import NamedTuple
@@ -9,11 +12,13 @@ import numpy as np
 
 from models.arrays import Array
 from models.compiled.assembler import Code
-from models.compiled.interpreter import LANES, Person, run
+from models.compiled.interpreter import LANES, Person, Table, run
 from models.compiled.jit import helper, kernel
+from models.compiled.margins import margins_of
 from models.compiled.operations import Registers
+from models.compiled.walk import Pruned, walk
 
-# What a column of the result holds.
+# What a feature holds after the actions.
 UNCHANGED, CERTAIN, SAMPLED = 0, 1, 2
 
 
@@ -23,15 +28,88 @@ class Graph(NamedTuple):
     starts: Array  # [d + 1]
     parents: Array
     routines: Array  # [d, 5] the fields of `Routine`; all 0 where there is none
-    is_formula: Array  # [d] its second output marks the samples in which it has no value
 
 
 class Roles(NamedTuple):
-    """Each `[d]`: a feature's position in a list, or -1."""
+    """Each array is `[d]`: a feature's position among the targets, the table's rows or the shifts, or else -1."""
 
     target: Array
-    moving: Array
+    row: Array
     shifted: Array
+    targets: int
+    moving: int  # the rows that the classifier reads
+    features: int  # those and the rows that it takes as missing
+
+
+class Scoring(NamedTuple):
+    """What follows the mechanisms. Where the `classifier` has no instructions, the pass ends before it."""
+
+    applicant: Array  # [d] as the classifier sees them
+    trees: Pruned  # to the moving features; perhaps none
+    classifier: Code  # reads the trees' sums as the columns from d + 1 on
+    limits: Code
+    is_rule: Array  # [L]
+    goal: tuple[float, float, float]  # as `margins_of` takes it
+
+
+@kernel
+def sample(
+    code: Code, graph: Graph, person: Person, roles: Roles, values: Array, acted: Array, shifts: Array, scoring: Scoring
+) -> tuple[Array, Array, Array]:
+    """do(targets := `values` `[B, T, 1 or S]`) wherever `acted`, with `shifts` `[K, B, 1 or S]` added to mechanisms.
+
+    Returns the table `[rows, B, 1 or S]`, the margins `[B, 1 + L]`, and what each feature holds `[d + 1]`. The last of
+    those is whether a formula has no value in some cell.
+    """
+    size, count, trees, limits = len(roles.row), len(values), scoring.trees, len(scoring.is_rule)
+    follows, touched = np.zeros((size, count), np.bool_), np.zeros((size, count), np.bool_)
+    holds = np.zeros(size + 1, np.int64)
+    width = _reach(graph, person, roles, acted, values.shape[2], shifts.shape[2], follows, touched, holds)
+    undefined, h = roles.features, roles.features + 1 + trees.width
+    result = np.empty((h + 1 + limits, count, width))
+    cells = result.reshape(len(result), count * width)
+    table = Table(cells, np.full(size + 1 + trees.width, -1), scoring.applicant, np.empty(2 + limits, np.int64))
+
+    # Whole cache lines, which the vectorised loops need in order to run at full speed.
+    most = max(code.registers, scoring.classifier.registers, scoring.limits.registers)
+    space = np.empty((most + 1) * LANES)
+    skip = (-np.int64(space.ctypes.data) % 64) // 8
+    aligned = space[skip : skip + most * LANES].reshape(most, LANES)
+    registers = Registers(aligned, np.empty(most, np.uint8), np.empty((2, most), np.uint32))
+    lanes = np.empty(LANES, np.uint32)
+
+    table.rows[size] = table.outputs[1] = undefined
+    for cell in range(count * width):
+        cells[undefined, cell] = 0.0
+    for node in range(size):
+        if holds[node] or (trees.width and roles.row[node] >= 0):
+            _set(result[roles.row[node]], person, node, roles.target[node], values, acted)
+        if holds[node]:
+            table.rows[node] = table.outputs[0] = roles.row[node]
+            _follow(code, graph.routines[node], node, follows[node], width, person, table, lanes, registers)
+            if roles.shifted[node] >= 0:
+                _shift(result[roles.row[node]], shifts[roles.shifted[node]], follows[node])
+    for cell in range(count * width):
+        holds[size] |= cells[undefined, cell] != 0
+    if not len(scoring.classifier.instructions):
+        return result, np.empty((0, 0)), holds
+
+    if trees.width:
+        sums = walk(cells[: roles.moving], trees)
+        for output in range(trees.width):
+            table.rows[size + 1 + output] = undefined + 1 + output
+            for cell in range(count * width):
+                cells[undefined + 1 + output, cell] = sums[output, cell]
+    for node in range(size):
+        table.rows[node] = table.rows[node] if roles.row[node] < roles.moving else -1
+    _everywhere(scoring.classifier, h, person, table, lanes, registers)
+    for cell in range(count * width if holds[size] else 0):
+        cells[h, cell] *= 1 - cells[undefined, cell]
+    # A rule is not judged on values that were sampled in place of an unknown one.
+    for node in range(size):
+        table.rows[node] = -1 if person.unknown[node] else table.rows[node]
+    _everywhere(scoring.limits, h + 1, person, table, lanes, registers)
+    return result, margins_of(result[h], result[h + 1 :], scoring.is_rule, *scoring.goal), holds
 
 
 @helper
@@ -45,172 +123,94 @@ def _reach(
     follows: Array,
     touched: Array,
     holds: Array,
-) -> None:
-    """Marks where each feature `follows` its parents or is `touched` at all, `[d, B]`, and what it `holds`, `[d]`."""
-    size, rows = len(roles.target), len(acted)
+) -> int:
+    """Marks where each feature `follows` its parents or is `touched` at all, `[d, B]`, and what it `holds`.
+
+    Gives the cells that an action needs: S, or 1 where no moving feature is sampled.
+    """
+    size, count, width = len(roles.target), len(acted), 1
     for node in range(size):
         slot, is_sampled = roles.target[node], graph.routines[node, 4] > 0
         is_sampled |= roles.shifted[node] >= 0 and shift_width > 1
         for edge in range(graph.starts[node], graph.starts[node + 1]):
             parent = graph.parents[edge]
             is_sampled |= holds[parent] == SAMPLED
-            for row in range(rows if holds[parent] else 0):
-                touched[node, row] |= touched[parent, row]
-        for row in range(rows):
-            chosen = slot >= 0 and acted[row, slot]
-            follows[node, row] = touched[node, row] and not chosen
-            touched[node, row] |= chosen
-            if touched[node, row]:
+            for action in range(count if holds[parent] else 0):
+                touched[node, action] |= touched[parent, action]
+        for action in range(count if roles.row[node] >= 0 else 0):
+            chosen = slot >= 0 and acted[action, slot]
+            follows[node, action] = touched[node, action] and not chosen
+            touched[node, action] |= chosen
+            if touched[node, action]:
                 holds[node] = max(holds[node], SAMPLED if (value_width > 1 if chosen else is_sampled) else CERTAIN)
         if person.unknown[node]:
             holds[node] = SAMPLED
+        if holds[node] == SAMPLED and roles.row[node] < roles.moving:
+            width = person.draws.shape[1]
+    return width
 
 
-@kernel
-def sample(
+@helper
+def _set(column: Array, person: Person, node: int, slot: int, values: Array, acted: Array) -> None:
+    """Fills a feature's `column` `[B, 1 or S]` with the action's value, or else the factual one."""
+    for action in range(len(column)):
+        if slot >= 0 and acted[action, slot]:
+            source, varies = values[action, slot], values.shape[2] > 1
+        else:
+            source, varies = person.factual[node], person.unknown[node]
+        value = source[0]
+        for sample in range(column.shape[1]):
+            column[action, sample] = value
+        for sample in range(column.shape[1] if varies else 0):
+            column[action, sample] = source[sample]
+
+
+@helper
+def _follow(
     code: Code,
-    graph: Graph,
-    person: Person,
-    roles: Roles,
-    values: Array,
-    acted: Array,
-    shifts: Array,
-    out_size: int,
-    classifier: Code,
-) -> tuple[Array, Array]:
-    """do(targets := `values` `[B, T, 1 or S]`) wherever `acted`, with `shifts` `[K, B, 1 or S]` added to mechanisms.
-
-    Returns `[M + 2, B, 1 or S]` and what each of those holds: the moving features, then the samples in which a formula
-    has no value, then h, if the `classifier` has any instructions. `out_size` is M.
-    """
-    size, rows, samples = len(roles.target), len(values), person.draws.shape[1]
-    follows, touched, holds = (
-        np.zeros((size, rows), np.bool_),
-        np.zeros((size, rows), np.bool_),
-        np.zeros(size, np.int64),
-    )
-    _reach(graph, person, roles, acted, values.shape[2], shifts.shape[2], follows, touched, holds)
-    held = np.zeros(out_size + 2, np.int64)
-    for node in range(size):
-        if roles.moving[node] >= 0:
-            held[roles.moving[node]] = holds[node]
-            held[-1] = max(held[-1], holds[node], CERTAIN)
-    width = samples if held[-1] == SAMPLED else 1
-    result = np.empty((out_size + 2, rows, width))
-    flat = result.reshape(out_size + 2, rows * width)
-
-    # Whole cache lines, which the vectorised loops need in order to run at full speed.
-    most, scores = max(code.registers, classifier.registers), len(classifier.instructions) > 0
-    space = np.empty((most + size + 4) * LANES)
-    skip = (-np.int64(space.ctypes.data) % 64) // 8
-    scratch = space[skip : skip + len(space) - LANES].reshape(-1, LANES)
-    out, lost, columns, r = scratch[:2], scratch[2], scratch[3 : 3 + size], scratch[3 + size :]
-    registers = Registers(r, np.empty(most, np.uint8), np.empty((2, most), np.uint32))
-    lanes, every = np.empty(LANES, np.uint32), np.empty(LANES, np.uint32)
-    for lane in range(LANES):
-        every[lane] = lane
-
-    # A block is some samples of one row or, where nothing is sampled, some rows.
-    start = np.int64(0)
-    while start < rows * width:
-        row, first = divmod(start, width)
-        count = min(LANES, width - first if width > 1 else rows - row)
-        stride = 0 if width > 1 else 1  # from one lane's row to the next
-        for lane in range(count):
-            lost[lane] = 0.0
-        for node in range(size):
-            if start and not holds[node]:
-                continue
-            following = _prepare(node, row, first, count, stride, person, roles, values, acted, follows, columns, lanes)
-            if not following:
-                continue
-            stages = graph.routines[node]
-            for stage in range(0 if person.abducted[node] else 2):
-                for at in range(0, samples, LANES):
-                    block = every[: min(LANES, samples - at)]
-                    if not run(code, stages[stage], stages[stage + 1], person, at, columns, block, registers, out):
-                        break
-            person.abducted[node] = True
-            run(code, stages[2], stages[3], person, first, columns, lanes[:following], registers, out)
-            for i in range(following):
-                columns[node, lanes[i]] = out[0, i]
-            for i in range(following if graph.is_formula[node] else 0):
-                if out[1, i]:
-                    lost[lanes[i]], held[-2] = 1.0, held[-1]
-            for i in range(following if roles.shifted[node] >= 0 else 0):
-                own = np.int64(lanes[i])
-                column = first + own if shifts.shape[2] > 1 else 0
-                columns[node, own] += shifts[roles.shifted[node], row + own * stride, column if width > 1 else 0]
-        for node in range(size):
-            if holds[node] and roles.moving[node] >= 0:
-                _copy(columns[node], flat[roles.moving[node], start : start + count])
-        _copy(lost, flat[-2, start : start + count])
-        if scores:
-            _hide_unknowns(person, roles, columns)
-            run(
-                classifier,
-                np.int64(0),
-                len(classifier.instructions),
-                person,
-                first,
-                columns,
-                every[:count],
-                registers,
-                out,
-            )
-            _copy(out[0], flat[-1, start : start + count])
-        start += count
-    return result, held
-
-
-@helper
-def _prepare(
+    stages: Array,
     node: int,
-    row: int,
-    first: int,
-    count: int,
-    stride: int,
-    person: Person,
-    roles: Roles,
-    values: Array,
-    acted: Array,
     follows: Array,
-    columns: Array,
+    width: int,
+    person: Person,
+    table: Table,
     lanes: Array,
-) -> int:
-    """Sets a feature's lanes to its action or factual value, and lists and counts those in which it follows."""
-    slot, following = roles.target[node], 0
-    before = person.factual[node, 0]
-    for lane in range(LANES):
-        columns[node, lane] = before
-    for lane in range(count if person.unknown[node] and not stride else 0):
-        columns[node, lane] = person.factual[node, first + lane]
-    if stride:
-        for lane in range(count):
-            if slot >= 0 and acted[row + lane, slot]:
-                columns[node, lane] = values[row + lane, slot, 0]
-            lanes[following] = lane
-            following += follows[node, row + lane]
-    elif follows[node, row]:
-        following = count
-        for lane in range(count):
-            lanes[lane] = lane
-    elif slot >= 0 and acted[row, slot]:
-        for lane in range(count):
-            columns[node, lane] = values[row, slot, first + lane if values.shape[2] > 1 else 0]
-    return following
+    registers: Registers,
+) -> None:
+    """Runs a mechanism for the actions that it `follows` `[B]`, on as many of them at a time as the lanes hold."""
+    samples = person.draws.shape[1]
+    for first in range(0, width, LANES):
+        used, span = 0, min(LANES, width - first)
+        for action in range(len(follows)):
+            if follows[action]:
+                for sample in range(span):
+                    lanes[used + sample] = action * width + first + sample
+                used += span
+            if used and (used + min(width, LANES) > LANES or action == len(follows) - 1):
+                for stage in range(0 if person.abducted[node] else 2):
+                    for at in range(0, samples, LANES):
+                        block = lanes[: min(LANES, samples - at)]
+                        if not run(code, stages[stage], stages[stage + 1], person, at, table, block, registers):
+                            break
+                person.abducted[node] = True
+                run(code, stages[2], stages[3], person, first, table, lanes[:used], registers)
+                used = 0
 
 
 @helper
-def _hide_unknowns(person: Person, roles: Roles, columns: Array) -> None:
-    """The classifier gets an unknown value that is not among the moving features as missing."""
-    for node in range(len(columns)):
-        for lane in range(LANES if person.unknown[node] and roles.moving[node] < 0 else 0):
-            columns[node, lane] = np.nan
+def _shift(column: Array, shift: Array, follows: Array) -> None:
+    for action in range(len(column)):
+        for sample in range(column.shape[1] if follows[action] else 0):
+            column[action, sample] += shift[action, sample if shift.shape[1] > 1 else 0]
 
 
 @helper
-def _copy(source: Array, target: Array) -> None:
-    """Slice assignment would take seconds longer to compile."""
-    for index in range(len(target)):
-        target[index] = source[index]
+def _everywhere(code: Code, row: int, person: Person, table: Table, lanes: Array, registers: Registers) -> None:
+    """Runs `code` on every cell, with its outputs in the table from `row` on."""
+    for output in range(len(table.outputs)):
+        table.outputs[output] = row + output
+    zero, total = np.int64(0), table.cells.shape[1]
+    for start in range(0, total if len(code.instructions) else 0, LANES):
+        for lane in range(LANES):
+            lanes[lane] = start + lane
+        run(code, zero, len(code.instructions), person, zero, table, lanes[: min(LANES, total - start)], registers)

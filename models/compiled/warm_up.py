@@ -11,6 +11,7 @@ from models.classifiers.ensemble import Ensemble
 from models.classifiers.links import Link
 from models.classifiers.network import Network
 from models.classifiers.trees import LEAF, Trees
+from models.compiled.margins import margins_of
 from models.model import RecourseModel
 from models.query import Query
 from models.recourse import find_recourse, pose
@@ -37,6 +38,7 @@ def warm_up() -> None:
     )
     blueprint, query = Blueprint(spec, schema, CausalGraph(((),))), Query(applicant={"x": 0.0})
     with _one_process_at_a_time():
+        margins_of(np.ones((1, 1)), np.ones((0, 1, 1)), np.ones(0, bool), 0.5, 0.0, 0.0)  # for uncompiled models
         for classifier in classifiers:
             model = RecourseModel(blueprint, classifier, {}, np.array([[0.0], [1.0]]))
             find_recourse(model, query, deadline_seconds=np.inf)

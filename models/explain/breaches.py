@@ -11,7 +11,7 @@ def present_breaches(limits: list[Limit]) -> list[str]:
     return [
         f"The applicant is approved, but breaks the limit '{limit.text}'. If that should deny them, make it a rule."
         for limit in limits
-        if limit.rule is None and limit.margin({})[0] < 0
+        if limit.rule is None and limit.is_broken
     ]
 
 

@@ -74,9 +74,4 @@ def _chances(problem: Problem, outcome: Outcome, slot: int, tried: Array, sample
     """`[n]`: the chance of approval with the plan's value of one variable replaced by each of `tried`."""
     values, acted = np.tile(outcome.values, (len(tried), 1)), np.tile(outcome.acted, (len(tried), 1))
     values[:, slot] = tried
-    batch = problem.sampler(samples).run(values, acted, outcome.months)
-    approved = batch.h >= problem.model.classifier.threshold
-    for limit in problem.limits:
-        if limit.rule:
-            approved = approved & (limit.slack(batch.columns) >= 0)
-    return approved.mean(axis=1)
+    return problem.sampler(samples).run(values, acted, outcome.months).approved().mean(axis=1)

@@ -24,14 +24,14 @@ def plan_of(problem: Problem, outcome: Outcome) -> Plan:
     model, applicant = problem.model, problem.applicant
     targets = [node for node, acted in zip(problem.space.nodes, outcome.acted, strict=True) if acted]
     effects, after = _effects(problem, outcome, targets)
-    points = model.classifier.points(outcome.h)
+    points = model.classifier.points(outcome.batch.h)
     return Plan(
         actions=[_with_far_end(problem, outcome, slot) for slot in np.flatnonzero(outcome.acted).tolist()],
         cost=outcome.cost,
         expected_h=outcome.mean,
         std_h=outcome.std,
         lcb=outcome.lcb,
-        success_probability=outcome.success_probability(model.classifier.threshold),
+        success_probability=outcome.success_probability,
         effects=effects,
         months=outcome.months if problem.space.has_time else None,
         timing=wait_sentence(outcome.months, bool(targets)),
@@ -55,7 +55,7 @@ def _action(problem: Problem, outcome: Outcome, slot: int) -> Action:
 
 def _with_far_end(problem: Problem, outcome: Outcome, slot: int) -> Action:
     action, feature = _action(problem, outcome, slot), problem.space.variables[slot].feature
-    if outcome.approved.mean() >= 0.5 and (end := works_until(problem, outcome, slot)) is not None:
+    if outcome.success_probability >= 0.5 and (end := works_until(problem, outcome, slot)) is not None:
         action.works_until = feature.decode(tidy(end + float(outcome.after[slot] - outcome.values[slot])))
         action.caution = overshoot_sentence(feature, action.works_until)
     return action
@@ -68,9 +68,9 @@ def _effects(problem: Problem, outcome: Outcome, targets: list[int]) -> tuple[li
     ageing = [n for n in model.blueprint.ageing if model.schema[n].is_plain(after[n])] if outcome.months else []
     for node in sorted({*ageing, *model.graph.descendants([*targets, *ageing])}.difference(targets)):
         feature, before = model.schema[node], float(problem.applicant[node])
-        if node not in outcome.columns:
+        if node not in outcome.batch.columns:
             continue
-        samples = outcome.columns[node][0]
+        samples = outcome.batch.columns[node][0]
         if node in ageing or not np.abs(samples - before).max() <= 1e-9 * (feature.high - feature.low):
             effect, after[node] = _effect(feature, before, samples)
             if node in ageing and effect.low == effect.high:

@@ -15,7 +15,8 @@ from models.model import RecourseModel
 from models.robustness.bias import Bias, bias_of
 from models.robustness.variants import expected_margin, goal_margin, rerun
 from models.scm.domain import bounds
-from models.search.problem import Batch, Problem
+from models.search.problem import Problem
+from models.search.sampler import Batch
 
 # Every effect is tried at the first correlation, where most plans fail, and the two that hurt most at the others.
 _FIRST, _LATER = 0.15, np.array([0.25, 0.4, 0.6, 0.8, 0.99])
@@ -23,7 +24,7 @@ _MOST_CELLS = 16_384  # variants times samples in one pass
 _GOLDEN = (5**0.5 - 1) / 2
 _UNAFFECTED = 10.0  # the margin of an action that leans on no learned effect
 
-_Measure: TypeAlias = Callable[[Problem, Batch], Array]
+_Measure: TypeAlias = Callable[[Batch], Array]
 
 
 class _Effect(NamedTuple):
@@ -44,7 +45,7 @@ class Confounding:
         shares = [1.0] if problem.model.classifier.differentiable else [0.5, 1.0]
         signed = self.correlation * np.r_[shares, np.negative(shares)]
         # The goal's own margin, where nothing can be biased, keeps this continuous.
-        margin = np.minimum(problem.goal.margin(batch.h), _UNAFFECTED)
+        margin = np.minimum(batch.margins[:, 0], _UNAFFECTED)
         for effect in _effects(problem, batch):
             rows = np.flatnonzero(effect.exposure.any(1))
             each = np.zeros(len(rows) * len(signed), int)
@@ -68,7 +69,7 @@ def least_confounding(problem: Problem, batch: Batch, room: float) -> float | No
     def margins(which: Array, signed: Array) -> Array:
         return _measured(expected_margin, problem, batch, effects, which, np.zeros(len(which), int), signed)
 
-    own = float(expected_margin(problem, batch)[0])
+    own = float(expected_margin(batch)[0])
     offset = room - own if np.isfinite(own) else 0.0
     which, signs = np.arange(len(effects)).repeat(2), np.tile([1.0, -1.0], len(effects))
     probed = margins(which, _FIRST * signs) + offset
@@ -132,7 +133,7 @@ def _measured(
             shifts[node][mine] = (_shift if bias.latent is None else _latent_shift)(
                 problem, batch, node, actions, amounts
             )
-        results.append(measure(problem, rerun(batch, rows[part], shifts=shifts)))
+        results.append(measure(rerun(batch, rows[part], shifts=shifts)))
     return np.concatenate(results)
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri, ndtri_exp
 
 from models.arrays import Array
-from models.robustness.variants import keeps_rules
-from models.search.problem import Batch, Problem
+from models.search.problem import Problem
+from models.search.sampler import Batch
 
 # The chance is smooth in the sampled features, so few samples settle it.
 _MOST_SAMPLES = 32
@@ -40,7 +40,7 @@ def approval_probit(problem: Problem, batch: Batch) -> Array:
     stride = max(1, batch.h.shape[1] // _MOST_SAMPLES)
     columns = {node: column[:, ::stride] for node, column in batch.columns.items()}
     probits = np.clip(problem.memo["stand_ins"](columns, batch.h[:, ::stride]), -_FURTHEST, _FURTHEST)
-    possible = keeps_rules(problem, batch.columns)
+    possible = batch.keeps_rules()
     if batch.columns.undefined is not None:
         possible = ~batch.columns.undefined if possible is None else possible & ~batch.columns.undefined
     if probits.shape[1] == 1 and possible is None:

@@ -3,7 +3,7 @@
 Shapes: `B` candidate actions, `A` variables, `K` shares.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import ClassVar
 
@@ -11,8 +11,8 @@ import numpy as np
 
 from models.arrays import Array
 from models.robustness.variants import expected_margin, goal_margin, rerun
-from models.scm.counterfactual import Columns
-from models.search.problem import Batch, Problem
+from models.search.problem import Problem
+from models.search.sampler import Batch
 from models.search.space import ActionSpace
 
 _SHARES = np.arange(101) / 100
@@ -29,14 +29,16 @@ class Shortfall:
 
     def margin(self, problem: Problem, batch: Batch) -> Array:
         if not len(problem.space):
-            return goal_margin(problem, batch)
-        margin = goal_margin(problem, _falling_short(problem, batch, np.array([self.share])))
+            return goal_margin(batch)
+        margin = goal_margin(_falling_short(problem, batch, np.array([self.share])))
         smaller = _SHARES[(_SHARES > 0) & (self.share > _SHARES)]
         if len(smaller) and not problem.model.classifier.differentiable and (met := np.flatnonzero(margin >= 0)).size:
             # Trees may deny a stretch between two approved points. The point estimate finds it cheaply.
             months = np.broadcast_to(batch.months, len(margin))[met]
-            part = Batch(problem.sampler(1), batch.values[met], batch.acted[met], months, Columns(), batch.h[met])
-            least = expected_margin(problem, _falling_short(problem, part, smaller)).reshape(len(met), -1).min(1)
+            part = replace(
+                batch, sampler=problem.sampler(1), values=batch.values[met], acted=batch.acted[met], months=months
+            )
+            least = expected_margin(_falling_short(problem, part, smaller)).reshape(len(met), -1).min(1)
             margin[met] = np.where(least < 0, np.maximum(least, -1.0), margin[met])
         return margin
 
@@ -52,7 +54,7 @@ def largest_shortfall(problem: Problem, batch: Batch, room: float) -> float:
     asked = problem.query.withstand and problem.query.withstand.shortfall
     shares, offset = np.union1d(_SHARES, [asked]) if asked else _SHARES, 0.0
     for start, end in pairwise((*_PASSES[:-1], len(shares))):
-        margins = expected_margin(problem, _falling_short(problem, batch, shares[start:end]))
+        margins = expected_margin(_falling_short(problem, batch, shares[start:end]))
         offset = room - margins[0] if start == 0 and np.isfinite(margins[0]) else offset
         if (fails := margins + offset < 0).any():
             return float(shares[max(0, start + int(fails.argmax()) - 1)])

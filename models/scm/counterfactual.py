@@ -25,7 +25,6 @@ from models.scm.draws import Draws
 from models.spec import Noise
 
 if TYPE_CHECKING:
-    from models.compiled.assembler import Code
     from models.compiled.program import Bound, Program
 
 # Calling a mechanism takes about as long as evaluating it at this many points.
@@ -39,8 +38,6 @@ class Columns(dict[int, Tensor]):
 
     # Broadcastable to `[B, S]`: samples in which the action leaves a formula without a value. They count as denials.
     undefined: Array | None = None
-    # `[B, S]` or `[B, 1]`: the scores of a classifier that was compiled into the pass.
-    h: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -142,26 +139,27 @@ class Counterfactual:
         self.targets = tuple(targets)
         self._order = sorted({*self.targets, *model.graph.descendants(self.targets)})
         self.moving = tuple(sorted({*self._order, *self._unknown.nonzero()[0].tolist()} - set(unknowns.hidden)))
+        self._hidden = tuple(unknowns.hidden)
 
-    def __call__(
-        self, values: Tensor, acted: Array, shifts: Mapping[int, Array] | None = None, classifier: "Code | None" = None
-    ) -> Columns:
+    def __call__(self, values: Tensor, acted: Array, shifts: Mapping[int, Array] | None = None) -> Columns:
         """do(targets := `values` `[B, A]` or `[B, A, S]`) wherever `acted` `[B, A]`. Rows may differ in their targets.
 
         `shifts`, by feature and each broadcastable to `[B, S]`, are added wherever that feature follows its parents.
-        A compiled pass also runs the `classifier`.
         """
-        if type(values) is not np.ndarray or self._compiled is None:
+        if type(values) is not np.ndarray or self.compiled is None:
             return self._uncompiled(values, detach(acted), shifts or {})
-        result, widths = self._compiled(values, acted, shifts, classifier)
-        by_width = self._applicant[:, None, None], result[:, :, :1], result
+        table, _, holds = self.compiled(values, acted, shifts)
+        return self.columns_of(table, holds)
+
+    def columns_of(self, table: Array, holds: Array) -> Columns:
+        """The moving features in the result of the `compiled` pass."""
+        by_width, widths = (self._applicant[:, None, None], table[:, :, :1], table), holds.tolist()
         columns = Columns(
-            {node: by_width[widths[slot]][slot if widths[slot] else node] for slot, node in enumerate(self.moving)}
+            {node: by_width[widths[node]][row if widths[node] else node] for row, node in enumerate(self.moving)}
         )
-        if self.moving and not widths[0]:
-            columns[self.moving[0]] = columns[self.moving[0]].repeat(len(values), axis=0)
-        columns.undefined = result[-2] > 0 if widths[-2] else None
-        columns.h = result[-1] if classifier else None
+        if self.moving and not widths[first := self.moving[0]]:
+            columns[first] = columns[first].repeat(table.shape[1], axis=0)
+        columns.undefined = table[len(self.moving) + len(self._hidden)] > 0 if widths[-1] else None
         return columns
 
     def respond(self, node: int, columns: Mapping[int, Array]) -> Array:
@@ -169,11 +167,12 @@ class Counterfactual:
         return self._response(node)([columns.get(p, self._before[p]) for p in self._model.graph.parents[node]])
 
     @cached_property
-    def _compiled(self) -> "Bound | None":
+    def compiled(self) -> "Bound | None":
         """None where a mechanism that the targets reach cannot be compiled."""
         program = self._model.program(self._draws, self._smooth)
-        nodes = self.targets, self._order, self.moving
-        return None if program is None else program.bind(self._factual, self._unknown, *nodes, self._draws)
+        if program is None or not program.uncompiled.isdisjoint(self._order):
+            return None
+        return program.bind(self._applicant, self._factual, self.targets, self.moving, self._hidden, self._draws)
 
     @cached_property
     def _before(self) -> list[Array]:

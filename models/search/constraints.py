@@ -7,14 +7,13 @@ from functools import lru_cache
 import numpy as np
 
 from models.arrays import Array, Tensor
+from models.compiled.assembler import Code
+from models.compiled.program import trace
 from models.model import RecourseModel
 from models.schema.derived import amounts
 from models.schema.formula import Inequality
 from models.schema.rules import Rule
-from models.search.goal import worst
 
-# A limit on an uncertain value must hold across the 95% interval that the plan shows.
-_CONFIDENCE = 0.975
 _BROKEN = -1e3
 _parse = lru_cache(maxsize=1024)(Inequality)
 
@@ -50,10 +49,28 @@ class Limit:
         slack = self.source.slack({name: values[node] for name, node in self.nodes.items()}) / self.spread
         return slack - 1e-12 if self.source.strict else slack
 
-    def margin(self, columns: Mapping[int, Array]) -> Array:
-        """Broadcastable to `[B]`: at least 0 where the limit is kept."""
-        slack = np.atleast_2d(self.slack(columns))
-        return worst(np.where(np.isnan(slack), _BROKEN, slack), _CONFIDENCE)
+    def defined_slack(self, columns: Mapping[int, Tensor]) -> Tensor:
+        """`slack`, where a side without a value breaks the limit."""
+        slack = self.slack(columns)
+        return np.where(np.isnan(slack), _BROKEN, slack)
+
+    @property
+    def is_broken(self) -> bool:
+        """By the applicant as they stand."""
+        return bool(self.defined_slack({}).min() < 0)
+
+
+def limits_code(limits: Sequence[Limit]) -> Code | None:
+    """The `defined_slack` of each, for the compiled pass."""
+    return _traced(tuple((limit.source, tuple(limit.nodes.items()), limit.spread) for limit in limits))
+
+
+@lru_cache(maxsize=64)
+def _traced(limits: tuple[tuple[Inequality | Rule, tuple[tuple[str, int], ...], float], ...]) -> Code | None:
+    read = sorted({node for _, nodes, _ in limits for _, node in nodes})
+    known = np.zeros(max(read, default=0) + 1)
+    own = [Limit(source, dict(nodes), known, spread) for source, nodes, spread in limits]
+    return trace(lambda columns: [limit.defined_slack(columns) for limit in own], read)
 
 
 def limits_of(model: RecourseModel, applicant: Array, own: Sequence[str]) -> tuple[list[Limit], list[str]]:

@@ -23,7 +23,7 @@ def judge_given(problem: Problem, actions: Mapping[int, float], months: int | No
     if problem.space.has_time or any(np.isfinite(variable.pace) for variable in variables):
         wait = Wait(MAX_MONTHS, blueprint.spec.wait_weight / 12, blueprint.ageing)
     space = ActionSpace(variables, blueprint.graph, blueprint.spec.norm, len(nodes), wait)
-    given = replace(problem, space=space, _samplers={}, memo={})
+    given = replace(problem, space=space)
 
     # [months, A]: what the actions themselves must reach, once each variable's own drift is taken off.
     every = np.arange(space.max_months + 1)

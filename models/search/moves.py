@@ -9,7 +9,8 @@ import numpy as np
 
 from models.arrays import Array
 from models.search.actions import Actions
-from models.search.problem import Problem, Sampler
+from models.search.problem import Problem
+from models.search.sampler import Sampler
 
 # The least move, as a share of the way to the variable's bound.
 _LEAST_SHARE = 0.02

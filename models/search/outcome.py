@@ -2,14 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from models.arrays import Array
 from models.query import MAX_SAMPLES, Question
-from models.scm.counterfactual import Columns
 from models.search.goal import moments
 from models.search.problem import FRESH, Problem
+from models.search.sampler import Batch
 
 _SAMPLES = 1024
 
@@ -21,26 +22,20 @@ class Outcome:
     months: int
     after: Array  # [A] the values on that day, with each variable's own drift
     cost: float
-    columns: Columns  # each [1, S], or [1, 1] where it is certain
-    h: Array  # [S], or [1]
+    batch: Batch  # of this one action
     mean: float
     std: float
     lcb: float
     margins: Array  # [C] the goal's, each limit's, then each condition's
     passes: bool
-    keeps_limits: bool
-    keeps_rules: Array  # [S], or [1]
-    approved: Array  # [S], or [1]: the score passes and every rule is kept
 
-    @property
+    @cached_property
     def is_certain(self) -> bool:
-        return len(self.approved) == 1
+        return self.std == 0 and not np.ptp(self.batch.slacks, axis=2).any()
 
-    def success_probability(self, threshold: float) -> float:
-        approved = (self.h >= threshold) & self.keeps_rules
-        # Samples that differ cannot show that approval is certain.
-        most = len(approved) / (len(approved) + 1) if self.std > 0 or len(self.keeps_rules) > 1 else 1.0
-        return min(np.count_nonzero(approved) / len(approved), most)
+    @cached_property
+    def success_probability(self) -> float:
+        return self.batch.success_probability()
 
 
 def sample_count(question: Question) -> int:
@@ -56,24 +51,16 @@ def judge(problem: Problem, values: Array, acted: Array, months: int = 0) -> Out
     batch = problem.sampler(sample_count(problem.query), stream=FRESH).run(values[None], acted[None], months)
     mean, std = moments(batch.h[0])
     lcb, margins = float(mean - problem.goal.gamma * std), problem.margins_of(batch)[0]
-    keeps_rules = np.ones(1, bool)
-    for limit in problem.limits:
-        if limit.rule is not None:
-            keeps_rules = keeps_rules & (np.atleast_2d(limit.slack(batch.columns))[0] >= 0)
     return Outcome(
         values=values,
         acted=acted,
         months=months,
         after=problem.drift.after(values, months),
         cost=float(problem.space.cost(values, months)),
-        columns=batch.columns,
-        h=batch.h[0],
+        batch=batch,
         mean=float(mean),
         std=float(std),
         lcb=lcb,
         margins=margins,
         passes=lcb >= problem.goal.threshold and bool(margins.min() >= 0),
-        keeps_limits=bool((margins[1 : 1 + len(problem.limits)] >= 0).all()),
-        keeps_rules=keeps_rules,
-        approved=(batch.h[0] >= problem.model.classifier.threshold) & keeps_rules,
     )

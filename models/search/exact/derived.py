@@ -9,12 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import Array, Tensor, take
-from models.compiled.assembler import Assembler, Code
-from models.compiled.program import trace
+from models.compiled.assembler import Code
+from models.compiled.program import NO_CODE, trace
 from models.scm.draws import Draws
 from models.search.problem import Problem
-
-_NO_CODE = Assembler().code()
 
 
 class Derived(NamedTuple):
@@ -81,7 +79,7 @@ def derived_of(problem: Problem, row: Array) -> Derived | None:
     depends = np.zeros((len(reads), count), bool)
     for output, read in enumerate(reads):
         depends[output, [slot for node in read for slot in causes.get(node, ())]] = True
-    code = trace(outputs, range(count + 1)) if reads else _NO_CODE
+    code = trace(outputs, range(count + 1)) if reads else NO_CODE
     matters = depends.any(axis=0) | np.array([node in needed for node in space.nodes], bool)
     return code and Derived(nodes, code, depends, matters)
 

@@ -122,7 +122,7 @@ def _task(problem: Problem, score: Score, row: Array, derived: Derived, need: fl
 def _trees(score: Score, row: Array, inputs: dict[int, int], domains: Domains) -> tuple[Pruned, Leaves, bool]:
     if (trees := score.trees) is None:
         return _NO_TREES, _NO_LEAVES, True
-    view, limit, below, value = prune(trees, row, list(inputs))
+    view, limit, below, value, *_ = prune(trees, len(score.signs), row, list(inputs))
     if len(score.signs) == 1:
         value *= score.signs[0]
     else:

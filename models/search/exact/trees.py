@@ -15,7 +15,7 @@ from models.search.exact.heap import pop, push
 
 
 class Pruned(NamedTuple):
-    """As in `models.classifiers.walk`. Tree t has its root at node t."""
+    """As in `models.compiled.walk`. Tree t has its root at node t."""
 
     input: Array  # [N]
     limit: Array  # [N]

@@ -60,8 +60,7 @@ def grid_values(variable: Variable, bins: int) -> Array:
 
 def _margins(problem: Problem, values: Array, acted: Array, months: int) -> Array:
     """`[B]`. An action that all the screening samples deny is not sampled further."""
-    h = problem.sampler(_SCREENING_SAMPLES)(values, acted, months)
-    margin = problem.goal.margin(h)
-    promising = h.max(axis=1) >= problem.goal.threshold
+    screened = problem.sampler(_SCREENING_SAMPLES).run(values, acted, months)
+    margin, promising = screened.margins[:, 0], screened.h.max(axis=1) >= problem.goal.threshold
     margin[promising] = problem.margin(problem.sampler(SAMPLES), values[promising], acted[promising], months)
     return margin

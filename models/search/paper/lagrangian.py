@@ -20,6 +20,7 @@ import numpy as np
 import torch
 
 from models.arrays import Array
+from models.compiled.margins import CONFIDENCE
 from models.errors import InputError
 from models.search.goal import Goal
 from models.search.paper.catalogue import Catalogue, catalogue_size
@@ -33,7 +34,6 @@ _RATE, _LAST_RATE = 0.5, 0.1
 _MAX_STEP = 0.2  # the longest step, as a share of the targets' training ranges
 _TOLERANCE = 1e-3  # relative to the cost
 _PRUNE_RATIO = 1.3  # a target set stops once it is heading for this multiple of the best cost
-_LIMIT_CONFIDENCE = 0.975
 _WINDOW, _LAST_WINDOW = 0.5, 0.01  # half-width of a central difference, as a share of the variable's training range
 
 
@@ -162,12 +162,12 @@ def _margins(problem: Problem, values: torch.Tensor, acted: Array, months: int =
     margins = [_goal_margin(problem.goal, torch.as_tensor(sampler.score(columns)))]
     for limit in problem.limits:
         slack = torch.atleast_2d(torch.as_tensor(limit.slack(columns)))
-        margins.append(_reached_by(slack.nan_to_num(-1e3), _LIMIT_CONFIDENCE).expand(len(values)))
+        margins.append(_reached_by(slack.nan_to_num(-1e3), CONFIDENCE).expand(len(values)))
     return margins
 
 
 def _goal_margin(goal: Goal, h: torch.Tensor) -> torch.Tensor:
-    """`Goal.margin` in torch: `[B, S]` to `[B]`."""
+    """The compiled margin of the goal, in torch: `[B, S]` to `[B]`."""
 
     def above(score: torch.Tensor) -> torch.Tensor:
         return torch.logit(score.clamp(1e-200, 1 - 1e-15)) - math.log(goal.threshold / (1 - goal.threshold))

@@ -26,7 +26,7 @@ def optimise_each_month(problem: Problem) -> Candidates:
         passing = np.where(margins >= 0, actions.costs(space), np.inf)
         if months * space.wait_price > cost_to_beat(problem, actions, passing):
             break
-        narrowed = replace(problem, space=space.at(months), _samplers={}, memo={}) if space.has_time else problem
+        narrowed = replace(problem, space=space.at(months)) if space.has_time else problem
         if len(narrowed.space):
             values, acted = optimise(narrowed, months)
             found, slots = Actions.waiting(space, [months] * len(values)), np.isin(space.nodes, narrowed.space.nodes)

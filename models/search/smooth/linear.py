@@ -12,8 +12,9 @@ import numpy as np
 from models.arrays import Array
 from models.compiled.jit import kernel
 from models.search.actions import Actions
-from models.search.problem import Problem, Sampler
+from models.search.problem import Problem
 from models.search.rounding import Rounding
+from models.search.sampler import Sampler
 from models.search.smooth.projection import nearest
 
 # The step of a finite difference, as a share of the training range.

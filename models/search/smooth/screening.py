@@ -7,7 +7,8 @@ from models.search.actions import RESERVE, Actions, Candidates
 from models.search.choice import cost_to_beat, ranking_cost
 from models.search.goal import extrapolate
 from models.search.moves import single_moves
-from models.search.problem import Problem, Sampler
+from models.search.problem import Problem
+from models.search.sampler import Sampler
 from models.search.smooth.branches import Branches
 from models.search.smooth.linear import linearise, project
 

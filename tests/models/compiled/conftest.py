@@ -1,3 +1,6 @@
+from dataclasses import replace
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -22,8 +25,8 @@ EDGES = {
 
 
 @pytest.fixture(scope="package")
-def model():
-    """A book with every kind of mechanism, a sign, a code and a formula."""
+def book():
+    """The spec and table of a book with every kind of mechanism, a sign, a code and a formula."""
     rng, size = np.random.default_rng(0), 300
     income, region = rng.lognormal(3, 0.5, size), rng.choice(["north", "south", "west"], size)
     savings = income ** np.where(region == "north", 1.2, 1) * rng.lognormal(0, 0.3, size)
@@ -51,7 +54,12 @@ def model():
         "classifier": {"kind": "logistic"},
         "methods": ["auto", "gp", "linear", "kernel_ridge"],
     }
-    dataset = prepare(ModelSpec.model_validate(spec), Table.from_columns(columns))
+    return spec, Table.from_columns(columns)
+
+
+@pytest.fixture(scope="package")
+def model(book):
+    dataset = prepare(ModelSpec.model_validate(book[0]), book[1])
     classifier, _ = build_classifier(dataset.blueprint, dataset.rows, dataset.labels, None, None)
     mechanisms = fit_mechanisms(dataset, lambda *_: None, 1)
     # Kinds that a fit chooses only now and then.
@@ -59,3 +67,17 @@ def model():
         node = dataset.blueprint.schema.names.index(name)
         mechanisms[node, family] = mechanism_class(kind).fit(observations(dataset, node))
     return RecourseModel(dataset.blueprint, classifier, mechanisms, dataset.rows)
+
+
+@pytest.fixture(scope="package")
+def scored_by(book, model):
+    """That model with a rule, and another kind of classifier."""
+
+    @cache
+    def build(kind):
+        rules = [{"require": "late <= 2 or housing == 'own'", "reason": "Too many late payments."}]
+        data = prepare(ModelSpec.model_validate(book[0] | {"classifier": {"kind": kind}, "rules": rules}), book[1])
+        classifier, _ = build_classifier(data.blueprint, data.rows, data.labels, None, None)
+        return replace(model, blueprint=data.blueprint, classifier=classifier)
+
+    return build

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from models.query import Query
-from models.recourse import find_recourse
+from models.recourse import find_recourse, pose
 from models.scm import counterfactual
 from models.scm.draws import Draws
 
@@ -22,9 +22,9 @@ def test_every_mechanism_but_the_cvae_compiles(model):
             assert not model.causal(method).program(Draws(size), False).uncompiled, method
 
 
-@pytest.mark.parametrize("size", [1, 16, 300])
+@pytest.mark.parametrize("size", [1, 16, 50, 300])
 @pytest.mark.parametrize("unknown", [None, "late", "region"])
-def test_the_compiled_pass_gives_numpys_samples_and_scores(model, monkeypatch, size, unknown):
+def test_the_compiled_pass_gives_numpys_samples(model, monkeypatch, size, unknown):
     rng, names = np.random.default_rng(size), model.schema.names
     targets, rows = [names.index("income"), names.index("savings")], 200 if size == 1 else 6
     for method, applicant in zip([*model.blueprint.methods] * 2, model.sample.copy(), strict=False):
@@ -38,17 +38,35 @@ def test_the_compiled_pass_gives_numpys_samples_and_scores(model, monkeypatch, s
 
         def run():
             world = model.counterfactual(applicant, method, targets, Draws(size, (3, 1)), smooth)  # noqa: B023
-            return world(values, acted, shifts, model.classifier.code)  # noqa: B023
+            return world(values, acted, shifts)  # noqa: B023
 
         compiled, plain = both(monkeypatch, run)
-        assert compiled.keys() == plain.keys() and plain.h is None
+        assert compiled.keys() == plain.keys()
         for node, column in plain.items():
             np.testing.assert_allclose(
                 *np.broadcast_arrays(compiled[node], column), 1e-6, 1e-6, err_msg=f"{method} {names[node]}"
             )
-        np.testing.assert_allclose(compiled.h, model.classifier.bind(applicant, list(plain))(plain), atol=1e-7)
         assert (compiled.undefined is None) == (plain.undefined is None)
         assert plain.undefined is None or (compiled.undefined == plain.undefined).all()
+
+
+@pytest.mark.parametrize("kind", ["logistic", "mlp", "forest", "boosting"])
+@pytest.mark.parametrize(("size", "unknown", "chance"), [(1, None, None), (40, "late", None), (200, None, 0.8)])
+def test_the_compiled_pass_gives_numpys_scores_and_margins(scored_by, monkeypatch, kind, size, unknown, chance):
+    model, rng = scored_by(kind), np.random.default_rng(size)
+    applicant = model.schema.decode(model.sample[size]) | ({unknown: None} if unknown else {})
+    query = Query(applicant=applicant, limits=["debt <= 0.3 * savings"], min_success_probability=chance)
+    values, acted = rng.choice([0, 5, 20, 45, 90], (9, 2)) * 1.0, rng.random((9, 2)) < 0.6
+
+    def run():
+        sampler = pose(model, query).sampler(size)
+        return sampler.run(values, acted), sampler.counterfactual.compiled and sampler.criteria.compiled
+
+    (compiled, was_compiled), (plain, not_compiled) = both(monkeypatch, run)
+    assert was_compiled and not not_compiled
+    assert compiled.margins.shape == (9, 3)
+    for name in ("h", "slacks", "margins"):
+        np.testing.assert_allclose(getattr(compiled, name), getattr(plain, name), 1e-5, 1e-6, err_msg=name)
 
 
 def test_a_request_gives_the_same_plans_compiled_or_not(model, monkeypatch):

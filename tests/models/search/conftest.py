@@ -4,7 +4,7 @@ from benchmarks.harness import fit
 from benchmarks.oracle import Truth
 from benchmarks.worlds import LOAN
 from models.search import exact
-from models.search.problem import Sampler
+from models.search.sampler import Sampler
 
 
 @pytest.fixture(scope="package")
@@ -27,11 +27,11 @@ def either_search(request, monkeypatch):
 @pytest.fixture
 def batches(monkeypatch):
     """The size of each batch of actions that is tried: a measure of work that no clock affects."""
-    sizes, columns = [], Sampler.columns
+    sizes, run = [], Sampler.run
 
     def counted(sampler, values, *rest, **options):
         sizes.append(len(values))
-        return columns(sampler, values, *rest, **options)
+        return run(sampler, values, *rest, **options)
 
-    monkeypatch.setattr(Sampler, "columns", counted)
+    monkeypatch.setattr(Sampler, "run", counted)
     return sizes

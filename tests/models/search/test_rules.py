@@ -66,7 +66,7 @@ class Headroom:
     name: str = "headroom"
 
     def margin(self, problem, batch):
-        return problem.goal.margin(batch.h) - self.logits
+        return batch.margins[:, 0] - self.logits
 
 
 def test_a_condition_is_met_at_its_least_cost(build):

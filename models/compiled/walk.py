@@ -1,9 +1,9 @@
 """The compiled inner loops of tree scoring.
 
-Pruned trees are three arrays over nodes: the `view` that a node tests, its `limit`, and `below`, the first of its two
-adjacent children. A leaf is its own `below`. View 2j is the j-th moving feature with NaN going left, and view 2j + 1
-the same with NaN going right. Indices are unsigned, which spares the compiled code its checks for negative ones.
+Shapes: `T` trees, `N` nodes. Indices are unsigned, which spares the compiled code its checks for negative ones.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,20 @@ from models.compiled.masks import WIDTH, add_where, at_most
 _TREES = 32  # walked side by side, which hides the latency of each step
 _TILE = 16  # groups of rows that go through those trees while they are in the cache
 _HUGE = np.finfo(np.float64).max
+
+
+class Pruned(NamedTuple):
+    """Trees that test only some features. Tree t has its root at node t."""
+
+    view: Array  # [N] 2j tests the j-th of those features with NaN going left, and 2j + 1 with NaN going right
+    limit: Array  # [N]
+    below: Array  # [N] the first of two adjacent children; a leaf is its own
+    value: Array  # [N] of a leaf
+    outputs: Array  # [T] the sum that each tree adds to
+    width: int  # the number of those sums
+
+
+NO_TREES = Pruned(np.empty(0, np.uint32), np.empty(0), np.empty(0, np.uint32), np.empty(0), np.empty(0, np.int32), 0)
 
 
 @kernel
@@ -60,8 +74,9 @@ def prune(
 
 
 @kernel
-def walk(columns: Array, view: Array, limit: Array, below: Array, value: Array, outputs: Array, width: int) -> Array:
-    """The sums `[width, n]` of the leaves that the rows reach. `columns` is `[moving features, n]`."""
+def walk(columns: Array, pruned: Pruned) -> Array:
+    """The sums `[width, n]` of the leaves that the rows reach. `columns` is `[features, n]`."""
+    view, limit, below, value, outputs, width = pruned
     features, size = columns.shape
     groups = (size + WIDTH - 1) // WIDTH
     tile = min(groups, _TILE)
@@ -69,7 +84,10 @@ def walk(columns: Array, view: Array, limit: Array, below: Array, value: Array, 
     # Whole cache lines, which a vector load needs in order to run at full speed.
     space = np.empty((tile * features + 1) * WIDTH)
     skip = (-np.int64(space.ctypes.data) % 64) // 8
-    x, missing = space[skip : skip + len(space) - WIDTH].reshape(-1, WIDTH), np.empty((tile, 2 * features), np.uint64)
+    x, missing = (
+        space[skip : skip + len(space) - WIDTH].reshape(tile * features, WIDTH),
+        np.empty((tile, 2 * features), np.uint64),
+    )
     # The rows at a tree's nodes of one depth, or at its leaves, are disjoint, so there are at most `WIDTH` such nodes.
     queues, leaves = np.empty((2, _TREES * WIDTH + 1, 3), np.uint64), np.empty((_TREES, WIDTH + 1, 2), np.uint64)
     counts = np.empty(_TREES, np.uint64)
