@@ -13,6 +13,7 @@ from models.classifiers.importers.agreement import tolerance
 from models.errors import ScoreMismatchError
 from models.explain.caveats import far_outside, undecided_warnings
 from models.explain.review import imputation_causes
+from models.search.actions import waiting
 from models.search.outcome import judge
 
 # A score may be sent rounded, but a coarser one than this would let a wrong model pass.
@@ -47,7 +48,7 @@ def _present_score(case: Case) -> float:
     if any(node in classifier.scored and not classifier.accepts_missing(node) for node in unknown):
         # The mean over plausible values.
         problem = replace(case.problem(), conditions=())
-        return judge(problem, problem.space.before, np.zeros(len(problem.space), bool)).mean
+        return judge(problem, waiting(problem.space)[0]).mean
     return float(classifier.score(case.applicant[None])[0])
 
 

@@ -16,29 +16,29 @@ from models.arrays import Array
 from models.query import Query, with_defaults
 from models.recourse import pose
 from models.search import auto, exact, verify
-from models.search.actions import Actions
+from models.search.actions import waiting
 from models.search.piecewise import evolution
 from models.search.problem import Problem
-from models.search.smooth import screening
+from models.search.smooth import beam
 from models.search.solve import solve
 
 # Each stage: the requests that use it, and what to replace so as to leave it out.
 STAGES: dict[str, tuple[str, list[tuple[Any, str, Any]]]] = {
     "exact solver": ("exact", [(exact, "solve", lambda *args, **options: None)]),
-    "smooth search": ("smooth", [(Problem, "has_slopes", property(lambda _: False))]),
-    "smooth: more than one finalist": ("smooth", [(screening, "FINALISTS", 1), (screening, "ROUNDS", 1)]),
-    "piecewise: start from the smooth search": ("both", [(auto, "SMOOTH_STARTS", 0)]),
+    "smooth search": ("smooth", [(Problem, "is_smooth", property(lambda _: False))]),
+    "smooth: more than one finalist": ("smooth", [(beam, "FINALISTS", 1)]),
+    "smooth: more than one step on samples": ("smooth", [(beam, "ROUNDS", 1)]),
     "piecewise: start from the exact solver": (
         "piecewise",
-        [(auto, "direct_optima", lambda problem: Actions.waiting(problem.space, ()))],
+        [(auto, "direct_optima", lambda problem: waiting(problem.space, ()))],
     ),
     "piecewise: generations": ("piecewise", [(evolution, "GENERATIONS", 0)]),
     "piecewise: restarts": ("piecewise", [(evolution, "RESTART", 0.0)]),
     "piecewise: a quota for each target set": ("piecewise", [(evolution, "QUOTA", 1)]),
     "piecewise: sampling across costs": ("piecewise", [(evolution, "STRATIFIED", 0)]),
     "piecewise: the large sample": ("piecewise", [(evolution, "LARGE_SAMPLE", 1)]),
-    "verify: bisection": ("any", [(verify, "BISECTED", 1)]),
-    "verify: line search": ("any", [(verify, "TRIES", 1)]),
+    "verify: further candidates": ("any", [(verify, "ATTEMPTS", 1)]),
+    "verify: neighbours": ("any", [(verify, "TRIES", 1)]),
 }
 # A plan that costs this many times as much is counted as much dearer.
 _MUCH = 1.05
@@ -55,7 +55,7 @@ def _without(stage: str | None) -> Iterator[None]:
 def _search_of(problem: Problem) -> str:
     if exact.solve(problem) is not None:
         return "exact"
-    return "smooth" if problem.is_smooth else "both" if problem.has_slopes else "piecewise"
+    return "smooth" if problem.is_smooth else "piecewise"
 
 
 def run_case(name: str, count: int, cache: Path) -> dict[str, list[Array]]:

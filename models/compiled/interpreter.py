@@ -127,5 +127,5 @@ def run(
 def _tile(samples: Array, size: int, count: int, register: Array) -> None:
     """Repeats the `size` samples for each action in the `count` lanes."""
     for start in range(np.uint64(0), count, np.uint64(size)):
-        for i in range(np.uint64(min(size, np.int64(count - start)))):
+        for i in range(np.uint64(min(size, int(np.int64(count - start))))):
             register[start + i] = samples[i]

@@ -10,7 +10,7 @@ from typing import Any, cast
 import numba
 import numba.extending
 
-_COMPILED = ("models.compiled.", "models.search.exact.")
+_COMPILED = ("models.compiled.", *(f"models.search.{name}" for name in ("exact.", "smooth.", "rounding", "neighbours")))
 _njit: Any = partial(cast(Any, numba.njit), error_model="numpy", no_cfunc_wrapper=True)
 
 

@@ -19,7 +19,7 @@ from models.schema.blueprint import Blueprint
 from models.schema.features import Feature, Schema
 from models.schema.graph import CausalGraph
 from models.search import piecewise, smooth
-from models.search.actions import Actions
+from models.search.actions import waiting
 from models.spec import ModelSpec
 
 
@@ -45,7 +45,7 @@ def warm_up() -> None:
             # That was solved exactly, which leaves out the other searches.
             problem = pose(model, query)
             smooth.search(problem)
-            piecewise.search(problem, Actions.waiting(problem.space, ()))
+            piecewise.search(problem, waiting(problem.space, ()))
 
 
 @contextmanager

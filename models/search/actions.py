@@ -1,61 +1,71 @@
-"""Batches of candidate actions, as the steps of a search hand them on.
+"""Candidate actions, as the steps of a search hand them on.
 
-Shapes: `B` candidate actions, `A` variables.
+An action is a row `[A + 1]`: a value for each of `A` variables, NaN where it is left alone, then the months to wait.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
 from models.arrays import Array
 from models.search.space import ActionSpace
 
-# A candidate that a search did not finish is tried only if the finished ones turn out this many times as dear.
-RESERVE = 1.07
-
-
-class Actions(NamedTuple):
-    values: Array  # [B, A]
-    acted: Array  # [B, A]
-    months: Array  # [B]
-
-    @classmethod
-    def one(cls, values: Array, acted: Array, months: int = 0) -> Self:
-        return cls(values[None], acted[None], np.array([months]))
-
-    @classmethod
-    def waiting(cls, space: ActionSpace, months: Sequence[int] | Array = (0,)) -> Self:
-        """Doing nothing, for each of `months`."""
-        shape = (len(months), len(space))
-        return cls(space.before + np.zeros(shape), np.zeros(shape, bool), np.asarray(months, int))
-
-    @classmethod
-    def join(cls, *batches: "Actions") -> Self:
-        return cls(*map(np.concatenate, zip(*batches, strict=True)))
-
-    @property
-    def size(self) -> int:
-        return len(self.months)
-
-    def take(self, rows: Array | slice | list[int]) -> "Actions":
-        return Actions(self.values[rows], self.acted[rows], self.months[rows])
-
-    def keys(self, space: ActionSpace) -> Array:
-        """`[B]`: equal for equal actions. It is a projection with irrational weights, which others do not share."""
-        efforts = (self.values - space.before) * space.price + np.e * self.acted
-        return np.round(efforts @ np.sqrt(np.arange(len(space)) + np.pi) + self.months, 11)
-
-    def costs(self, space: ActionSpace) -> Array:
-        return space.cost(self.values, self.months)
+# The least single move, as a share of the way to the variable's bound.
+_LEAST_SHARE = 0.02
+# Bounds further away than this many training ranges are tried, but do not stretch the other moves.
+_RANGES = 2
 
 
 class Candidates(NamedTuple):
-    """What an optimiser gives: its best actions, unrounded, even if they fall short of the goal."""
+    """What an optimiser gives: its best actions, nearest to passing first."""
 
-    actions: Actions
+    actions: Array  # [B, A + 1]
     costs: Array  # [B] what each is expected to cost once it passes; infinite if it is not expected to
 
-    @classmethod
-    def join(cls, *batches: "Candidates") -> Self:
-        return cls(Actions.join(*(each.actions for each in batches)), np.concatenate([each.costs for each in batches]))
+
+def pack(values: Array, acted: Array, months: Array | int) -> Array:
+    """`values` and `acted` `[..., A]` and `months` `[...]` to actions."""
+    actions = np.empty((*values.shape[:-1], values.shape[-1] + 1))
+    actions[..., :-1], actions[..., -1] = np.where(acted, values, np.nan), months
+    return actions
+
+
+def unpack(space: ActionSpace, actions: Array) -> tuple[Array, Array, Array]:
+    values = actions[..., :-1]
+    acted = values == values
+    return np.where(acted, values, space.before), acted, actions[..., -1].astype(int)
+
+
+def waiting(space: ActionSpace, months: Sequence[int] | Array = (0,)) -> Array:
+    """Doing nothing, for each of `months`."""
+    actions = np.empty((len(months), len(space) + 1))
+    actions[:, :-1], actions[:, -1] = np.nan, months
+    return actions
+
+
+def single_moves(space: ActionSpace, sizes: int) -> tuple[Array, Array]:
+    """The variable `[P]` and the value `[P]` of each move: every level, and some `sizes` of change either way.
+
+    With no sizes, each number has one move: to stay as it is, as far as its bounds allow.
+    """
+    shares, moves = [_LEAST_SHARE ** (size / (sizes - 1)) for size in range(sizes)], list[tuple[int, float]]()
+    for slot, (variable, extent) in enumerate(zip(space.variables, space.range.tolist(), strict=True)):
+        if variable.choices is not None:
+            moves += [(slot, level) for level in variable.choices.tolist()]
+            continue
+        moves += [(slot, min(max(variable.before, variable.low), variable.high))] * (not sizes)
+        for end in (variable.low, variable.high) if sizes else ():
+            reach = min(max(end - variable.before, -_RANGES * extent), _RANGES * extent)
+            values = {end, *(variable.before + reach * share for share in shares[abs(reach) < _RANGES * extent :])}
+            moves += [(slot, value) for value in sorted(values) if variable.low <= value <= variable.high]
+    slots, values = np.array(moves).reshape(-1, 2).T.copy()
+    return slots.astype(int), values
+
+
+def extended(actions: Array, slots: Array, values: Array) -> Array:
+    """Each of `actions` with each of the moves `slots` and `values` `[P]` that sets a further variable."""
+    parents, moves = np.isnan(actions.take(slots, 1)).nonzero()
+    children = actions.take(parents, 0)
+    children[np.arange(len(moves)), slots[moves]] = values[moves]
+    return children

@@ -33,4 +33,4 @@ def judge_given(problem: Problem, actions: Mapping[int, float], months: int | No
     if months is None or wait is None:
         in_time = space.months_needed(values) <= every
         months = int(in_time.argmax()) if in_time.any() else 0
-    return given, judge(given, values[months], np.ones(len(nodes), bool), months)
+    return given, judge(given, np.append(values[months], months))

@@ -8,6 +8,7 @@ import numpy as np
 
 from models.arrays import Array
 from models.query import MAX_SAMPLES, Question
+from models.search.actions import unpack
 from models.search.goal import moments
 from models.search.problem import FRESH, Problem
 from models.search.sampler import Batch
@@ -17,6 +18,7 @@ _SAMPLES = 1024
 
 @dataclass(frozen=True)
 class Outcome:
+    action: Array  # [A + 1]
     values: Array  # [A]
     acted: Array  # [A]
     months: int
@@ -45,13 +47,13 @@ def sample_count(question: Question) -> int:
     return min(2 * math.ceil(count / 2), MAX_SAMPLES)
 
 
-def judge(problem: Problem, values: Array, acted: Array, months: int = 0) -> Outcome:
-    """`values` and `acted` are `[A]`."""
-    months = int(months)
+def judge(problem: Problem, action: Array) -> Outcome:
+    (values, acted, _), months = unpack(problem.space, action), int(action[-1])
     batch = problem.sampler(sample_count(problem.query), stream=FRESH).run(values[None], acted[None], months)
     mean, std = moments(batch.h[0])
     lcb, margins = float(mean - problem.goal.gamma * std), problem.margins_of(batch)[0]
     return Outcome(
+        action=action,
         values=values,
         acted=acted,
         months=months,

@@ -69,36 +69,25 @@ class Problem:
         return self.model.graph.descendants(self.targets)
 
     @cached_property
-    def has_slopes(self) -> bool:
-        """Whether h is differentiable in all that a plan can move."""
-        classifier = self.model.classifier
-        if classifier.differentiable:
-            return True
+    def is_smooth(self) -> bool:
+        """Whether h has slopes in all that a plan can move, and no descendant is discrete or sticks at a bound."""
+        model, classifier = self.model, self.model.classifier
+        mechanisms = model.causal(self.query.method).mechanisms
+        if any(mechanisms[node][0].has_jumps for node in self.descendants if node in mechanisms):
+            return False
         is_binned = any(len(classifier.splits(node)) for node in {*self.space.nodes, *self.descendants})
-        return self.model.blueprint.spec.classifier.kind == "scorecard" and not is_binned
-
-    @cached_property
-    def has_jumps(self) -> bool:
-        """Whether a descendant is discrete or may stick at a bound, so that each sample moves in jumps."""
-        mechanisms = self.model.causal(self.query.method).mechanisms
-        return any(mechanisms[node][0].has_jumps for node in self.descendants if node in mechanisms)
+        return classifier.differentiable or (model.blueprint.spec.classifier.kind == "scorecard" and not is_binned)
 
     @cached_property
     def _has_integer_descendant(self) -> bool:
         return any(self.model.schema[node].type == "integer" for node in self.descendants)
 
-    @property
-    def is_smooth(self) -> bool:
-        return self.has_slopes and not self.has_jumps
-
     def point_sampler(self) -> Sampler:
         """The point estimate; or a few samples where unknown values or redrawn noise make that a poor guide."""
-        point, mechanisms = self.sampler(1, self.has_slopes), self.model.causal(self.query.method).mechanisms
+        point, mechanisms = self.sampler(1, self.is_smooth), self.model.causal(self.query.method).mechanisms
         moving = list(point.counterfactual.moving)
         redraws = any(mechanisms[node][1] == "redrawn" for node in moving if node in mechanisms)
-        return (
-            self.sampler(FEW_SAMPLES, self.has_slopes) if redraws or np.isnan(self.applicant[moving]).any() else point
-        )
+        return self.sampler(FEW_SAMPLES, self.is_smooth) if redraws or np.isnan(self.applicant[moving]).any() else point
 
     @property
     def search_size(self) -> int:

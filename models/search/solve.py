@@ -6,7 +6,6 @@ import numpy as np
 
 from models.search import auto
 from models.search.closest import closest
-from models.search.neighbours import actions_of
 from models.search.outcome import Outcome, judge
 from models.search.paper.timeline import optimise_each_month
 from models.search.problem import Problem
@@ -21,7 +20,7 @@ class Solution(NamedTuple):
 
 def solve(problem: Problem) -> Solution:
     if not len(problem.space) and not problem.space.ages:
-        standing = judge(problem, problem.space.before, np.zeros(0, bool))
+        standing = judge(problem, np.zeros(1))
         return Solution([standing], True, standing)
     if problem.query.optimizer == "auto":
         plans, nearest, proved = auto.optimise(problem)
@@ -33,5 +32,5 @@ def solve(problem: Problem) -> Solution:
     cheapest, strongest = closest(problem, nearest)
     # The search's few samples may have given up on an action that fresh ones let through.
     if passing := next((outcome for outcome in (cheapest, strongest) if outcome.passes), None):
-        return Solution([verified(problem, actions_of(passing)) or passing])
+        return Solution([verified(problem, passing.action) or passing])
     return Solution([cheapest], proved, strongest)

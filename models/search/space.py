@@ -53,13 +53,12 @@ class ActionSpace:
         self.categorical = np.array([variable.feature.type == "categorical" for variable in variables], bool)
         self.holdable = np.array([variable.holdable for variable in variables], bool)
         self._switches, self._ones = bool(self.categorical.any()), np.ones(len(variables))
-        below = [set(graph.descendants([node])) for node in self.nodes]
-        # [A, A]: whether the first variable is a cause of the second.
-        self.causes = np.array([[n in nodes for n in self.nodes] for nodes in below], bool).reshape(
-            len(self), len(self)
-        )
-        aged = graph.descendants(wait.ageing) if wait else ()
-        self._follows_time = np.array([node in aged for node in self.nodes], bool)
+        below = [
+            {*graph.descendants(nodes)} for nodes in (*([node] for node in self.nodes), wait.ageing if wait else ())
+        ]
+        # [A + 1, A + 1]: whether the first variable would move the second. The wait is the last.
+        self.causes = np.array([[*(node in nodes for node in self.nodes), False] for nodes in below], bool)
+        self.causes[-1, :-1] &= self.holdable
 
     def __len__(self) -> int:
         return len(self.variables)
@@ -75,14 +74,6 @@ class ActionSpace:
             return np.arange(self.max_months + 1)
         half = _MOST_WAITS // 2
         return np.append(np.arange(half), np.geomspace(half, self.max_months, half + 1).round().astype(int))
-
-    @cached_property
-    def paced_bounds(self) -> tuple[Array, Array]:
-        """The least and the greatest values `[M, A]` within each of `waits`. They cross where there is none."""
-        narrowed = [[_within(variable, months) for variable in self.variables] for months in self.waits.tolist()]
-        ends = [[(v.low, v.high) if v else (h + 1, h) for v, h in zip(row, self.high, strict=True)] for row in narrowed]
-        low, high = np.array(ends).reshape(len(ends), len(self), 2).transpose(2, 0, 1)
-        return low, high
 
     def at(self, months: int) -> "ActionSpace":
         """What each `pace` leaves within `months`. It lacks the variables that have no value left to choose."""
@@ -122,16 +113,8 @@ class ActionSpace:
 
     def permits(self, acted: Array) -> Array:
         """`[B]`: whether a target set is small enough, and pins no feature that must follow its causes."""
-        pinned = acted & ~self.holdable & (acted @ self.causes)
+        pinned = acted & ~self.holdable & (acted @ self.causes[:-1, :-1])
         return (acted.sum(-1) <= self.max_actions) & ~pinned.any(-1)
-
-    def idle(self, values: Array, acted: Array, months: Array | int = 0) -> Array:
-        """`[B, A]`: the variables held still although none of their causes moves."""
-        changed = values != self.before
-        pushed = changed @ self.causes
-        if self.ages:
-            pushed = pushed | (self._follows_time & self.holdable & (np.asarray(months) > 0)[..., None])
-        return acted & ~changed & ~pushed
 
     def target_sets(self) -> Iterator[Array]:
         """Every permitted mask `[A]`, smallest first. There may be very many."""

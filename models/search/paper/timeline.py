@@ -5,7 +5,7 @@ from importlib import import_module
 
 import numpy as np
 
-from models.search.actions import Actions, Candidates
+from models.search.actions import Candidates, pack, unpack, waiting
 from models.search.choice import cost_to_beat
 from models.search.goal import extrapolate
 from models.search.problem import Problem
@@ -20,23 +20,24 @@ def optimise_each_month(problem: Problem) -> Candidates:
     """Each wait's candidates, nearest to passing first, until waiting alone costs more than the plans."""
     space, optimise = problem.space, import_module(_MODULES[problem.query.optimizer]).optimise
     sampler = problem.search_sampler()
-    actions = Actions.waiting(space, space.waits if space.ages else (0,))
-    margins = problem.margin(sampler, *actions)
+    actions = waiting(space, space.waits if space.ages else (0,))
+    margins, costs = problem.margin(sampler, *unpack(space, actions)), actions[:, -1] * space.wait_price
     for months in space.waits.tolist():
-        passing = np.where(margins >= 0, actions.costs(space), np.inf)
+        passing = np.where(margins >= 0, costs, np.inf)
         if months * space.wait_price > cost_to_beat(problem, actions, passing):
             break
         narrowed = replace(problem, space=space.at(months)) if space.has_time else problem
         if len(narrowed.space):
             values, acted = optimise(narrowed, months)
-            found, slots = Actions.waiting(space, [months] * len(values)), np.isin(space.nodes, narrowed.space.nodes)
-            found.values[:, slots], found.acted[:, slots] = values, acted
-            actions, margins = Actions.join(actions, found), np.append(margins, problem.margin(sampler, *found))
+            found = waiting(space, [months] * len(values))
+            found[:, np.append(np.isin(space.nodes, narrowed.space.nodes), True)] = pack(values, acted, months)
+            values, acted, _ = unpack(space, found)
+            actions, costs = np.concatenate([actions, found]), np.append(costs, space.cost(values, months))
+            margins = np.append(margins, problem.margin(sampler, values, acted, months))
 
-    costs = actions.costs(space)
     estimates = extrapolate(costs, margins, min(margins[0], -1e-6))
     # The optimiser's own samples may have passed what these just fail, and across a jump a line misleads.
     repaired = np.where(estimates < _REPAIRABLE * costs, estimates, np.inf)
     costs = np.where(margins >= 0, np.maximum(estimates, 0.8 * costs) if problem.is_smooth else costs, repaired)
     order = np.argsort(-margins, kind="stable")
-    return Candidates(actions.take(order), costs[order])
+    return Candidates(actions[order], costs[order])

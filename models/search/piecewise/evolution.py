@@ -5,15 +5,18 @@ import math
 import numpy as np
 
 from models.arrays import Array
-from models.search.actions import RESERVE, Actions, Candidates
-from models.search.choice import copies_of, ranking_cost
-from models.search.moves import single_moves
-from models.search.piecewise.mutation import RESTART, Mutation
+from models.search.actions import Candidates, extended, single_moves, unpack, waiting
+from models.search.choice import copies_of
+from models.search.piecewise.mutation import mutate
 from models.search.problem import Problem
-from models.search.rounding import Rounding
+from models.search.rounding import NEAREST, PRECISION, grid_of, round_all, rounded
+from models.search.sampler import Sampler
 
 MOVES = 10  # sizes of change at which each number is first tried alone
+# Every variable becomes a target as if it brought this share of the best single move's gain, besides its own.
+PRIOR = 0.15
 PARENTS, OFFSPRING, SAMPLED, CONFIRMED = 12, 300, 48, 3  # in each generation
+RESTART = 0.25  # the share of offspring that have no parent
 # So many of the sampled are spread over the costs of all that pass on the point estimate, whose cheapest often fail.
 STRATIFIED = 20
 SMALL_SAMPLE, LARGE_SAMPLE, MOST_SAMPLES = 0.5, 8, 1024  # the first two as multiples of `Problem.search_size`
@@ -27,103 +30,106 @@ ROOM_BONUS, MOST_BONUS = 0.3, 0.1
 GENERATIONS, PATIENCE, PATIENCE_WITHOUT_PLAN, PROGRESS = 10, 3, 5, 0.01
 
 
-def search(problem: Problem, starts: Actions) -> Candidates:
-    population = _Population(problem, starts)
-    for _ in range(problem.query.alternatives):
-        history = [population.record()]
-        while len(history) <= GENERATIONS:
-            population.breed()
-            history.append(population.record())
-            patience = PATIENCE if population.bound < np.inf else PATIENCE_WITHOUT_PLAN
-            if len(history) > patience and history[-1] > history[-1 - patience] - PROGRESS:
-                break
+def search(problem: Problem, starts: Array) -> Candidates:
+    space, grid = problem.space, grid_of(problem)
+    slots, values = single_moves(space, MOVES)
+    singles = np.concatenate(
+        [waiting(space, space.waits if space.ages else (0,)), extended(waiting(space), slots, values)]
+    )
+    margins = problem.margin(problem.point_sampler(), *unpack(space, rounded(grid, singles)[0]))
+    gains = np.maximum(margins[len(singles) - len(slots) :] - margins[0], 0)
+    odds = (gains + PRIOR * (gains.max(initial=0) or 1)) / np.bincount(slots)[slots]
+    moves, gap = (slots, values, odds.cumsum()), max(-margins[0], 1e-6)
+
+    plans, found = list[Array](), []
+    while len(plans) < problem.query.alternatives:
+        population = _Population(problem, gap, plans)
+        population.evolve(starts, singles, moves)
+        rows = population.is_confirmed.nonzero()[0]
+        found.append((population.actions[rows], population.margins[rows]))
         if population.bound == np.inf:
             break
-        population.set_aside_best()
-    actions, margins, is_confirmed = population.actions, population.margins, population.is_confirmed
-    costs = np.where(margins >= 0, actions.costs(problem.space), np.inf)
-    least = costs[is_confirmed].min(initial=np.inf)
-    costs = np.where(is_confirmed, costs, RESERVE * np.maximum(costs, least if least < np.inf else 0))
-    order = np.lexsort((-margins, ~is_confirmed))
-    return Candidates(actions.take(order), costs[order])
+        plans.append(population.actions[population.is_confirmed & (population.costs == population.bound)][0])
+    actions, margins = map(np.concatenate, zip(*found, strict=True))
+    order, (values, _, months) = (-margins).argsort(kind="stable"), unpack(space, actions)
+    return Candidates(actions[order], np.where(margins >= 0, space.cost(values, months), np.inf)[order])
 
 
 class _Population:
-    def __init__(self, problem: Problem, starts: Actions) -> None:
-        self._problem, space, size = problem, problem.space, problem.search_size
+    def __init__(self, problem: Problem, gap: float, plans: list[Array]) -> None:
+        """`gap` is how far the applicant falls short. No member is a copy of one of `plans`."""
+        self._problem, self._grid, self._gap, self._plans, size = (
+            problem,
+            grid_of(problem),
+            gap,
+            plans,
+            problem.search_size,
+        )
         self._point = problem.point_sampler()
         self._small = problem.sampler(2 * round(SMALL_SAMPLE * size / 2), problem.is_smooth)
         self._large = problem.sampler(min(LARGE_SAMPLE * size, MOST_SAMPLES), problem.is_smooth)
-        moves = single_moves(problem, self._point, MOVES)
-        self._gap, self._mutation, self._seen = -moves.start, Mutation(problem, moves), np.array([np.inf])
-        self.actions = self._set_aside = starts.take([])
-        # Each [n]. Costs include the penalty for each action. An open member is no copy of a plan that is set aside.
-        self._costs, self.margins = np.empty((2, 0))
-        self.is_confirmed, self._is_open = np.empty((2, 0), bool)
-        self.bound = np.inf  # the cost of the cheapest open member that passes on the large sample
-        first = Actions.join(starts, Actions.waiting(space, space.waits if space.ages else (0,)), moves.actions)
-        self._admit(Actions.join(Rounding.of(problem)(first), self._mutation.random(OFFSPRING)), starts.size)
-        self._confirm()
+        # Each [n]. Costs include the penalty for each target.
+        self.actions, (self.costs, self.margins) = waiting(problem.space, ()), np.empty((2, 0))
+        self.is_confirmed = np.empty(0, bool)
+        self.bound = np.inf  # the cost of the cheapest member that passes on the large sample
 
-    def breed(self) -> None:
-        scores = np.where(self._is_open, self._scores(self._costs, self.margins), np.inf)
-        parents = _fittest(self.actions.acted, scores, PARENTS)
-        # The fitter a parent, the more offspring it has.
-        parents = parents[(len(parents) * (np.arange(OFFSPRING) / OFFSPRING) ** 2).astype(int)]
-        self._admit(self._mutation.offspring(self.actions.take(parents), self.bound, RESTART))
-        self._confirm()
+    def evolve(self, starts: Array, singles: Array, moves: tuple[Array, Array, Array]) -> None:
+        history, shares = list[float](), (np.arange(OFFSPRING) / OFFSPRING) ** 2
+        for generation in range(GENERATIONS + 1):
+            seed = (self._problem.query.seed + generation + 100 * len(self._plans)) % 2**32
+            if generation:
+                parents = _fittest(self.actions, self._scores(self.costs, self.margins), PARENTS)
+                # The fitter a parent, the more offspring it has.
+                offspring = self.actions.take(parents[(len(parents) * shares).astype(int)], 0)
+                self._admit(offspring, mutate(self._grid, offspring, moves, self.bound, RESTART, seed))
+            else:
+                first = np.concatenate([starts, singles, singles[:1].repeat(OFFSPRING, 0)])
+                modes = np.full(first.shape, NEAREST)
+                modes[-OFFSPRING:] = mutate(self._grid, first[-OFFSPRING:], moves, np.inf, 1.0, seed)
+                self._admit(first, modes, len(starts))
+            if not len(self.actions):
+                break
+            self._confirm()
+            # This falls as the search gains: the logarithm of the best cost or, far above that, the least shortfall.
+            has_plan = self.bound < np.inf
+            history.append(math.log(self.bound + 1e-300) if has_plan else 1e3 - self.margins[self.is_confirmed].max())
+            patience = PATIENCE if has_plan else PATIENCE_WITHOUT_PLAN
+            if len(history) > patience and history[-1] > history[-1 - patience] - PROGRESS:
+                break
 
-    def record(self) -> float:
-        """Falls as the search gains: the logarithm of `bound` or, far above that, the least shortfall."""
-        if self.bound < np.inf:
-            return math.log(self.bound + 1e-300)
-        return 1e3 - float(self.margins[self._is_open & self.is_confirmed].max(initial=-1e6))
-
-    def set_aside_best(self) -> None:
-        """So that later generations look for a plan that differs from it."""
-        best = np.flatnonzero(self._is_open & self.is_confirmed & (self._costs == self.bound))[:1]
-        self._set_aside = Actions.join(self._set_aside, self.actions.take(best))
-        self._is_open = ~copies_of(self._problem.space, self.actions, self._set_aside)
-        self._update_bound()
-
-    def _admit(self, actions: Actions, given: int = 0) -> None:
+    def _admit(self, actions: Array, modes: Array, given: int = 0) -> None:
         """Adds the most promising of `actions` that are new, and the first `given` of them in any case."""
-        problem, space = self._problem, self._problem.space
-        costs = ranking_cost(problem, actions.costs(space), actions.acted)
-        keys, rows = np.unique(actions.keys(space), return_index=True)
-        is_wanted = (costs < self.bound) & space.permits(actions.acted) & ~copies_of(space, actions, self._set_aside)
-        is_new = is_wanted[rows] & (self._seen[self._seen.searchsorted(keys)] != keys)
-        if not is_new.any():
-            return
-        keys, rows = keys[is_new], rows[is_new]
-        estimates = problem.margin(self._point, *actions.take(rows))
-        scores = np.where(rows < given, -np.inf, self._scores(costs[rows], estimates))
+        costs = round_all(self._grid, actions, modes, PRECISION, self.actions)
+        for plan in self._plans:
+            costs[copies_of(self._problem.space, actions, plan)] = np.inf
+        rows = (costs < self.bound).nonzero()[0]
+        actions, costs = actions.take(rows, 0), costs[rows]
+        estimates = self._margins(self._point, actions)
+        scores = np.where(rows < given, -np.inf, self._scores(costs, estimates))
         if len(passing := (estimates >= 0).nonzero()[0]):
-            by_cost = passing[costs[rows[passing]].argsort(kind="stable")]
+            by_cost = passing[costs[passing].argsort(kind="stable")]
             scores[by_cost[len(passing) * (2 * np.arange(STRATIFIED) + 1) // (2 * STRATIFIED)]] = -np.inf
-        best = _fittest(actions.acted[rows], scores, SAMPLED)
-        actions, self._seen = actions.take(rows[best]), np.sort(np.concatenate([self._seen, keys[best]]))
-        self.actions = Actions.join(self.actions, actions)
-        self._costs = np.concatenate([self._costs, costs[rows[best]]])
-        self.margins = np.concatenate([self.margins, problem.margin(self._small, *actions)])
+        best = _fittest(actions, scores, SAMPLED)
+        actions = actions.take(best, 0)
+        self.actions, self.costs = np.concatenate([self.actions, actions]), np.concatenate([self.costs, costs[best]])
+        self.margins = np.concatenate([self.margins, self._margins(self._small, actions)])
         self.is_confirmed = np.concatenate([self.is_confirmed, np.zeros(len(best), bool)])
-        self._is_open = np.concatenate([self._is_open, np.ones(len(best), bool)])
 
     def _confirm(self) -> None:
         """Scores the best few on the large sample, since a search finds the luck of a small one."""
-        waiting = self._is_open & ~self.is_confirmed & (self._costs < self.bound)
+        waiting = ~self.is_confirmed & (self.costs < self.bound)
         if len(rows := (waiting & (self.margins >= 0)).nonzero()[0]):
             # The cheapest may be the luckiest, so the one with the most room comes too.
-            cheapest = rows[self._costs[rows].argsort(kind="stable")[: CONFIRMED - 1]]
+            cheapest = rows[self.costs[rows].argsort(kind="stable")[: CONFIRMED - 1]]
             rows = np.array(sorted({*cheapest.tolist(), int(rows[self.margins[rows].argmax()])}))
         elif self.bound == np.inf and waiting.any():
             rows = np.where(waiting, self.margins, -np.inf).argmax(0, keepdims=True)
         if len(rows):
-            self.margins[rows], self.is_confirmed[rows] = self._problem.margin(self._large, *self.actions.take(rows)), 1
-            self._update_bound()
+            self.margins[rows], self.is_confirmed[rows] = self._margins(self._large, self.actions[rows]), True
+            self.bound = float(self.costs[self.is_confirmed & (self.margins >= 0)].min(initial=np.inf))
 
-    def _update_bound(self) -> None:
-        self.bound = float(self._costs[self._is_open & self.is_confirmed & (self.margins >= 0)].min(initial=np.inf))
+    def _margins(self, sampler: Sampler, actions: Array) -> Array:
+        return self._problem.margin(sampler, *unpack(self._problem.space, actions))
 
     def _scores(self, costs: Array, margins: Array) -> Array:
         """An exact penalty function, in units of the best cost. Until something passes, only the margin counts."""
@@ -133,10 +139,10 @@ class _Population:
         return costs / max(self.bound, 1e-300) - np.minimum(margins * rates, MOST_BONUS)
 
 
-def _fittest(acted: Array, scores: Array, count: int) -> Array:
+def _fittest(actions: Array, scores: Array, count: int) -> Array:
     """The rows with the `count` lowest `scores`, of which each target set has its quota before any has more."""
     order = scores.argsort(kind="stable")
-    sets = (acted @ np.sqrt(np.arange(acted.shape[1]) + np.pi)).round(9)[order]
+    sets = ((actions == actions) @ np.sqrt(np.arange(actions.shape[1]) + np.pi)).round(9)[order]
     grouped, ranks = sets.argsort(kind="stable"), np.empty(len(order), int)
     ranks[grouped] = np.arange(len(order)) - sets[grouped].searchsorted(sets[grouped])
     return order[(ranks >= QUOTA * count).argsort(kind="stable")[:count]]

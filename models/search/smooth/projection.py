@@ -1,125 +1,97 @@
-"""The cheapest point of a box that meets linear constraints, for `N` problems of `K` variables and `C` constraints."""
+"""The cheapest point of a box that meets `C` linear constraints on `K` variables, by ascent on the dual (Hildreth)."""
+
+import math
 
 import numpy as np
 
 from models.arrays import Array
-from models.compiled.jit import helper, kernel
-from models.spec import Norm
+from models.compiled.jit import helper
 
-# A unit by which the first constraint falls short costs as much as a step of this length.
-_SHORTFALL = 1e3
-# An L1 problem is solved as the L2 projection of a point this far away, which has the same solution (Mangasarian).
-_FAR = 1e3
-
-
-def nearest(slopes: Array, needs: Array, low: Array, high: Array, norm: Norm) -> Array:
-    """The least `u` `[N, K]` within `low` and `high` such that `slopes @ u >= needs`.
-
-    `slopes` is `[N, C, K]` and `needs` `[N, C]`. Where the constraints cannot all hold, the first gives way.
-    """
-    points, is_open = _with_one_active(slopes, needs, low, high, norm == "l1")
-    for row in is_open.nonzero()[0]:
-        free = low[row] < high[row]
-        lacking = needs[row] - slopes[row][:, ~free] @ low[row, ~free]
-        solved = _least_distance(slopes[row][:, free], lacking, low[row, free], high[row, free], norm)
-        if solved is not None:
-            points[row, free] = solved
-    return points
-
-
-@kernel
-def _with_one_active(slopes: Array, needs: Array, low: Array, high: Array, is_l1: bool) -> tuple[Array, Array]:
-    """Solves each problem in which one constraint implies the rest. `is_open` `[N]` marks the others."""
-    count, constraints, width = slopes.shape
-    points, is_open = np.empty((count, width)), np.ones(count, np.bool_)
-    for row in range(count):
-        # The first comes last, so that its point stays where none will do.
-        for active in range(constraints - 1, -1, -1):
-            _meet(slopes[row, active], needs[row, active], low[row], high[row], is_l1, points[row])
-            is_open[row] = False
-            for other in range(constraints):
-                lacking, most = needs[row, other], 0.0
-                for k in range(width):
-                    slope = slopes[row, other, k]
-                    lacking -= slope * points[row, k]
-                    most += slope * ((high[row, k] if slope > 0 else low[row, k]) - points[row, k])
-                # What the box cannot give is asked for as far as it can.
-                is_open[row] |= other != active and min(lacking, most) > 1e-12
-            if not is_open[row]:
-                break
-    return points, is_open
+SWEEPS, FUTILE_SWEEPS = 20_000, 50  # at most, and where the constraints cannot all hold
+# The L1 norm is made strictly convex by a proximal term, which is weaker than it by this factor.
+_WEAKER = 5.0
+_TOLERANCE = 1e-7
+# The rows of `box`.
+_LOW, _HIGH, _POINT, _PULL, _CENTRE = range(5)
 
 
 @helper
-def _meet(slope: Array, need: float, low: Array, high: Array, is_l1: bool, point: Array) -> None:
-    """One constraint. From the cheapest point of the box, moves along straight pieces until `need` is met."""
-    width, multiplier = len(slope), 0.0
+def nearest(slopes: Array, needs: Array, box: Array, width: int, is_l1: bool) -> float:
+    """Finds the least point such that `slopes @ point >= needs[0]`, and gives by how much it falls short.
+
+    Where the constraints cannot all hold, the first gives way.
+
+    Args:
+        slopes: `[C, K]`, of which `width` columns count.
+        needs: `[2, C]`. The second row is scratch space for the multipliers.
+        box: `[5, K]`: the bounds, the point that is found, and scratch space.
+    """
+    size = 0.0
+    for c in range(len(slopes)):
+        needs[1, c], steepest = 0.0, 0.0
+        for k in range(width):
+            box[_PULL, k] = box[_CENTRE, k] = 0.0
+            steepest = max(steepest, abs(slopes[c, k]))
+        size = max(size, abs(needs[0, c]) / steepest if steepest and (c == 0 or needs[0, c] > 0) else 0.0)
+    for sweep in range(SWEEPS):
+        moved = excess = 0.0
+        for c in range(len(slopes)):
+            multiplier = _multiplier(slopes[c], needs[0, c], needs[1, c], box, width, is_l1 * _WEAKER * size)
+            for k in range(width):
+                box[_PULL, k] += (multiplier - needs[1, c]) * slopes[c, k]
+                moved = max(moved, abs((multiplier - needs[1, c]) * slopes[c, k]))
+            needs[1, c], excess = multiplier, excess + multiplier * needs[0, c]
+        # They cannot if their sum, weighted by the multipliers, is beyond the box (Farkas).
+        for k in range(width):
+            pull = box[_PULL, k] - box[_CENTRE, k]
+            excess -= max(pull * box[_LOW, k], pull * box[_HIGH, k])
+            if is_l1:
+                moved = max(moved, abs(box[_POINT, k] - box[_CENTRE, k]))
+                box[_PULL, k], box[_CENTRE, k] = pull + box[_POINT, k], box[_POINT, k]
+        if moved <= _TOLERANCE * size or (len(slopes) == 1 and not is_l1) or (excess > 0 and sweep >= FUTILE_SWEEPS):
+            break
+    shortfall = 0.0
+    for c in range(len(slopes)):
+        lacking, tolerance = needs[0, c], 1e-5 * (c > 0)
+        for k in range(width):
+            lacking, tolerance = lacking - slopes[c, k] * box[_POINT, k], 1e-3 if slopes[c, k] else tolerance
+        shortfall += lacking * (lacking > tolerance)
+    return shortfall
+
+
+@helper
+def _multiplier(slope: Array, need: float, old: float, box: Array, width: int, threshold: float) -> float:
+    """The least multiplier that meets one constraint as far as the box can, in place of the `old`. Sets the point.
+
+    What the point gains is piecewise linear in the multiplier, so this goes from knot to knot.
+    """
+    at, gain = -old, _gain(slope, -old, box, width, threshold)
+    while gain < need:
+        knot = np.inf
+        for k in range(width):
+            low, high = box[_LOW, k], box[_HIGH, k]
+            for edge in (
+                -threshold,
+                threshold,
+                low + math.copysign(threshold, low),
+                high + math.copysign(threshold, high),
+            ):
+                if slope[k] and at < (edge - box[_PULL, k]) / slope[k] < knot:
+                    knot = (edge - box[_PULL, k]) / slope[k]
+        if knot == np.inf:
+            break
+        more = _gain(slope, knot, box, width, threshold)
+        at, gain = (knot, more) if more < need else (at + (knot - at) * (need - gain) / (more - gain), need)
+    _gain(slope, at, box, width, threshold)
+    return old + at
+
+
+@helper
+def _gain(slope: Array, change: float, box: Array, width: int, threshold: float) -> float:
+    """Sets the point for a `change` in one multiplier, and gives `slope @ point`."""
+    gain = 0.0
     for k in range(width):
-        point[k] = min(max(0.0, low[k]), high[k])
-        need -= slope[k] * point[k]
-    for _ in range(2 * width):
-        if need <= 0:
-            return
-        if is_l1:
-            # The steepest variable that has room left moves alone.
-            best, end = -1, 0.0
-            for k in range(width):
-                own = high[k] if slope[k] > 0 else low[k]
-                if slope[k] != 0 and point[k] != own and (best < 0 or abs(slope[k]) > abs(slope[best])):
-                    best, end = k, own
-            if best < 0:
-                return
-            gain = slope[best] * (end - point[best])
-            point[best] = end if gain <= need else point[best] + need / slope[best]
-            need -= gain
-        else:
-            # The point is the slope times a multiplier, clipped. A piece ends where a variable meets a bound.
-            rate, knot = 0.0, np.inf
-            for k in range(width):
-                if slope[k] != 0:
-                    first, last = min(low[k] / slope[k], high[k] / slope[k]), max(low[k] / slope[k], high[k] / slope[k])
-                    if multiplier < last and first < last:
-                        rate += slope[k] ** 2 if first <= multiplier else 0.0
-                        knot = min(knot, last if first <= multiplier else first)
-            if knot == np.inf:
-                return
-            gain = rate * (knot - multiplier)
-            multiplier = knot if gain <= need else multiplier + need / rate
-            need -= gain
-            for k in range(width):
-                point[k] = min(max(multiplier * slope[k], low[k]), high[k])
-
-
-def _least_distance(slopes: Array, needs: Array, low: Array, high: Array, norm: Norm) -> Array | None:
-    """One problem, as non-negative least squares on its dual (Lawson and Hanson). None where it is contradictory."""
-    from scipy.optimize import nnls  # slow to import, and needed only where two constraints bind
-
-    lengths = np.sqrt((slopes * slopes).sum(1))
-    lengths[lengths == 0] = np.inf
-    slopes, needs = slopes / lengths[:, None], needs / lengths
-    most = np.maximum(slopes * low, slopes * high).sum(1)
-    needs = np.minimum(needs, most - 1e-9 * np.abs(most))
-    # In units of the problem's own size, as the solver's tolerances are absolute.
-    unit = max(np.abs(np.clip(0, low, high)).max(), needs.max(), 1e-12)
-    needs, least, greatest = (np.clip(each / unit, -1e4, 1e4) for each in (needs, low, high))
-    shift, width = 0.0, len(low)
-    if norm == "l1":
-        # Rises and falls are variables of their own.
-        slopes, shift = np.hstack([slopes, -slopes]), _FAR
-        least, greatest = np.maximum([*least, *-greatest], 0), np.maximum([*greatest, *-least], 0)
-    # A column for each constraint and bound; a row for each variable, for the shortfall, and for the needs.
-    size = len(least)
-    dual = np.zeros((size + 2, len(needs) + 2 * size))
-    dual[:size] = np.hstack([slopes.T, np.eye(size), -np.eye(size)])
-    dual[size, 0] = 1 / (_SHORTFALL * (1 + shift) ** 0.5)
-    dual[-1] = (np.concatenate([needs, least, -greatest]) + shift * dual[:size].sum(0)) / (1 + shift)
-    target = np.zeros(size + 2)
-    target[-1] = 1
-    try:
-        residual = dual @ nnls(dual, target, maxiter=20 * dual.shape[1])[0] - target
-    except RuntimeError:  # it may cycle on a degenerate problem
-        return None
-    if residual[-1] > -1e-11:
-        return None
-    point = -residual[:size] / residual[-1] * (1 + shift) - shift
-    return np.clip(unit * (point[:width] - point[width:] if norm == "l1" else point), low, high)
+        pull = box[_PULL, k] + change * slope[k]
+        box[_POINT, k] = min(max(pull - min(max(pull, -threshold), threshold), box[_LOW, k]), box[_HIGH, k])
+        gain += slope[k] * box[_POINT, k]
+    return gain

@@ -1,8 +1,20 @@
+import numba
 import numpy as np
 import pytest
 from scipy.optimize import linprog, minimize
 
-from models.search.smooth.projection import nearest
+from models.search.smooth import projection
+
+# Only compiled code can call it.
+_compiled = numba.njit(lambda *arguments: projection.nearest(*arguments))
+
+
+def nearest(slopes, needs, lows, highs, norm):
+    boxes = np.zeros((len(slopes), 5, lows.shape[1]))
+    boxes[:, 0], boxes[:, 1] = lows, highs
+    for slope, need, box in zip(slopes, needs, boxes, strict=True):
+        _compiled(slope, np.array([need, need]), box, box.shape[1], norm == "l1")
+    return boxes[:, 2]
 
 
 @pytest.mark.parametrize("norm", ["l1", "l2"])

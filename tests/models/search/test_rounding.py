@@ -5,8 +5,8 @@ import pytest
 
 from models.query import Query
 from models.recourse import pose
-from models.search.actions import Actions
-from models.search.rounding import NEAREST, ONTO_SPLIT, OUTWARD, PAST_SPLIT, Rounding
+from models.search.actions import pack, unpack, waiting
+from models.search.rounding import NEAREST, ONTO_SPLIT, OUTWARD, PAST_SPLIT, grid_of, rounded
 from tests.models.search.lenders import APPLICANT, lender
 
 BINS = [{"below": 20, "points": 0}, {"below": 40, "points": 1}, {"below": 70, "points": 2}, {"points": 3}]
@@ -29,12 +29,13 @@ def problem():
 def test_every_value_is_offered_short_and_in_time(problem, mode):
     rng, space = np.random.default_rng(0), problem.space
     values = space.before + space.range * rng.normal(0, 0.5, (300, len(space)))
-    rounded = Rounding(problem)(Actions(values, rng.random(values.shape) < 0.7, np.zeros(300, int)), mode)
-    for variable, column, acted in zip(space.variables, rounded.values.T, rounded.acted.T, strict=True):
+    actions, _ = rounded(grid_of(problem), pack(values, rng.random(values.shape) < 0.7, 0), mode)
+    values, targets, months = unpack(space, actions)
+    for variable, column, acted in zip(space.variables, values.T, targets.T, strict=True):
         assert acted.any()
         assert all(variable.offers(value) and len(repr(value)) < 9 for value in column[acted].tolist())
         assert (column[~acted] == variable.before).all()
-        assert (np.abs(column - variable.before) <= variable.pace * np.maximum(rounded.months, 1e-9) + 1e-9).all()
+        assert (np.abs(column - variable.before) <= variable.pace * np.maximum(months, 1e-9) + 1e-9).all()
 
 
 @pytest.mark.parametrize(
@@ -42,7 +43,7 @@ def test_every_value_is_offered_short_and_in_time(problem, mode):
     [(NEAREST, [54, 12, 34]), (OUTWARD, [56, 12, 36]), (ONTO_SPLIT, [40, 20, 30]), (PAST_SPLIT, [42, 18, 30])],
 )
 def test_each_mode_of_rounding(problem, mode, expected):
-    actions = Actions.waiting(problem.space, [0, 0, 0])
+    actions = waiting(problem.space, [0, 0, 0])
     slot = problem.space.nodes.index(problem.model.schema.find("income"))
-    actions.values[:, slot], actions.acted[:, slot] = [54.4, 12.5, 34.2], True
-    assert Rounding(problem)(actions, mode).values[:, slot].tolist() == expected
+    actions[:, slot] = [54.4, 12.5, 34.2]
+    assert unpack(problem.space, rounded(grid_of(problem), actions, mode)[0])[0][:, slot].tolist() == expected
