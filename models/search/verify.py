@@ -24,10 +24,9 @@ CANDIDATE_SAVING, TRY_SAVING = 0.005, 0.001
 # A correction overshoots by this share of itself for each failure, so that the tries come to an end.
 OVERSHOOT = 0.05
 TRADES = True
-ROOT = 2
-AROUND = np.array([0.9999, 1.0001, 1.002])
 _SIZES = np.array([0.004, 0.008, 0.015, 0.025, 0.04, 0.07, 0.12, 0.2, 0.35, 0.6])
 SMALLER, LARGER = np.r_[1 - _SIZES, 0, 1, np.nan], np.r_[1 + _SIZES, 2.2]
+AROUND = np.array([0.9999, 1.0001, 1.002])  # a root, so that each value is rounded either way
 
 
 def verified_plans(problem: Problem, candidates: Candidates, plans: Sequence[Outcome] = ()) -> list[Outcome]:
@@ -71,7 +70,7 @@ def verified(problem: Problem, action: Array) -> Outcome | None:
         if len(tried) == TRIES:
             break
         near, costs = neighbours(grid, tried[0], SMALLER if last.passes else LARGER, tried, TRADES and last.passes)
-        if problem.is_smooth and (ROOT == 2 or ROOT and not last.passes):
+        if problem.is_smooth and not last.passes:
             root = step(problem, problem.search_sampler(), tried[:1], last.margins)[0][0]
             near, costs = map(np.concatenate, zip((near, costs), neighbours(grid, root, AROUND, tried), strict=True))
         rows = ((costs < bound) & (costs > floor)).nonzero()[0]

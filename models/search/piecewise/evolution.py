@@ -122,7 +122,7 @@ class _Population:
             # The cheapest may be the luckiest, so the one with the most room comes too.
             cheapest = rows[self.costs[rows].argsort(kind="stable")[: CONFIRMED - 1]]
             rows = np.array(sorted({*cheapest.tolist(), int(rows[self.margins[rows].argmax()])}))
-        elif self.bound == np.inf and waiting.any():
+        elif waiting.any():
             rows = np.where(waiting, self.margins, -np.inf).argmax(0, keepdims=True)
         if len(rows):
             self.margins[rows], self.is_confirmed[rows] = self._margins(self._large, self.actions[rows]), True

@@ -79,7 +79,7 @@ def test_a_condition_is_met_at_its_least_cost(build):
 
 @pytest.mark.parametrize("optimizer", ["lagrangian", "grid"])
 def test_the_papers_optimisers_meet_a_condition_too(optimizer):
-    plan = best(lender(SLOPES, -1, FREE), optimizer=optimizer, withstand={"shortfall": 0.2})
+    plan = best(lender(SLOPES, -1, FREE), optimizer=optimizer, bins=101, withstand={"shortfall": 0.2})
     assert plan.cost == pytest.approx(1 / 0.8 / np.hypot(4, 2), rel=0.01)
 
 
