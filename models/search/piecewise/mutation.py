@@ -14,8 +14,8 @@ ADD, DROP = 0.3, 0.1
 HOLD = 0.2  # that a new target is held still
 VARY = 0.6  # that each old target moves
 TO_SPLIT = 0.7  # that a value is drawn back to a split; it may also work through a descendant or a limit
-# Log-uniform ranges, as shares of the best cost: the size of a variation, and how much less an offspring costs.
-SPREAD, SAVING = (0.02, 0.6), (0.003, 0.9)
+# Log-uniform ranges, as shares of the best cost: a variation, an offspring's saving, and the cost of a restart.
+SPREAD, SAVING, FRESH = (0.02, 0.6), (0.003, 0.9), (0.03, 1.0)
 
 
 @kernel
@@ -65,7 +65,7 @@ def mutate(
                 action[slot] = min(max(own.before + np.sign(action[slot] - own.before) * change, own.low), own.high)
 
         if bound < np.inf:
-            rescale(grid, action, moving, bound * (1 - _log_uniform(SAVING)))
+            rescale(grid, action, moving, bound * (_log_uniform(FRESH) if is_fresh else 1 - _log_uniform(SAVING)))
         for slot in range(wait):
             own = grid.variables[slot]
             reach = max(np.rint(action[wait]), 1.0) * own.pace
