@@ -89,7 +89,7 @@ class RecourseModel:
         noise: Noise | None = None,
     ) -> Counterfactual:
         """Binds `applicant` `[d]`. Its unknown values are sampled, but stay missing for a classifier that allows it."""
-        unknown, unknowns = np.flatnonzero(np.isnan(applicant)).tolist(), None
+        unknown, unknowns = np.isnan(applicant).nonzero()[0].tolist(), None
         # No mechanism has met an unseen category, so to them it is unknown. The classifier gets it as it stands.
         unseen = unseen_categories(self.schema, applicant)
         if unknown or unseen:

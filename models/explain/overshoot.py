@@ -13,6 +13,8 @@ from models.search.problem import Problem
 from models.search.variables import Variable, tidy
 
 _GRID = 16
+# Shares of the way to the end. At first they are denser near the target, which is where an applicant will land.
+_FIRST, _EVEN = np.linspace(0, 1, _GRID + 1)[1:] ** 3, np.linspace(0, 1, _GRID)
 _MOST_SPLITS = 64
 _REFINEMENTS = 4
 # Where effects are uncertain, a failure of the point estimate counts if most of this many samples share it.
@@ -31,16 +33,15 @@ def works_until(problem: Problem, outcome: Outcome, slot: int) -> float | None:
     if (end - target) * heading <= 0:
         return None
     splits = problem.model.classifier.splits(variable.node)
-    splits = splits[((splits - target) * heading >= 0) & ((end - splits) * heading >= 0)][:: int(heading)]
-    # Denser near the target, which is where an applicant will land.
-    spaced = target + (end - target) * np.linspace(0, 1, _GRID + 1)[1:] ** 3
-    tried = _on_grid(variable, np.concatenate([splits[:_MOST_SPLITS], spaced]), target, end)
+    splits = splits[splits.searchsorted(min(target, end)) : splits.searchsorted(max(target, end), "right")]
+    splits = splits[:: int(heading)][:_MOST_SPLITS]
+    tried = _on_grid(variable, np.concatenate([splits, target + (end - target) * _FIRST]), target, end)
     failing = _first_failure(problem, outcome, slot, tried)
     if failing is None:
         return None
     for _ in range(_REFINEMENTS):
         passing, end = (float(tried[failing - 1]) if failing else target), float(tried[failing])
-        tried = _on_grid(variable, np.linspace(passing, end, _GRID), passing, end)
+        tried = _on_grid(variable, passing + (end - passing) * _EVEN, passing, end)
         if len(tried) <= 1 or (failing := _first_failure(problem, outcome, slot, tried)) is None:
             break
     return tidy(passing)
@@ -53,25 +54,28 @@ def _on_grid(variable: Variable, values: Array, start: float, end: float) -> Arr
         10.0 ** math.floor(math.log10(_FINE * feature.scale)) if feature.type == "continuous" else 1
     )
     counts = (values - variable.origin) / step
-    grid = variable.origin + step * np.unique(
-        [np.ceil(counts - 1 - 1e-9), np.round(counts), np.floor(counts + 1 + 1e-9)]
-    )
-    within = ((grid - start) * heading > 1e-6 * step) & ((end - grid) * heading > -1e-6 * step)
-    return grid[within & feature.is_plain(grid)][:: int(heading)]
+    counts = np.concatenate([np.ceil(counts - (1 + 1e-9)), np.rint(counts), np.floor(counts + (1 + 1e-9))])
+    counts.sort()
+    grid = variable.origin + step * counts
+    low, high = sorted((start + heading * 1e-6 * step, end + heading * 1e-6 * step))
+    is_wanted = (low < grid) & (grid < high) & feature.is_plain(grid)
+    is_wanted[1:] &= counts[1:] != counts[:-1]
+    return grid[is_wanted][:: int(heading)]
 
 
 def _first_failure(problem: Problem, outcome: Outcome, slot: int, tried: Array) -> int | None:
     if not len(tried):
         return None
-    failing = np.flatnonzero(_chances(problem, outcome, slot, tried, 1) == 0)
+    failing = (_chances(problem, outcome, slot, tried, 1) == 0).nonzero()[0]
     if len(failing) and not outcome.is_certain:
-        failing = failing[np.unique(np.linspace(0, len(failing) - 1, _CONFIRMED).round().astype(int))]
+        failing = failing[sorted({round(rank * (len(failing) - 1) / (_CONFIRMED - 1)) for rank in range(_CONFIRMED)})]
         failing = failing[_chances(problem, outcome, slot, tried[failing], _SAMPLES) < 0.5]
     return int(failing[0]) if len(failing) else None
 
 
 def _chances(problem: Problem, outcome: Outcome, slot: int, tried: Array, samples: int) -> Array:
     """`[n]`: the chance of approval with the plan's value of one variable replaced by each of `tried`."""
-    values, acted = np.tile(outcome.values, (len(tried), 1)), np.tile(outcome.acted, (len(tried), 1))
+    values, acted = outcome.values[None].repeat(len(tried), 0), outcome.acted[None].repeat(len(tried), 0)
     values[:, slot] = tried
-    return problem.sampler(samples).run(values, acted, outcome.months).approved().mean(axis=1)
+    approved = problem.sampler(samples).run(values, acted, outcome.months).approved()
+    return approved.sum(1) / approved.shape[1]

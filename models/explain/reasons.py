@@ -43,9 +43,10 @@ def reasons(model: RecourseModel, applicant: Array, sent: Mapping[int, Value | N
         return []
     rows = np.where(peers.switched, peers.references[:, None], applicant)
     made_typical = np.where(peers.scored[:, None] == np.arange(len(applicant)), peers.typical, applicant)  # [m, d]
-    h = classifier.score(np.vstack([made_typical, *rows]))
+    h = classifier.score(np.concatenate([made_typical, rows.reshape(-1, len(applicant))]))
     if_typical, h = h[: len(made_typical)], h[len(made_typical) :].reshape(rows.shape[:2])
-    each = np.take_along_axis(np.diff(log_odds(h), axis=1), peers.steps, axis=1)  # [R, m]
+    logits, paths = log_odds(h), np.arange(len(h))[:, None]
+    each = logits[paths, peers.steps + 1] - logits[paths, peers.steps]  # [R, m]
     gains = each.mean(axis=0)
     # Rescaled so that over all features they add up to the gap in h.
     gap = float(h[:, -1].mean() - h[0, 0])

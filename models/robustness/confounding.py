@@ -71,7 +71,7 @@ def least_confounding(problem: Problem, batch: Batch, room: float) -> float | No
 
     own = float(expected_margin(batch)[0])
     offset = room - own if np.isfinite(own) else 0.0
-    which, signs = np.arange(len(effects)).repeat(2), np.tile([1.0, -1.0], len(effects))
+    which, signs = np.arange(len(effects)).repeat(2), np.array([1.0, -1.0] * len(effects))
     probed = margins(which, _FIRST * signs) + offset
     grid, found = np.array([0.0, _FIRST]), np.array([room, probed.min()])
     if not 0 > found[1] > -np.inf or not problem.model.classifier.differentiable:
@@ -79,8 +79,8 @@ def least_confounding(problem: Problem, batch: Batch, room: float) -> float | No
         rest = _LATER if found[1] >= 0 else _FIRST * np.arange(1, 4) / 4
         worst = np.argsort(probed, kind="stable")[:2]
         more = margins(which[worst].repeat(len(rest)), np.outer(signs[worst], rest).ravel()).reshape(2, -1).min(0)
-        order = np.argsort(grid := np.r_[grid, rest])
-        grid, found = grid[order], np.r_[found, more + offset][order]
+        order = (grid := np.concatenate([grid, rest])).argsort()
+        grid, found = grid[order], np.concatenate([found, more + offset])[order]
     if not (fails := found < 0).any():
         return 1.0
     # The bias, and so nearly the margin, is linear in ρ / sqrt(1 − ρ²), the tangent of arcsin ρ.
@@ -143,7 +143,7 @@ def _shift(problem: Problem, batch: Batch, node: int, rows: Array, amounts: Arra
         return amounts
     samples = _rows(batch.columns[node], rows)
     low, high = bounds(problem.model.schema[node], problem.applicant[node : node + 1])
-    return np.clip(samples + amounts, low, high) - samples
+    return np.minimum(np.maximum(samples + amounts, low), high) - samples
 
 
 def _latent_shift(problem: Problem, batch: Batch, node: int, rows: Array, shares: Array) -> Array:

@@ -20,7 +20,7 @@ class CausalGraph:
 
     def descendants(self, nodes: Iterable[int]) -> list[int]:
         """Every node below one of `nodes`, in topological order; one of `nodes` too if it is below another."""
-        return sorted(frozenset().union(*(self._below[node] for node in nodes)))
+        return sorted(set().union(*map(self._below.__getitem__, nodes)))
 
     @cached_property
     def _below(self) -> list[frozenset[int]]:

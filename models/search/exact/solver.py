@@ -23,7 +23,7 @@ MAX_NODES = 20_000
 _MAX_TREE_VISITS = 4_000_000
 _MAX_LEAVES = 200_000
 _GREEDY_NODES, _GREED = 200, 1e6
-_START_SHARE = 0.02  # of those budgets, for a search that only gives a start
+_START_SHARE = 0.005  # of those budgets, for a search that only gives a start
 # No plan is cheaper than a proved one by more than this share.
 GAP = 1e-7
 # Where a formula or limit reads a variable with no step, bisection closes in slowly, and further boxes save little.

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from models.arrays import Array
+from models.compiled.jit import kernel
 from models.search.actions import Candidates, extended, single_moves, unpack, waiting
 from models.search.choice import copies_of
 from models.search.piecewise.mutation import mutate
@@ -58,14 +59,8 @@ def search(problem: Problem, starts: Array) -> Candidates:
 class _Population:
     def __init__(self, problem: Problem, gap: float, plans: list[Array]) -> None:
         """`gap` is how far the applicant falls short. No member is a copy of one of `plans`."""
-        self._problem, self._grid, self._gap, self._plans, size = (
-            problem,
-            grid_of(problem),
-            gap,
-            plans,
-            problem.search_size,
-        )
-        self._point = problem.point_sampler()
+        self._problem, self._grid, self._gap, self._plans = problem, grid_of(problem), gap, plans
+        self._point, size = problem.point_sampler(), problem.search_size
         self._small = problem.sampler(2 * round(SMALL_SAMPLE * size / 2), problem.is_smooth)
         self._large = problem.sampler(min(LARGE_SAMPLE * size, MOST_SAMPLES), problem.is_smooth)
         # Each [n]. Costs include the penalty for each target.
@@ -141,8 +136,22 @@ class _Population:
 
 def _fittest(actions: Array, scores: Array, count: int) -> Array:
     """The rows with the `count` lowest `scores`, of which each target set has its quota before any has more."""
-    order = scores.argsort(kind="stable")
-    sets = ((actions == actions) @ np.sqrt(np.arange(actions.shape[1]) + np.pi)).round(9)[order]
-    grouped, ranks = sets.argsort(kind="stable"), np.empty(len(order), int)
-    ranks[grouped] = np.arange(len(order)) - sets[grouped].searchsorted(sets[grouped])
-    return order[(ranks >= QUOTA * count).argsort(kind="stable")[:count]]
+    return _within_quotas(actions, scores.argsort(kind="stable"), count, float(QUOTA * count))
+
+
+@kernel
+def _within_quotas(actions: Array, order: Array, count: int, quota: float) -> Array:
+    chosen, sets = np.empty(min(count, len(order)), np.int64), np.empty(count)
+    is_taken, size = np.zeros(len(order), np.bool_), 0
+    for most in (quota, np.inf):
+        for rank in range(len(order)):
+            if size == len(chosen):
+                return chosen
+            key, earlier = 0.0, 0  # a sum with irrational weights, which only the actions of one target set share
+            for slot in range(actions.shape[1]):
+                key += 0.0 if math.isnan(actions[order[rank], slot]) else math.sqrt(slot + math.pi)
+            for other in range(size):
+                earlier += sets[other] == key
+            if earlier < most and not is_taken[rank]:
+                chosen[size], sets[size], is_taken[rank], size = order[rank], key, True, size + 1
+    return chosen
