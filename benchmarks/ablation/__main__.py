@@ -17,6 +17,7 @@ from models.query import Query, with_defaults
 from models.recourse import pose
 from models.search import auto, exact, verify
 from models.search.actions import waiting
+from models.search.neighbours import neighbours
 from models.search.piecewise import evolution
 from models.search.problem import Problem
 from models.search.smooth import beam
@@ -39,6 +40,8 @@ STAGES: dict[str, tuple[str, list[tuple[Any, str, Any]]]] = {
     "piecewise: the large sample": ("piecewise", [(evolution, "LARGE_SAMPLE", 1)]),
     "verify: further candidates": ("any", [(verify, "ATTEMPTS", 1)]),
     "verify: neighbours": ("any", [(verify, "TRIES", 1)]),
+    "verify: trading one change for others": ("any", [(verify, "neighbours", lambda *args: neighbours(*args[:4]))]),
+    "verify: the root, after a failure": ("smooth", [(verify, "AROUND", np.empty(0))]),
 }
 # A plan that costs this many times as much is counted as much dearer.
 _MUCH = 1.05

@@ -2,8 +2,11 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from benchmarks.books.lenders import BOOKS, CLASSIFIERS, DATA, Lender, Variant
 from benchmarks.harness import fit
@@ -13,6 +16,7 @@ from models.model import RecourseModel
 
 Applicants = list[dict[str, Any]]
 _WORLD_ROWS, _BOOK_ROWS = 500, 4000
+_STEPPED_WORLDS, _STEP = ("loan", "wide"), 0.03  # as a share of the range
 
 
 def _cached(cache: Path, name: str, build: Callable[[], RecourseModel]) -> RecourseModel:
@@ -23,9 +27,14 @@ def _cached(cache: Path, name: str, build: Callable[[], RecourseModel]) -> Recou
     return RecourseModel.from_bytes(file.read_bytes())
 
 
-def _world(name: str, kind: str, count: int, cache: Path) -> tuple[RecourseModel, Applicants]:
-    world = WORLDS[name]
-    model = _cached(cache, f"{name}-{kind}", lambda: fit(world.dataset(world.sample(_WORLD_ROWS, 1), kind)))
+def _world(name: str, kind: str, norm: str | None, count: int, cache: Path) -> tuple[RecourseModel, Applicants]:
+    """With a `norm`, every action also has a coarse step."""
+    world, fields = WORLDS[name], dict[str, Any]()
+    rows = world.sample(_WORLD_ROWS, 1)
+    if norm:
+        steps = dict(zip(world.names, _STEP * np.ptp(rows.values, axis=0), strict=True))
+        fields = {"norm": norm, "features": {own: {"step": float(f"{steps[own]:.1g}")} for own in world.actionable}}
+    model = _cached(cache, f"{name}-{kind}-{norm}", lambda: fit(world.dataset(rows, kind, **fields)))
     people = Truth(world, model.classifier).denied(count, 2)
     return model, [people.applicant(row) for row in range(len(people))]
 
@@ -41,7 +50,9 @@ def cases() -> dict[str, Callable[[int, Path], tuple[RecourseModel, Applicants]]
     """By name. The books are left out where their tables are absent."""
     worlds = [(name, kind) for name in WORLDS for kind in ("logistic", "boosting")]
     worlds += [("loan", "mlp"), ("loan", "forest")]
-    found = {f"{name}-{kind}": partial(_world, name, kind) for name, kind in worlds}
+    found = {f"{name}-{kind}": partial(_world, name, kind, None) for name, kind in worlds}
+    for name, norm in product(_STEPPED_WORLDS, ("l1", "l2")):
+        found[f"{name}-logistic-steps-{norm}"] = partial(_world, name, "logistic", norm)
     for name in BOOKS if DATA.exists() else ():
         found |= {f"{name}-{kind}-full": partial(_book, name, kind, "full") for kind in CLASSIFIERS}
         found[f"{name}-boosted-bare"] = partial(_book, name, "boosted", "bare")

@@ -1,8 +1,9 @@
 """Rounds the candidates of any optimiser, and verifies them on fresh samples with the lender's own classifier.
 
 Candidates are taken cheapest first, until no other could save anything. Each is rounded and scored on fresh samples.
-The search's own samples, corrected by that score, then rate its rounded neighbours: cheaper ones if it passed, stronger
-ones if it failed. The cheapest that is expected to pass is scored next, until there is none.
+The search's own samples, corrected by that score, then rate its rounded neighbours. These are cheaper if it passed; if
+it failed they are stronger, or lie around the root of a smooth margin. The cheapest that is expected to pass is scored
+next, until there is none.
 """
 
 from collections.abc import Sequence
@@ -23,7 +24,6 @@ ATTEMPTS, TRIES = 4, 6  # candidates for each plan, and scorings on fresh sample
 CANDIDATE_SAVING, TRY_SAVING = 0.005, 0.001
 # A correction overshoots by this share of itself for each failure, so that the tries come to an end.
 OVERSHOOT = 0.05
-TRADES = True
 _SIZES = np.array([0.004, 0.008, 0.015, 0.025, 0.04, 0.07, 0.12, 0.2, 0.35, 0.6])
 SMALLER, LARGER = np.r_[1 - _SIZES, 0, 1, np.nan], np.r_[1 + _SIZES, 2.2]
 AROUND = np.array([0.9999, 1.0001, 1.002])  # a root, so that each value is rounded either way
@@ -69,7 +69,7 @@ def verified(problem: Problem, action: Array) -> Outcome | None:
             floor = cost
         if len(tried) == TRIES:
             break
-        near, costs = neighbours(grid, tried[0], SMALLER if last.passes else LARGER, tried, TRADES and last.passes)
+        near, costs = neighbours(grid, tried[0], SMALLER if last.passes else LARGER, tried, last.passes)
         if problem.is_smooth and not last.passes:
             root = step(problem, problem.search_sampler(), tried[:1], last.margins)[0][0]
             near, costs = map(np.concatenate, zip((near, costs), neighbours(grid, root, AROUND, tried), strict=True))
