@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import Array
-from models.compiled.jit import helper, kernel
+from models.compiled.jit import helper, inlined, kernel
 from models.compiled.masks import WIDTH, add_where, at_most
 
-_TREES = 32  # walked side by side, which hides the latency of each step
-_TILE = 16  # groups of rows that go through those trees while they are in the cache
+_TILE = 16  # groups of rows that go down a tree together
 _HUGE = np.finfo(np.float64).max
 
 
@@ -25,6 +24,12 @@ class Pruned(NamedTuple):
     value: Array  # [N] of a leaf
     outputs: Array  # [T] the sum that each tree adds to
     width: int  # the number of those sums
+
+
+class _Rows(NamedTuple):
+    x: Array  # [groups × features, WIDTH]
+    missing: Array  # [groups, views] the mask of the NaNs that go left
+    ranges: Array  # [views, 2] the least and the greatest value, where NaN is infinite
 
 
 NO_TREES = Pruned(np.empty(0, np.uint32), np.empty(0), np.empty(0, np.uint32), np.empty(0), np.empty(0, np.int32), 0)
@@ -76,90 +81,79 @@ def prune(
 @kernel
 def walk(columns: Array, pruned: Pruned) -> Array:
     """The sums `[width, n]` of the leaves that the rows reach. `columns` is `[features, n]`."""
-    view, limit, below, value, outputs, width = pruned
     features, size = columns.shape
     groups = (size + WIDTH - 1) // WIDTH
     tile = min(groups, _TILE)
-    sums = np.zeros((width * groups, WIDTH))
+    sums = np.zeros((pruned.width * groups, WIDTH))
     # Whole cache lines, which a vector load needs in order to run at full speed.
     space = np.empty((tile * features + 1) * WIDTH)
     skip = (-np.int64(space.ctypes.data) % 64) // 8
-    x, missing = (
-        space[skip : skip + len(space) - WIDTH].reshape(tile * features, WIDTH),
-        np.empty((tile, 2 * features), np.uint64),
-    )
-    # The rows at a tree's nodes of one depth, or at its leaves, are disjoint, so there are at most `WIDTH` such nodes.
-    queues, leaves = np.empty((2, _TREES * WIDTH + 1, 3), np.uint64), np.empty((_TREES, WIDTH + 1, 2), np.uint64)
-    counts = np.empty(_TREES, np.uint64)
+    x = space[skip : skip + len(space) - WIDTH].reshape(tile * features, WIDTH)
+    rows = _Rows(x, np.empty((tile, 2 * features), np.uint64), np.empty((2 * features, 2)))
+    # The rows at the nodes on the stack are disjoint, so there are no more such nodes than rows.
+    stack = np.empty((tile * WIDTH + 1, tile + 2, 2), np.uint64)
     for first in range(0, groups, _TILE):
         count = min(_TILE, groups - first)
-        _lay_out(columns, first, count, x, missing)
-        for start in range(0, len(outputs), _TREES):
-            trees = min(_TREES, len(outputs) - start)
-            for group in range(count):
-                own = x[group * features : (group + 1) * features]
-                _descend(own, missing[group], view, limit, below, start, trees, queues, leaves, counts)
-                # Tree by tree, so that a row's sum does not depend on the rows beside it.
-                for tree in range(trees):
-                    row = outputs[start + tree] * groups + first + group
-                    for at in range(counts[tree]):
-                        add_where(sums, row, leaves[tree, at, 1], value[leaves[tree, at, 0]])
-    return sums.reshape(width, groups * WIDTH)[:, :size]
+        _lay_out(columns, first, count, rows)
+        for tree in range(len(pruned.outputs)):
+            _descend(rows, count, pruned, tree, stack, sums, pruned.outputs[tree] * groups + first)
+    return sums.reshape(pruned.width, groups * WIDTH)[:, :size]
+
+
+@inlined
+def _descend(rows: _Rows, count: int, pruned: Pruned, tree: int, stack: Array, sums: Array, start: int) -> None:
+    """Sends `count` groups of rows down a tree, depth first, and adds its leaves to `sums` from row `start` on.
+
+    A level of the `stack` holds a node and the number of groups that reach it, then each such group with its mask.
+    """
+    view, limit, below, value, _, _ = pruned
+    x, missing, ranges = rows
+    zero, one, features = np.uint64(0), np.uint64(1), np.uint64(missing.shape[1] // 2)
+    stack[0, 0, 0], stack[0, 0, 1], depth = tree, count, one
+    for group in range(np.uint64(count)):
+        stack[0, group + one, 0], stack[0, group + one, 1] = group, ~zero
+    while depth:
+        depth -= one
+        node, size = stack[depth, 0, 0], stack[depth, 0, 1]
+        # The rows of a search are alike, so most tests are settled by their range.
+        while below[node] != node and (ranges[view[node], 0] > limit[node]) | (ranges[view[node], 1] <= limit[node]):
+            node = np.uint64(below[node]) + np.uint64(ranges[view[node], 0] > limit[node])
+        if below[node] == node:
+            for at in range(one, size + one):
+                add_where(sums, np.uint64(start) + stack[depth, at, 0], stack[depth, at, 1], value[node])
+            continue
+        # Both children are written and only their counts depend on the masks, as a branch would be mispredicted.
+        lefts, rights, tested, split = zero, zero, np.uint64(view[node]), limit[node]
+        for at in range(one, size + one):
+            group, mask = stack[depth, at, 0], stack[depth, at, 1]
+            left = mask & (at_most(x, group * features + (tested >> one), split) | missing[group, tested])
+            stack[depth, rights + one, 0], stack[depth, rights + one, 1] = group, mask ^ left
+            stack[depth + one, lefts + one, 0], stack[depth + one, lefts + one, 1] = group, left
+            lefts, rights = lefts + np.uint64(left != zero), rights + np.uint64(left != mask)
+        stack[depth, 0, 0], stack[depth, 0, 1] = below[node] + one, rights
+        stack[depth + one, 0, 0], stack[depth + one, 0, 1] = below[node], lefts
+        if rights == zero:
+            for at in range(lefts + one):
+                stack[depth, at, 0], stack[depth, at, 1] = stack[depth + one, at, 0], stack[depth + one, at, 1]
+        depth += np.uint64(lefts != zero) + np.uint64(rights != zero)
 
 
 @helper
-def _descend(
-    x: Array,
-    missing: Array,
-    view: Array,
-    limit: Array,
-    below: Array,
-    start: int,
-    trees: int,
-    queues: Array,
-    leaves: Array,
-    counts: Array,
-) -> None:
-    """Sends a group of rows down some trees, breadth first, and lists each leaf reached with the mask of its rows.
-
-    Every child is written to both lists, and only the count of the right one moves on. A branch in its place would be
-    mispredicted half of the time.
-    """
-    zero, one = np.uint64(0), np.uint64(1)
-    size, now, later = zero, queues[0], queues[1]
-    for tree in range(np.uint64(trees)):
-        root = np.uint64(start) + tree
-        now[size, 0], now[size, 1], now[size, 2] = root, ~zero, tree
-        leaves[tree, 0, 0], leaves[tree, 0, 1], counts[tree] = root, ~zero, below[root] == root
-        size += np.uint64(below[root] != root)
-    while size:
-        queued = zero
-        for at in range(size):
-            node, rows, tree = now[at, 0], now[at, 1], now[at, 2]
-            left = rows & (at_most(x, view[node] >> one, limit[node]) | missing[view[node]])
-            found, child = counts[tree], np.uint64(below[node])
-            for mask in (left, rows ^ left):
-                is_leaf, is_reached = below[child] == child, mask != zero
-                later[queued, 0], later[queued, 1], later[queued, 2] = child, mask, tree
-                leaves[tree, found, 0], leaves[tree, found, 1] = child, mask
-                queued, found = queued + np.uint64(is_reached & ~is_leaf), found + np.uint64(is_reached & is_leaf)
-                child += one
-            counts[tree] = found
-        size, now, later = queued, later, now
-
-
-@helper
-def _lay_out(columns: Array, first: int, count: int, x: Array, missing: Array) -> None:
-    """Fills `x` `[groups × features, WIDTH]`, and the mask of the NaNs that go left in each view.
-
-    The last row pads the last group.
-    """
-    for group in range(count):
-        start = (first + group) * WIDTH
-        for feature in range(len(columns)):
+def _lay_out(columns: Array, first: int, count: int, rows: _Rows) -> None:
+    """Fills `rows` with `count` groups from the `first` on. The last row pads the last group."""
+    x, missing, ranges = rows
+    for feature in range(len(columns)):
+        low, high, has_nan = np.inf, -np.inf, False
+        for group in range(count):
+            start = (first + group) * WIDTH
             row, source = group * len(columns) + feature, columns[feature, start : start + WIDTH]
             for lane in range(len(source)):
                 x[row, lane] = source[lane]
             for lane in range(len(source), WIDTH):
                 x[row, lane] = source[-1]
             missing[group, 2 * feature], missing[group, 2 * feature + 1] = ~at_most(x, row, np.inf), 0
+            has_nan |= missing[group, 2 * feature] != 0
+            for value in source:
+                low, high = value if value < low else low, value if value > high else high
+        ranges[2 * feature, 0], ranges[2 * feature, 1] = -np.inf if has_nan else low, high
+        ranges[2 * feature + 1, 0], ranges[2 * feature + 1, 1] = low, np.inf if has_nan else high
