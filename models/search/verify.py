@@ -16,7 +16,7 @@ from models.search.choice import choose, copies_of, penalised
 from models.search.neighbours import neighbours
 from models.search.outcome import Outcome, judge
 from models.search.problem import Problem
-from models.search.rounding import grid_of, rounded
+from models.search.rounding import PRECISION, grid_of, rounded
 from models.search.smooth.linear import step
 
 ATTEMPTS, TRIES = 4, 6  # candidates for each plan, and scorings on fresh samples for each candidate
@@ -24,7 +24,7 @@ ATTEMPTS, TRIES = 4, 6  # candidates for each plan, and scorings on fresh sample
 CANDIDATE_SAVING, TRY_SAVING = 0.005, 0.001
 # A correction overshoots by this share of itself for each failure, so that the tries come to an end.
 OVERSHOOT = 0.05
-_SIZES = np.array([0.004, 0.008, 0.015, 0.025, 0.04, 0.07, 0.12, 0.2, 0.35, 0.6])
+_SIZES = np.geomspace(PRECISION, 0.6, 11)  # shares by which a change shrinks or grows
 SMALLER, LARGER = np.r_[1 - _SIZES, 0, 1, np.nan], np.r_[1 + _SIZES, 2.2]
 AROUND = np.array([0.9999, 1.0001, 1.002])  # a root, so that each value is rounded either way
 
