@@ -35,12 +35,13 @@ def fma(context: Any, a: Any, b: Any, c: Any) -> Any:
 def exp(x: float) -> float:
     """By its series, since a loop that calls the C library is not vectorised and takes five times as long."""
     inside = min(x, 709.0) if x > -708.0 else -708.0
-    power = np.floor(inside / math.log(2) + 0.5)
-    rest, series = (inside - power * _LN2_HIGH) - power * _LN2_LOW, 0.0
-    for coefficient in _EXP_SERIES:
-        series = fma(series, rest, coefficient)
+    power = np.floor(fma(inside, 1 / math.log(2), 0.5))
+    rest, (odd, even) = fma(-power, _LN2_LOW, fma(-power, _LN2_HIGH, inside)), _EXP_SERIES[:2]
+    # The odd and the even terms do not wait for each other.
+    for term in range(2, len(_EXP_SERIES), 2):
+        odd, even = fma(odd, rest * rest, _EXP_SERIES[term]), fma(even, rest * rest, _EXP_SERIES[term + 1])
     # Adding 2^52 leaves a whole number in the low bits.
-    value = series * _reinterpret(_reinterpret(power + (2.0**52 + 1023)) << 52)
+    value = fma(odd, rest, even) * _reinterpret(_reinterpret(power + (2.0**52 + 1023)) << 52)
     return value if x == inside else np.inf if x > 0 else 0.0 if x < 0 else x
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import Array
+from models.compiled.jit import kernel
 from models.search.space import ActionSpace
 
 # The least single move, as a share of the way to the variable's bound.
@@ -32,9 +33,21 @@ def pack(values: Array, acted: Array, months: Array | int) -> Array:
 
 
 def unpack(space: ActionSpace, actions: Array) -> tuple[Array, Array, Array]:
-    values = actions[..., :-1]
-    acted = values == values
-    return np.where(acted, values, space.before), acted, actions[..., -1].astype(int)
+    """`[B, A + 1]` to the values and the mask `[B, A]`, and the months `[B]`."""
+    return _unpacked(np.ascontiguousarray(actions), space.before)
+
+
+@kernel
+def _unpacked(actions: Array, before: Array) -> tuple[Array, Array, Array]:
+    """NumPy is slow on short rows, and a search does this for every batch."""
+    shape = len(actions), len(before)
+    values, acted, months = np.empty(shape), np.empty(shape, np.bool_), np.empty(len(actions), np.int64)
+    for row in range(len(actions)):
+        months[row] = actions[row, -1]
+        for slot in range(len(before)):
+            acted[row, slot] = actions[row, slot] == actions[row, slot]
+            values[row, slot] = actions[row, slot] if acted[row, slot] else before[slot]
+    return values, acted, months
 
 
 def waiting(space: ActionSpace, months: Sequence[int] | Array = (0,)) -> Array:

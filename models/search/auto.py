@@ -6,7 +6,7 @@ import numpy as np
 
 from models.arrays import Array
 from models.search import exact, piecewise, smooth
-from models.search.actions import pack, unpack, waiting
+from models.search.actions import pack, waiting
 from models.search.outcome import Outcome, judge
 from models.search.problem import Problem
 from models.search.rounding import OUTWARD, PRECISION, grid_of, rounded
@@ -60,7 +60,7 @@ def direct_optima(problem: Problem) -> Array:
 
 def _readable(problem: Problem, optimum: Array, most: float) -> Outcome | None:
     """An exact `optimum` with as few digits as still pass and cost at `most`. None if it fails a condition."""
-    if not (unpack(problem.space, optimum)[1] & (problem.space.step == 0)).any():
+    if not (np.isfinite(optimum[:-1]) & (problem.space.step == 0)).any():
         outcome = judge(problem, optimum)
         return outcome if outcome.passes else None
     if problem.is_smooth and (near := verified(problem, optimum)) and near.cost <= most:

@@ -19,7 +19,8 @@ def penalised(problem: Problem, costs: Array | float, actions: Array) -> Array:
 
 def copies_of(space: ActionSpace, actions: Array, plan: Array) -> Array:
     """`[B]`: which of `actions` pad the cheaper `plan` with further targets, or barely differ from it."""
-    (values, acted, months), (own_values, own_acted, own_months) = unpack(space, actions), unpack(space, plan)
+    values, acted, months = unpack(space, actions)
+    (own_values,), (own_acted,), (own_months,) = unpack(space, plan[None])
     efforts, own, cost = space.efforts(values), space.efforts(own_values), space.cost(own_values, own_months)
     padded = ((np.abs(efforts) > 1e-3 * cost) | (np.abs(own) <= 1e-3 * cost)).all(1) | (acted | ~own_acted).all(1)
     # Doing something more so as to wait less is not padding.

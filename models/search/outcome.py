@@ -48,7 +48,7 @@ def sample_count(question: Question) -> int:
 
 
 def judge(problem: Problem, action: Array) -> Outcome:
-    (values, acted, _), months = unpack(problem.space, action), int(action[-1])
+    ((values,), (acted,), _), months = unpack(problem.space, action[None]), int(action[-1])
     batch = problem.sampler(sample_count(problem.query), stream=FRESH).run(values[None], acted[None], months)
     mean, std = moments(batch.h[0])
     lcb, margins = float(mean - problem.goal.gamma * std), problem.margins_of(batch)[0]

@@ -16,7 +16,7 @@ from models.search.sampler import Sampler
 MOVES = 10  # sizes of change at which each number is first tried alone
 # Every variable becomes a target as if it brought this share of the best single move's gain, besides its own.
 PRIOR = 0.15
-PARENTS, OFFSPRING, SAMPLED, CONFIRMED = 12, 300, 48, 3  # in each generation
+PARENTS, OFFSPRING, SAMPLED, CONFIRMED = 12, 192, 64, 3  # in each generation
 RESTART = 0.25  # the share of offspring that have no parent
 # So many of the sampled are spread over the costs of all that pass on the point estimate, whose cheapest often fail.
 STRATIFIED = 20
