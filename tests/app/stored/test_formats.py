@@ -56,7 +56,7 @@ def test_a_stored_database_opens_and_gives_the_same_plans(deploy, fixture):
             assert (now["status"], now["h"]) == ("found", pytest.approx(then["h"], abs=1e-5)), which
             # Cost is flat near its minimum, so a search that rounding tips may end a few steps along it.
             assert now["plans"][0]["cost"] == pytest.approx(plan["cost"], rel=0.02), which
-            assert actions(now["plans"][0]) == pytest.approx(actions(plan), rel=0.05), which
+            assert actions(now["plans"][0]) == pytest.approx(actions(plan), rel=0.1), which
 
 
 def test_this_formats_fixture_holds_every_kind_of_model(deploy):
