@@ -70,7 +70,7 @@ class Problem:
 
     @cached_property
     def is_smooth(self) -> bool:
-        """Whether h has slopes in all that a plan can move, and no descendant is discrete or sticks at a bound."""
+        """Whether h has slopes in all that a plan can move, and no descendant jumps or sticks at a bound."""
         model, classifier = self.model, self.model.classifier
         mechanisms = model.causal(self.query.method).mechanisms
         if any(mechanisms[node][0].has_jumps for node in self.descendants if node in mechanisms):

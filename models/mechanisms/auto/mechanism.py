@@ -29,6 +29,10 @@ class Auto(Mechanism):
     description: dict[str, Any]
     replaces: str | None = None
 
+    @property
+    def has_jumps(self) -> bool:
+        return any(equation.thresholds is not None for equation in self.equations)
+
     @classmethod
     def fit(cls, data: Observations) -> Self:
         axes = Axes.fit(data)

@@ -88,6 +88,9 @@ def _roots(grid: Grid, count: int, probes: Array, margins: Array, waits: Array) 
             for k, slot in enumerate(slots):
                 own = grid.variables[slot]
                 root[slot] = min(max(own.before + box[2, k] / own.price, own.low), own.high)
+            # Doing nothing is known to fail, so a tangent that says otherwise gives way to bisection.
+            for slot in slots if cost_of(grid, root) == 0 else slots[:0]:
+                root[slot] = (root[slot] + action[slot]) / 2
             for slot in range(width - 1):
                 own = grid.variables[slot]
                 shortfall += 1e3 * (abs(root[slot] - own.before) > own.pace * waits[wait] * (1 + 1e-9))
