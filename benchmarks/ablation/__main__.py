@@ -36,7 +36,6 @@ STAGES: dict[str, tuple[str, list[tuple[Any, str, Any]]]] = {
     "piecewise: generations": ("piecewise", [(evolution, "GENERATIONS", 0)]),
     "piecewise: restarts": ("piecewise", [(evolution, "RESTART", 0.0)]),
     "piecewise: a quota for each target set": ("piecewise", [(evolution, "QUOTA", 1)]),
-    "piecewise: sampling across costs": ("piecewise", [(evolution, "STRATIFIED", 0)]),
     "piecewise: the large sample": ("piecewise", [(evolution, "LARGE_SAMPLE", 1)]),
     "verify: further candidates": ("any", [(verify, "ATTEMPTS", 1)]),
     "verify: neighbours": ("any", [(verify, "TRIES", 1)]),

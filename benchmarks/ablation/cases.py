@@ -11,11 +11,12 @@ import numpy as np
 from benchmarks.books.lenders import BOOKS, CLASSIFIERS, DATA, Lender, Variant
 from benchmarks.harness import fit
 from benchmarks.oracle import Truth
-from benchmarks.worlds import WORLDS
+from benchmarks.worlds import FAMILIES, WORLDS, world_of
 from models.model import RecourseModel
 
 Applicants = list[dict[str, Any]]
 _WORLD_ROWS, _BOOK_ROWS = 500, 4000
+_FAMILY_SEED = 500  # a world of each family that the quality benchmark does not draw
 _STEPPED_WORLDS, _STEP = ("loan", "wide"), 0.03  # as a share of the range
 
 
@@ -29,7 +30,7 @@ def _cached(cache: Path, name: str, build: Callable[[], RecourseModel]) -> Recou
 
 def _world(name: str, kind: str, norm: str | None, count: int, cache: Path) -> tuple[RecourseModel, Applicants]:
     """With a `norm`, every action also has a coarse step."""
-    world, fields = WORLDS[name], dict[str, Any]()
+    world, fields = world_of(name, _FAMILY_SEED), dict[str, Any]()
     rows = world.sample(_WORLD_ROWS, 1)
     if norm:
         steps = dict(zip(world.names, _STEP * np.ptp(rows.values, axis=0), strict=True))
@@ -48,7 +49,7 @@ def _book(name: str, kind: str, variant: Variant, count: int, cache: Path) -> tu
 
 def cases() -> dict[str, Callable[[int, Path], tuple[RecourseModel, Applicants]]]:
     """By name. The books are left out where their tables are absent."""
-    worlds = [(name, kind) for name in WORLDS for kind in ("logistic", "boosting")]
+    worlds = [(name, kind) for name in (*WORLDS, *FAMILIES) for kind in ("logistic", "boosting")]
     worlds += [("loan", "mlp"), ("loan", "forest")]
     found = {f"{name}-{kind}": partial(_world, name, kind, None) for name, kind in worlds}
     for name, norm in product(_STEPPED_WORLDS, ("l1", "l2")):

@@ -18,8 +18,6 @@ MOVES = 10  # sizes of change at which each number is first tried alone
 PRIOR = 0.15
 PARENTS, OFFSPRING, SAMPLED, CONFIRMED = 12, 192, 64, 3  # in each generation
 RESTART = 0.25  # the share of offspring that have no parent
-# So many of the sampled are spread over the costs of all that pass on the point estimate, whose cheapest often fail.
-STRATIFIED = 20
 SMALL_SAMPLE, LARGE_SAMPLE, MOST_SAMPLES = 0.5, 8, 1024  # the first two as multiples of `Problem.search_size`
 QUOTA = 1 / 3  # no target set fills more of a selection while others wait
 # Falling short by the whole of the applicant's gap counts as this many times the best cost.
@@ -99,11 +97,7 @@ class _Population:
             costs[copies_of(self._problem.space, actions, plan)] = np.inf
         rows = (costs < self.bound).nonzero()[0]
         actions, costs = actions.take(rows, 0), costs[rows]
-        estimates = self._margins(self._point, actions)
-        scores = np.where(rows < given, -np.inf, self._scores(costs, estimates))
-        if len(passing := (estimates >= 0).nonzero()[0]):
-            by_cost = passing[costs[passing].argsort(kind="stable")]
-            scores[by_cost[len(passing) * (2 * np.arange(STRATIFIED) + 1) // (2 * STRATIFIED)]] = -np.inf
+        scores = np.where(rows < given, -np.inf, self._scores(costs, self._margins(self._point, actions)))
         best = _fittest(actions, scores, SAMPLED)
         actions = actions.take(best, 0)
         self.actions, self.costs = np.concatenate([self.actions, actions]), np.concatenate([self.costs, costs[best]])
