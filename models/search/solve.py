@@ -2,9 +2,8 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from models.search import auto
+from models.search.actions import waiting
 from models.search.closest import closest
 from models.search.outcome import Outcome, judge
 from models.search.paper.timeline import optimise_each_month
@@ -20,7 +19,7 @@ class Solution(NamedTuple):
 
 def solve(problem: Problem) -> Solution:
     if not len(problem.space) and not problem.space.ages:
-        standing = judge(problem, np.zeros(1))
+        standing = judge(problem, waiting(problem.space)[0])
         return Solution([standing], True, standing)
     if problem.query.optimizer == "auto":
         plans, nearest, proved = auto.optimise(problem)

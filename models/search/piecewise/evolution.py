@@ -106,13 +106,13 @@ class _Population:
 
     def _confirm(self) -> None:
         """Scores the best few on the large sample, since a search finds the luck of a small one."""
-        waiting = ~self.is_confirmed & (self.costs < self.bound)
-        if len(rows := (waiting & (self.margins >= 0)).nonzero()[0]):
+        pending = ~self.is_confirmed & (self.costs < self.bound)
+        if len(rows := (pending & (self.margins >= 0)).nonzero()[0]):
             # The cheapest may be the luckiest, so the one with the most room comes too.
             cheapest = rows[self.costs[rows].argsort(kind="stable")[: CONFIRMED - 1]]
             rows = np.array(sorted({*cheapest.tolist(), int(rows[self.margins[rows].argmax()])}))
-        elif waiting.any():
-            rows = np.where(waiting, self.margins, -np.inf).argmax(0, keepdims=True)
+        elif pending.any():
+            rows = np.where(pending, self.margins, -np.inf).argmax(0, keepdims=True)
         if len(rows):
             self.margins[rows], self.is_confirmed[rows] = self._margins(self._large, self.actions[rows]), True
             self.bound = float(self.costs[self.is_confirmed & (self.margins >= 0)].min(initial=np.inf))
