@@ -34,7 +34,7 @@ USER 10001
 WORKDIR /home/recourse
 
 # Compiles the Numba kernels now, so that a new container need not.
-RUN python -m models.compiled.warm_up
+RUN python -m models.warm_up
 
 EXPOSE 8000
 HEALTHCHECK --interval=15s --timeout=10s --start-period=30s CMD ["recourse", "health", "--port", "8000"]

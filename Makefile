@@ -46,5 +46,5 @@ $(INSTALLED): pyproject.toml client/pyproject.toml constraints.txt
 	@touch $@
 
 $(COMPILED): $(INSTALLED)
-	$(BIN)/python -m models.compiled.warm_up
+	$(BIN)/python -m models.warm_up
 	@touch $@

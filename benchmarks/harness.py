@@ -11,9 +11,9 @@ from threadpoolctl import threadpool_limits
 
 from models.answer import Plan
 from models.classifiers.base import Classifier
-from models.classifiers.build import build_classifier
 from models.dataset import Dataset
 from models.fit import SAMPLE_ROWS, fit_mechanisms
+from models.importers.build import build_classifier
 from models.model import RecourseModel
 
 if TYPE_CHECKING:

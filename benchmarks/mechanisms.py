@@ -15,14 +15,14 @@ import numpy as np
 from benchmarks.harness import markdown, run_all
 from benchmarks.worlds import FAMILIES, WORLDS, World, world_of
 from models.arrays import Array
-from models.dataset.observations import observations
+from models.draws import Draws
 from models.mechanisms.auto import estimation, residuals, selection
 from models.mechanisms.base import Observations
 from models.mechanisms.choice import fit_mechanism
 from models.mechanisms.fallback import crps
+from models.mechanisms.observations import observations
 from models.mechanisms.regression import misspecification
 from models.scm.domain import bind_within_domain
-from models.scm.draws import Draws
 
 _ROWS = {"money": 500, "heavy": 500, "wide": 1000}  # and 250 elsewhere, as in the quality benchmark
 _MECHANISMS, _PEOPLE, _CHANGES, _DRAWS = 2, 15, 16, 200

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Array
+from models.assess.caveats import unseen_warnings
+from models.assess.robustness.conditions import conditions_of
 from models.errors import listing
-from models.explain.caveats import unseen_warnings
 from models.model import RecourseModel, complete, unseen_categories
 from models.query import Query, check_options
-from models.robustness.conditions import conditions_of
 from models.search.constraints import Limit, limits_of
 from models.search.goal import Goal
 from models.search.problem import Problem

@@ -7,12 +7,12 @@ import numpy as np
 
 from models.answer import Answer
 from models.arrays import Array
+from models.assess.caveats import far_outside, undecided_warnings
+from models.assess.review import imputation_causes
 from models.case import Case
 from models.classifiers.base import Classifier
-from models.classifiers.importers.agreement import tolerance
+from models.classifiers.tolerance import tolerance
 from models.errors import ScoreMismatchError
-from models.explain.caveats import far_outside, undecided_warnings
-from models.explain.review import imputation_causes
 from models.search.actions import waiting
 from models.search.outcome import judge
 

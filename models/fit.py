@@ -9,16 +9,16 @@ from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 from threadpoolctl import threadpool_limits
 
 from models.classifiers.base import Classifier
-from models.classifiers.build import build_classifier
-from models.classifiers.importers.objects import ClassifierSource
 from models.dataset import Dataset
-from models.dataset.observations import observations
 from models.diagnostics.diagnose import diagnose
 from models.errors import FitError
+from models.fitting.stand_ins import fit_stand_ins
+from models.importers.build import build_classifier
+from models.importers.objects import ClassifierSource
 from models.mechanisms.base import Mechanism, Observations
 from models.mechanisms.choice import discrete_kind, fit_mechanism
+from models.mechanisms.observations import observations
 from models.model import RecourseModel
-from models.robustness.stand_ins.fit import fit_stand_ins
 from models.schema.blueprint import Blueprint
 from models.spec import METHODS, Family
 

@@ -10,12 +10,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from models.answer import Answer, Plan
-from models.classifiers.importers.objects import classifier_file
 from models.dataset import prepare
 from models.errors import InputError
 from models.files.read import read_table
 from models.files.table import Table
 from models.fit import Progress, fit_model
+from models.importers.objects import classifier_file
 from models.model import RecourseModel
 from models.query import Evaluation, Query
 from models.recourse import evaluate, find_recourse

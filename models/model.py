@@ -10,23 +10,23 @@ import numpy as np
 
 from models.arrays import Array
 from models.artefact import State, pack, unpack
+from models.availability import OLDER_RELEASE, unavailable
 from models.classifiers.base import Classifier
 from models.classifiers.registry import load_classifier, save_classifier
+from models.draws import Draws
 from models.errors import InputError, listing
 from models.mechanisms.base import Mechanism
 from models.mechanisms.registry import load_mechanism, save_mechanism
-from models.robustness.availability import OLDER_RELEASE, unavailable
 from models.schema.blueprint import Blueprint
 from models.schema.derived import derive, disagrees
 from models.schema.features import Schema
 from models.schema.graph import CausalGraph
 from models.scm.counterfactual import CausalModel, Counterfactual, Unknowns
-from models.scm.draws import Draws
 from models.scm.unknowns import impute
 from models.spec import METHODS, Family, Method, Noise
 
 if TYPE_CHECKING:
-    from models.robustness.stand_ins.stored import StandIns
+    from models.stand_ins.stored import StandIns
 
 _FORCED_NOISES: tuple[Noise | None, ...] = (None, "kept", "redrawn")
 
@@ -130,7 +130,7 @@ class RecourseModel:
         if "stand_ins" not in state:
             state["warnings"].append(unavailable(OLDER_RELEASE))
         elif state["stand_ins"] is not None:
-            from models.robustness.stand_ins.stored import StandIns  # it loads Numba
+            from models.stand_ins.stored import StandIns  # it loads Numba
 
             state["stand_ins"] = StandIns.from_state(state["stand_ins"])
         model = cls(

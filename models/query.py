@@ -6,8 +6,8 @@ from typing import TypeVar
 import numpy as np
 from pydantic import BaseModel, Field
 
+from models.availability import NO_LABEL, check_retraining, unavailable
 from models.errors import InputError, listing
-from models.robustness.availability import NO_LABEL, check_retraining, unavailable
 from models.schema.blueprint import Blueprint
 from models.schema.features import Feature, Schema
 from models.schema.formula import Inequality

@@ -6,14 +6,14 @@ from dataclasses import replace
 from functools import partial
 
 from models.answer import Answer, CurvePoint, Plan
+from models.assess.binding import binding_limits
+from models.assess.breaches import breaches, present_breaches
+from models.assess.plan import actions_of, plan_of
+from models.assess.providing import Gain, worth_providing
+from models.assess.reasons import reasons
+from models.assess.review import plan_causes, reason_causes
 from models.case import read_case
 from models.decision import decide
-from models.explain.binding import binding_limits
-from models.explain.breaches import breaches, present_breaches
-from models.explain.plan import actions_of, plan_of
-from models.explain.providing import Gain, worth_providing
-from models.explain.reasons import reasons
-from models.explain.review import plan_causes, reason_causes
 from models.model import RecourseModel
 from models.query import Evaluation, Query, Question, by_feature, check_query, with_defaults
 from models.search.given import judge_given

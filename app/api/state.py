@@ -12,7 +12,7 @@ from app.api.problems import Problem
 from app.api.waiting import Waiters
 from app.service import Service
 from app.storage import models
-from models.robustness.availability import check_retraining, with_release_warning
+from models.availability import check_retraining, with_release_warning
 from models.schema.blueprint import Blueprint
 
 _UPLOADS_AT_ONCE = 2

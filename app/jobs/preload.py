@@ -14,7 +14,7 @@ _MODULES = {
         "models.mechanisms.discrete.gumbel",
         "models.classifiers.network",
     ),
-    Queue.FIT: ("models.fit", "models.classifiers.training", "scipy.optimize", "scipy.spatial"),
+    Queue.FIT: ("models.fit", "models.importers.training", "scipy.optimize", "scipy.spatial"),
 }
 # Enough to load the compiled code. Where its cache is cold it is compiled, and that goes on behind the first jobs.
 _WARMING_SECONDS = 1.5
@@ -37,7 +37,7 @@ def preload(queue: Queue) -> None:
 
 
 def _warm_up() -> None:
-    from models.compiled.warm_up import warm_up
+    from models.warm_up import warm_up
 
     warm_up()
     gc.freeze()

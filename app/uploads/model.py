@@ -62,8 +62,8 @@ def _one_graph(spec: ModelSpec, file: GraphSpec) -> GraphSpec:
 
 
 def _submission(spec: ModelSpec, table: Table, classifier: bytes | None, notes: list[str]) -> Submission:
-    from models.classifiers.build import check_classifier
     from models.dataset import prepare
+    from models.importers.build import check_classifier
 
     dataset = prepare(spec, table)
     dataset.warnings.extend(notes)

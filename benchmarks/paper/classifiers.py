@@ -10,8 +10,8 @@ from sklearn.neural_network import MLPClassifier
 
 from benchmarks.worlds import World
 from models.classifiers.base import Classifier
-from models.classifiers.importers.estimators import convert
-from models.classifiers.importers.probing import InputDomain
+from models.importers.estimators import convert
+from models.importers.probing import InputDomain
 from models.schema.blueprint import Blueprint
 
 _ROWS_PER_CLASS = 3000

@@ -10,9 +10,9 @@ import numpy as np
 from benchmarks.worlds.world import Equation, World
 from models.arrays import Array, Tensor, namespace
 from models.artefact import State
+from models.draws import Draws
 from models.mechanisms.base import Mechanism, Observations, Response
 from models.model import RecourseModel
-from models.scm.draws import Draws
 from models.spec import Noise
 
 _NOISE_DRAWS = 100_000

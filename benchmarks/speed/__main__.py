@@ -17,7 +17,7 @@ from benchmarks.service import Server, running_service
 from benchmarks.speed import beside, latency, load
 from benchmarks.speed.latency import Run
 from benchmarks.speed.results import Check, Result, tables
-from models.compiled.warm_up import warm_up
+from models.warm_up import warm_up
 
 _WITH_DICE: dict[str, Callable[[Server, Run], Result]] = {
     "logistic": latency.logistic,

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
-from importlib import import_module
 from typing import Self
 
 import numpy as np
@@ -15,8 +14,11 @@ from models.classifiers.links import Link
 from models.classifiers.trees import Trees
 from models.compiled import walk
 from models.compiled.assembler import Code
-from models.compiled.program import trace
+from models.compiled.tracing import trace
+from models.moved import moved_names
 from models.schema.features import Schema
+
+__getattr__ = moved_names(__name__)
 
 _BLOCK = 4096  # rows copied at a time
 
@@ -111,8 +113,3 @@ class Ensemble(Classifier):
     def from_state(cls, state: State, schema: Schema) -> Self:
         trees, link = restore(Trees, state["trees"]), restore(Link, state["link"])
         return cls(schema, state["threshold"], trees, state["base"], link, state["refuses_missing"])
-
-
-def warm_up() -> None:
-    """Compiles the kernels, or loads them from their cache, so that no applicant waits for that."""
-    import_module("models.compiled.warm_up").warm_up()

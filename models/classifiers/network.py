@@ -125,7 +125,7 @@ class Network(Classifier):
 
     @cached_property
     def code(self) -> "Code | None":
-        from models.compiled.program import trace  # Numba is slow to import, and a fit does not need it
+        from models.compiled.tracing import trace  # Numba is slow to import, and a fit does not need it
 
         return trace(lambda columns: [self._forward(self.layers[0][1], columns)], list(self.curves))
 

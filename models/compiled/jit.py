@@ -10,7 +10,6 @@ from typing import Any, cast
 import numba
 import numba.extending
 
-_COMPILED = ("models.compiled.", *(f"models.search.{name}" for name in ("exact.", "smooth.", "rounding", "neighbours")))
 _njit: Any = partial(cast(Any, numba.njit), error_model="numpy", no_cfunc_wrapper=True)
 
 
@@ -36,13 +35,19 @@ intrinsic: Any = numba.extending.intrinsic
 
 
 def _fingerprint(module: str) -> int:
-    """Of the source of `module` and of all the compiled code that it imports, directly or not."""
-    found, waiting = set(), {module}
+    """Of all that Numba freezes into a kernel of `module`: the compiled code that it imports, and the numbers."""
+    found, numbers, waiting = set(), set(), {module}
     while waiting:
         found.add(name := waiting.pop())
-        imported = {str(getattr(value, "__module__", "")) for value in vars(sys.modules[name]).values()}
-        waiting |= {other for other in imported if other.startswith(_COMPILED)} - found
-    return zlib.crc32(b"".join(map(_source, sorted(found))))
+        values = vars(sys.modules[name])
+        numbers |= {f"{key}={value}" for key, value in values.items() if isinstance(value, int | float)}
+        imported = {str(getattr(value, "__module__", "")) for value in values.values()}
+        waiting |= {other for other in imported if other.startswith("models.") and _is_compiled(other)} - found
+    return zlib.crc32(b"".join([*map(_source, sorted(found)), *map(str.encode, sorted(numbers))]))
+
+
+def _is_compiled(module: str) -> bool:
+    return module.startswith("models.compiled.") or __name__.encode() in _source(module)
 
 
 @cache

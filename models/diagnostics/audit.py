@@ -11,10 +11,10 @@ from models.answer import Answer
 from models.arrays import Array
 from models.diagnostics.dependence import ranks
 from models.diagnostics.intervals import Estimate, student, wilson
-from models.explain.sentences import amount, span
 from models.model import RecourseModel, approved
 from models.schema.features import Feature
 from models.spec.document import Value
+from models.wording.sentences import amount, span
 
 _BINS = 4
 _LEVEL = 0.05

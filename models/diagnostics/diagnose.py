@@ -10,12 +10,12 @@ from threadpoolctl import threadpool_limits
 
 from models.arrays import Array
 from models.dataset import Dataset
-from models.dataset.observations import observations
 from models.diagnostics.advice import Report, advice, doubts, findings, of_method, replacement_warning
 from models.diagnostics.curves import curves
 from models.diagnostics.graph_check import check_graph
 from models.diagnostics.held_out import assess, held_out_draws
 from models.diagnostics.incentives import perverse_incentives
+from models.mechanisms.observations import observations
 from models.model import RecourseModel
 
 # The held-out rows of all mechanisms together, and the least and most for each.

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from models.arrays import Array
-from models.explain.reasons import log_odds
+from models.assess.reasons import log_odds
+from models.draws import Draws
 from models.mechanisms.base import amount_range, is_code
 from models.model import RecourseModel
 from models.schema.derived import derive
 from models.schema.features import Feature
-from models.scm.draws import Draws
 
 _MORE_IS_BETTER = re.compile(
     r"\b(incomes?|salary|salaries|wages?|earnings|savings?|assets|wealth|reserves|revenue|turnover|profits?|"

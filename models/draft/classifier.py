@@ -19,8 +19,8 @@ Description: TypeAlias = Mapping[str, Any]
 def describe(classifier: Any) -> Description | None:
     if classifier is None:
         return None
-    from models.classifiers.importers.objects import classifier_file
-    from models.classifiers.importers.sandbox import describe_classifier
+    from models.importers.objects import classifier_file
+    from models.importers.sandbox import describe_classifier
 
     return describe_classifier(classifier_file(classifier, {})[0])
 

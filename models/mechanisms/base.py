@@ -14,8 +14,8 @@ import numpy as np
 
 from models.arrays import Array, Tensor
 from models.artefact import Stored
+from models.draws import Draws
 from models.schema.features import Feature
-from models.scm.draws import Draws
 from models.spec import Noise
 
 # From `p` encoded parent columns to the feature's samples. Each column broadcasts to `[B, S]`: it is `[1, 1]` where

@@ -11,12 +11,12 @@ from typing import get_args
 import numpy as np
 
 from models.arrays import Array
+from models.draws import Draws
 from models.model import RecourseModel, unseen_categories
 from models.outcomes.progress import is_within
 from models.outcomes.results import ForecastScore, ObservedEffect
 from models.schema.features import Feature
 from models.scm.counterfactual import CausalModel, Unknowns
-from models.scm.draws import Draws
 from models.scm.unknowns import impute
 from models.spec import Method, Noise
 

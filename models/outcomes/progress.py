@@ -6,10 +6,10 @@ from contextlib import suppress
 from models.answer import Action, Effect, Plan
 from models.arrays import Array
 from models.errors import InputError
-from models.explain.sentences import amount, spoken
 from models.outcomes.results import ActionProgress, EffectProgress, Stage
 from models.schema.features import Feature, Schema
 from models.spec.document import Value
+from models.wording.sentences import amount, spoken
 
 # A continuous feature that was to be held still may drift by this share of its scale.
 _HOLD_TOLERANCE = 0.01

@@ -16,16 +16,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from models.arrays import Array, Tensor, detach, namespace
+from models.draws import Draws
 from models.mechanisms.base import Mechanism, Response
 from models.schema.derived import derive
 from models.schema.features import Schema
 from models.schema.graph import CausalGraph
 from models.scm.domain import bind_within_domain
-from models.scm.draws import Draws
 from models.spec import Noise
 
 if TYPE_CHECKING:
-    from models.compiled.program import Bound, Program
+    from models.scm.program import Bound, Program
 
 # Calling a mechanism takes about as long as evaluating it at this many points.
 _CALL_COST = 300
@@ -103,7 +103,7 @@ class CausalModel:
             return None
         key = draws.is_central, smooth and self._has_integers
         if key not in self._programs:
-            from models.compiled.program import Program  # Numba is slow to import, and not every process needs it
+            from models.scm.program import Program  # Numba is slow to import, and not every process needs it
 
             self._programs[key] = Program(self, *key)
         return self._programs[key]

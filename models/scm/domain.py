@@ -11,9 +11,9 @@ from functools import reduce
 import numpy as np
 
 from models.arrays import Array, Tensor, detach, namespace
+from models.draws import Draws
 from models.mechanisms.base import Mechanism, Response, amount_range, codes, is_code
 from models.schema.features import Feature
-from models.scm.draws import Draws
 from models.spec import Noise
 
 # No sample lies further beyond both the training values and the applicant's own than this share of the training range.

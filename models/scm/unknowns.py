@@ -3,9 +3,9 @@
 import numpy as np
 
 from models.arrays import Array
+from models.draws import Draws
 from models.schema.blueprint import Blueprint
 from models.schema.derived import derive
-from models.scm.draws import Draws
 
 _NEIGHBOURS = 50
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from models.arrays import Array, Tensor
 from models.compiled.assembler import Code
-from models.compiled.program import trace
+from models.compiled.tracing import trace
 from models.model import RecourseModel
 from models.schema.derived import amounts
 from models.schema.formula import Inequality

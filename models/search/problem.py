@@ -11,9 +11,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from models.arrays import Array
+from models.draws import Draws
 from models.model import RecourseModel
 from models.query import Query
-from models.scm.draws import Draws
 from models.search.constraints import Limit
 from models.search.drift import Drift
 from models.search.goal import Goal

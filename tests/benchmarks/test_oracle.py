@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.oracle import Truth
 from benchmarks.worlds import LINEAR, NONADDITIVE
-from models.classifiers.build import build_classifier
+from models.importers.build import build_classifier
 
 SLOPES = np.array([[0, -1, 0.05], [0, 0, 0.25], [0, 0, 0]])  # the linear world's, from cause to effect
 

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from models.dataset import prepare
-from models.dataset.observations import observations
+from models.draws import Draws
 from models.files.read import read_table
 from models.fit import fit_model
+from models.mechanisms.observations import observations
 from models.model import RecourseModel
 from models.query import Evaluation, Query
 from models.recourse import evaluate, find_recourse
-from models.scm.draws import Draws
 from models.spec import METHODS, ModelSpec
 from tests.models.book import columns, dataset
 

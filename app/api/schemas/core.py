@@ -11,9 +11,9 @@ from sqlalchemy import Row
 
 from app.storage.tables import ID_PATTERN
 from models.answer import Answer, Plan
+from models.availability import with_release_warning
 from models.outcomes.results import FollowUp
 from models.query import MAX_ALTERNATIVES, Evaluation, Query
-from models.robustness.availability import with_release_warning
 from models.spec import ModelSpec
 from models.spec.document import Document, Name, Value
 

@@ -13,10 +13,10 @@ from typing import TypeAlias
 import numpy as np
 
 from models.arrays import Array, Tensor, namespace
+from models.draws import Draws
 from models.mechanisms.auto.residuals import student_log_density, student_weight
 from models.mechanisms.regression.posterior import EffectPosterior, Posterior, leave_one_out
 from models.mechanisms.regression.thresholds import summed
-from models.scm.draws import Draws
 
 # No amount of data makes the form of an equation exact, so no effect is known better than this share of itself.
 LEAST_RELATIVE_STD = 0.01

@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 
 from models.arrays import Array, Tensor, detach, namespace
+from models.draws import Draws
 from models.mechanisms.auto.equation import Equation, Sampler
 from models.mechanisms.auto.selection import least_squares, membership, select
 from models.mechanisms.base import Mechanism, Observations, Response, replacement
 from models.mechanisms.regression.axes import Axes
-from models.scm.draws import Draws
 from models.spec import Noise
 
 

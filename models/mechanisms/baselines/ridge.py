@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Array, Tensor, namespace
+from models.draws import Draws
 from models.mechanisms.base import Mechanism, Response
 from models.mechanisms.regression.axes import Axes
-from models.scm.draws import Draws
 from models.spec import Noise
 
 _NOISE_QUANTILES = 256

@@ -14,10 +14,10 @@ from typing import Any, Self
 import numpy as np
 
 from models.arrays import Array, Tensor, namespace
+from models.draws import Draws
 from models.mechanisms.base import Mechanism, Observations, Response
 from models.mechanisms.baselines.linear import Linear
 from models.mechanisms.cvae.network import LOG_STD_BOUNDS, Design, Network
-from models.scm.draws import Draws
 from models.spec import Noise
 
 # Training takes a fixed number of minibatches, which would not reach more rows than this.

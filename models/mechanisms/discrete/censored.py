@@ -8,11 +8,11 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from models.arrays import Array, Tensor, detach, namespace
+from models.draws import Draws
 from models.mechanisms.base import Mechanism, Observations, Response
 from models.mechanisms.discrete.latent import FAR, fit_score, held_out_scores, kept_scores, redrawn_scores
 from models.mechanisms.regression.axes import Axes
 from models.mechanisms.regression.posterior import Posterior
-from models.scm.draws import Draws
 from models.spec import Noise
 
 # A value that this share of rows has, and at least this many, is there for a reason.

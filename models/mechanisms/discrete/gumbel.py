@@ -12,10 +12,10 @@ import numpy as np
 from scipy.special import softmax
 
 from models.arrays import Array
+from models.draws import Draws
 from models.mechanisms.base import Mechanism, Observations, Response, replacement
 from models.mechanisms.regression.axes import Axes
 from models.mechanisms.regression.terms import CONSTANT, Shape, Term, Terms
-from models.scm.draws import Draws
 from models.spec import Noise
 
 _MAX_CELLS = 2_000_000  # rows × categories in a fit

@@ -8,10 +8,10 @@ import numpy as np
 
 from models.arrays import Array, Tensor, detach, namespace
 from models.artefact import State
+from models.draws import Draws
 from models.mechanisms.base import Mechanism, Observations, Response
 from models.mechanisms.discrete.ordered_probit import Threshold
 from models.mechanisms.registry import load_mechanism, mechanism_class, save_mechanism
-from models.scm.draws import Draws
 from models.spec import Family, Noise
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from models.arrays import Array, Tensor, namespace
+from models.draws import Draws
 from models.mechanisms.base import Observations
 from models.mechanisms.regression.averaging import Averager
 from models.mechanisms.regression.axes import Axes
@@ -18,7 +19,6 @@ from models.mechanisms.regression.dictionary import linear_dictionary, mean_dict
 from models.mechanisms.regression.monotone import Monotonicity
 from models.mechanisms.regression.posterior import EffectPosterior, Posterior, leave_one_out
 from models.mechanisms.regression.pursuit import with_fitted_terms
-from models.scm.draws import Draws
 
 # Stands for an open end, in standard deviations.
 FAR = 1e4

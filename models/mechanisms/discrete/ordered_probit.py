@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from models.arrays import Array, take
+from models.draws import Draws
 from models.mechanisms.base import Mechanism, Observations, Response, replacement
 from models.mechanisms.discrete.latent import (
     FAR,
@@ -21,7 +22,6 @@ from models.mechanisms.discrete.latent import (
 )
 from models.mechanisms.regression.axes import Axes
 from models.mechanisms.regression.posterior import Posterior
-from models.scm.draws import Draws
 from models.spec import Noise
 
 # Where the parents settle the level outright, the score's spread would grow without end.

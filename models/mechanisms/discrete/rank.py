@@ -15,12 +15,12 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from models.arrays import Array
+from models.draws import Draws
 from models.mechanisms.base import SIMPLE_RELATIVE_STD, Mechanism, Observations, Response, replacement
 from models.mechanisms.discrete.latent import FAR, Form, held_out_scores, kept_scores, redrawn_scores
 from models.mechanisms.discrete.ordered_probit import Threshold
 from models.mechanisms.regression.axes import Axes
 from models.mechanisms.regression.posterior import Posterior
-from models.scm.draws import Draws
 from models.spec import Noise
 
 # In normal scores: the edges of the bands that are fitted, and the knots through which a score becomes an amount.

@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 
 from models.arrays import Array, Tensor, namespace
+from models.draws import Draws
 from models.mechanisms.base import Mechanism, Observations, Response
 from models.mechanisms.gp.lowrank import condition
 from models.mechanisms.regression.axes import Axes
 from models.mechanisms.regression.posterior import EffectPosterior, Posterior, leave_one_out
-from models.scm.draws import Draws
 from models.spec import Noise
 
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from models.arrays import Array, Tensor, take
 from models.compiled.assembler import Code
-from models.compiled.program import NO_CODE, trace
-from models.scm.draws import Draws
+from models.compiled.tracing import NO_CODE, trace
+from models.draws import Draws
 from models.search.problem import Problem
 
 

@@ -10,12 +10,12 @@ import pandas as pd
 import pytest
 
 from models.artefact import pack, unpack
-from models.classifiers import build
-from models.classifiers.importers.objects import classifier_file
-from models.classifiers.importers.upload import read_upload
 from models.classifiers.registry import load_classifier, save_classifier
 from models.dataset import prepare
 from models.files.read import read_table
+from models.importers import build
+from models.importers.objects import classifier_file
+from models.importers.upload import read_upload
 from models.spec import ModelSpec
 
 NUMBERS = ["net income", "debt", "months"]

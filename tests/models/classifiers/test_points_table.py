@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from models.classifiers.importers.bin_labels import categories_of, parse_range
-from models.classifiers.importers.sandbox import describe_classifier
 from models.errors import InputError
+from models.importers.bin_labels import categories_of, parse_range
+from models.importers.sandbox import describe_classifier
 from tests.models.classifiers.exported import BOOK, SCORES, exported
 from tests.models.classifiers.support import read
 

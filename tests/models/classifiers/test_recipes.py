@@ -13,10 +13,10 @@ from sklearn.ensemble import RandomForestClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 
-from models.classifiers.build import build_classifier
-from models.classifiers.importers.file_kind import EXPORT_LINES
 from models.dataset import prepare
 from models.files.read import read_table
+from models.importers.build import build_classifier
+from models.importers.file_kind import EXPORT_LINES
 from models.spec import ModelSpec
 from tests.models.classifiers.support import loan_book, without_sandbox
 

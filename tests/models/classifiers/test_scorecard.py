@@ -3,8 +3,8 @@ import pytest
 from pydantic import ValidationError
 from scipy.special import expit
 
-from models.classifiers.build import build_classifier, check_classifier
 from models.errors import InputError
+from models.importers.build import build_classifier, check_classifier
 from models.spec.classifier import ClassifierSpec
 from tests.models.classifiers.support import Read, dataset_of, loan_book, stored
 

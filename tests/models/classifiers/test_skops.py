@@ -23,8 +23,8 @@ from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import LinearSVC
 
-from models.classifiers.importers.upload import read_upload
 from models.errors import InputError
+from models.importers.upload import read_upload
 from tests.models.classifiers.exported import BOOK, SCORES, exported
 from tests.models.classifiers.support import NUMBERS, as_categories, dataset_of, loan_book, read
 

@@ -11,9 +11,9 @@ from sklearn.metrics import roc_auc_score
 from sklearn.neural_network import MLPClassifier
 
 from models.artefact import pack
-from models.classifiers.build import build_classifier
 from models.classifiers.ranking import auc
 from models.classifiers.registry import save_classifier
+from models.importers.build import build_classifier
 from models.spec.classifier import TRAINED
 from tests.models.classifiers.support import dataset_of, encode, loan_book, stored
 

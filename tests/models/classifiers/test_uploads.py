@@ -14,11 +14,11 @@ import xgboost
 from sklearn.linear_model import LogisticRegression
 from sklearn.tree import DecisionTreeClassifier
 
-from models.classifiers.build import check_classifier
-from models.classifiers.importers.objects import classifier_file
-from models.classifiers.importers.sandbox import describe_classifier, read_in_sandbox
 from models.classifiers.registry import load_classifier, save_classifier
 from models.errors import InputError
+from models.importers.build import check_classifier
+from models.importers.objects import classifier_file
+from models.importers.sandbox import describe_classifier, read_in_sandbox
 from tests.models.classifiers.exported import exported
 from tests.models.classifiers.support import NUMBERS, dataset_of, loan_book, read
 

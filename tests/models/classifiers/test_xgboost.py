@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 import xgboost
 
-from models.classifiers.formats import xgboost_file
-from models.classifiers.importers.coding import inputs_of
 from models.errors import InputError
+from models.importers.coding import inputs_of
+from models.importers.formats import xgboost_file
 from tests.models.classifiers.exported import BOOK, SCORES, exported
 from tests.models.classifiers.support import NUMBERS, as_categories, loan_book, read
 

@@ -4,11 +4,11 @@ from functools import cache
 import numpy as np
 import pytest
 
-from models.classifiers.build import build_classifier
 from models.dataset import prepare
-from models.dataset.observations import observations
 from models.files.table import Table
 from models.fit import fit_mechanisms
+from models.importers.build import build_classifier
+from models.mechanisms.observations import observations
 from models.mechanisms.registry import mechanism_class
 from models.model import RecourseModel
 from models.spec import ModelSpec

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from models.draws import Draws
 from models.query import Query
 from models.recourse import find_recourse, pose
 from models.scm import counterfactual
-from models.scm.draws import Draws
 
 
 def both(monkeypatch, run):

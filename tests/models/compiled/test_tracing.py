@@ -10,11 +10,11 @@ import pytest
 from scipy import special
 
 from models.arrays import quadratic, take
+from models.draws import Draws
 from models.mechanisms.base import Mechanism
 from models.schema.features import Feature, Schema
 from models.schema.graph import CausalGraph
 from models.scm.counterfactual import CausalModel
-from models.scm.draws import Draws
 from models.spec import FeatureSpec
 
 TABLE = np.array([-3.0, -1.0, 0.0, 0.5, 2.0, 40.0])
@@ -95,7 +95,7 @@ def test_a_kernel_runs_where_no_cache_can_be_written(tmp_path):
 def test_warming_up_leaves_no_kernel_of_an_answer_to_compile():
     code = """
 import gc, numba
-from models.compiled.warm_up import warm_up
+from models.warm_up import warm_up
 warm_up()
 kernels = [each for each in gc.get_objects() if type(each) is numba.core.registry.CPUDispatcher]
 print(*{len(k.signatures) for k in kernels if k.targetoptions.get("nogil") and "stand_ins" not in k.__module__})

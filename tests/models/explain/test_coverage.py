@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from models.explain.coverage import coverage_warnings
+from models.assess.coverage import coverage_warnings
 from tests.models.small_books import model_of, row
 
 FEATURES = {"income": {"actionable": True}, "amount": {"actionable": True}, "tier": {"actionable": True}}

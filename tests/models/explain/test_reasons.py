@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from models.explain.reasons import reasons
+from models.assess.reasons import reasons
 from tests.models.small_books import model_of, row
 
 RNG = np.random.default_rng(0)

@@ -1,8 +1,8 @@
 import pytest
 
-from models.explain.sentences import action_sentence, amount, effect_sentence
 from models.schema.features import Feature
 from models.spec import FeatureSpec
+from models.wording.sentences import action_sentence, amount, effect_sentence
 
 LOAN = Feature("amt", "continuous", FeatureSpec(display_name="loan amount", unit="€"), low=500, high=50_000)
 TERM = Feature("term", "integer", FeatureSpec(unit="months"), low=1, high=84)

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from models.classifiers import build
-from models.classifiers.importers.upload import read_upload
 from models.dataset import prepare
 from models.files.read import read_table
 from models.fit import fit_model
+from models.importers import build
+from models.importers.upload import read_upload
 from models.model import RecourseModel
 from models.query import Query
 from models.recourse import find_recourse

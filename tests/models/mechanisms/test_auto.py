@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 import torch
 
+from models.draws import Draws
 from models.mechanisms.auto.description import likely_terms
 from models.mechanisms.auto.mechanism import Auto
 from models.mechanisms.regression.averaging import Average
 from models.mechanisms.regression.axes import Axes
 from models.mechanisms.regression.posterior import Posterior
 from models.mechanisms.regression.terms import CONSTANT, Shape, Term, Terms
-from models.scm.draws import Draws
 from tests.models.mechanisms.paper_data import observed, stored
 
 

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
+from models.draws import Draws
 from models.mechanisms.auto.mechanism import Auto
 from models.mechanisms.choice import fit_mechanism
 from models.mechanisms.discrete.rank import RankRegression
 from models.mechanisms.fallback import or_simple
 from models.schema.features import Feature
-from models.scm.draws import Draws
 from models.spec import FeatureSpec
 from tests.models.mechanisms.paper_data import observed, stored
 from tests.models.small_books import model_of

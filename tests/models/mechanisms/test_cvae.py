@@ -7,9 +7,9 @@ import torch
 
 from benchmarks.worlds import LINEAR, NONADDITIVE
 from models.artefact import pack
+from models.draws import Draws
 from models.mechanisms.cvae.mechanism import CVAE
 from models.mechanisms.cvae.training import DESIGNS, Discrepancy, train
-from models.scm.draws import Draws
 from tests.models.mechanisms.paper_data import equation_rows, observed, stored
 
 TWO_MODES = equation_rows(NONADDITIVE, "x2", 1000)
@@ -98,7 +98,7 @@ def test_answering_does_not_import_torch(two_modes, tmp_path):
     script = f"""
 import pathlib, sys, numpy as np
 from models.artefact import unpack
-from models.scm.draws import Draws
+from models.draws import Draws
 from models.mechanisms.cvae.mechanism import CVAE
 mechanism = CVAE.from_state(unpack(pathlib.Path({str(path)!r}).read_bytes()))
 assert mechanism.bind(np.ones((1, 1)), np.ones(1), Draws(8), "kept")([np.ones((3, 1))]).shape == (3, 8)

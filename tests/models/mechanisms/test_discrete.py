@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy.special import ndtr, softmax
 
+from models.draws import Draws
 from models.mechanisms.choice import fit_mechanism
 from models.schema.features import Feature
 from models.scm.domain import confine
-from models.scm.draws import Draws
 from models.spec import FeatureSpec
 from tests.models.mechanisms.paper_data import observed, stored
 

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 import torch
 
-from models.dataset.observations import observations
+from models.draws import Draws
 from models.mechanisms.choice import fit_mechanism
+from models.mechanisms.observations import observations
 from models.query import Evaluation
 from models.recourse import evaluate
 from models.scm.domain import bind_within_domain, keep_signs
-from models.scm.draws import Draws
 from tests.models.mechanisms.paper_data import stored
 from tests.models.small_books import dataset_of, model_of
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 import torch
 
+from models.draws import Draws
 from models.mechanisms.gp.lowrank import CONSTANT_VARIANCE, Hyperparameters, condition
 from models.mechanisms.gp.mechanism import GP
 from models.mechanisms.regression.axes import Axes
 from models.mechanisms.regression.posterior import EffectPosterior, leave_one_out
-from models.scm.draws import Draws
 from tests.models.mechanisms.paper_data import observed, stored
 
 PRIOR = Hyperparameters(linear=0.4, variance=0.8, rate=np.array([0.7, 0.4]), noise=0.09)

@@ -5,11 +5,11 @@ from sklearn.linear_model import Ridge
 from sklearn.model_selection import LeaveOneOut, cross_val_predict
 
 from benchmarks.worlds import LINEAR, NONLINEAR
+from models.draws import Draws
 from models.mechanisms.base import Observations
 from models.mechanisms.baselines.kernel_ridge import MAX_CENTRES, KernelRidge
 from models.mechanisms.baselines.linear import Linear
 from models.schema.features import Feature
-from models.scm.draws import Draws
 from models.spec import FeatureSpec
 from tests.models.mechanisms.paper_data import equation_rows, observed, stored
 

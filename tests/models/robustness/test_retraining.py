@@ -10,8 +10,8 @@ from sklearn.linear_model import LogisticRegression
 import models
 from models.artefact import pack, unpack
 from models.errors import InputError
-from models.robustness.stand_ins.grower import grow
-from models.robustness.stand_ins.recipe import recipe_of
+from models.stand_ins.grower import grow
+from models.stand_ins.recipe import recipe_of
 
 NAMES = ["a", "b", "c"]
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from benchmarks.harness import fit
-from models.classifiers.build import build_classifier
 from models.dataset import prepare
 from models.files.table import Table
+from models.importers.build import build_classifier
 from models.query import Query
 from models.recourse import find_recourse
 from models.spec import ModelSpec

@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.oracle import Truth
 from benchmarks.worlds import LOAN
-from models.classifiers.build import build_classifier
+from models.importers.build import build_classifier
 from models.query import Query
 from models.recourse import find_recourse
 from models.search import exact

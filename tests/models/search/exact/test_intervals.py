@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from models.compiled.jit import kernel
-from models.compiled.program import trace
+from models.compiled.tracing import trace
 from models.schema.formula import Formula
 from models.search.exact.intervals import enclose
 

@@ -1,0 +1,169 @@
+"""Says which limits stand in the way of a plan, in words for the applicant."""
+
+import numpy as np
+
+from models.answer import Binding
+from models.arrays import Array
+from models.schema.features import Feature
+from models.search.outcome import Outcome
+from models.search.problem import Problem
+from models.search.variables import closed_by
+from models.wording.sentences import amount, spoken
+
+# A limit between features binds if it has less room left than this many standard deviations.
+_TIGHT = 0.02
+_PROBES = 16
+_STOPS = {
+    "min": "cannot go {side} {value}, the least allowed",
+    "max": "cannot go {side} {value}, the most allowed",
+    "range": "cannot go {side} {value}, where the range of past applications ends",
+    "typical": "cannot go {side} {value}, as we suggest nothing unusual",
+    "pace": "cannot go {side} {value} in the time allowed",
+    "direction": "may move only one way, so it cannot go {side} {value}",
+    "max_change": "cannot go {side} {value}, the largest change allowed",
+    "allowed": "would score better with a value that is not allowed, so it stops at {value}",
+}
+_CLOSED = {
+    "unknown": ("unknown", "its value is unknown"),
+    "code": ("special", "it is recorded as a special case with no amount"),
+    "unseen": ("unknown", "no past application had its value"),
+    None: ("actionable", "the limits leave it no value to choose"),
+}
+_WITHSTANDS = {
+    "shortfall": "leave enough room for falling a little short",
+    "retraining": "be likely enough to survive an update of your lender's scoring",
+    "confounding": "leave enough room for error in what follows from your steps",
+}
+
+
+def binding_limits(problem: Problem, closest: Outcome, strongest: Outcome) -> list[Binding]:
+    """Why no plan goes further. `closest` is shown to the applicant, and `strongest` is the one at its bounds."""
+    others = [
+        *_limits_and_rules(problem, closest, strongest),
+        *_budgets(problem, strongest),
+        *_caution(problem, closest),
+    ]
+    if not others and not strongest.acted.any() and len(problem.space):
+        others.append(Binding(limit="actionable", sentence="No action within the limits raises the score."))
+    return [*_stopped_variables(problem, closest, strongest), *_closed_features(problem), *others]
+
+
+def _stopped_variables(problem: Problem, closest: Outcome, strongest: Outcome) -> list[Binding]:
+    space, found = problem.space, list[Binding]()
+    if not len(space):
+        return found
+    near = np.where(space.step > 0, 0.5 * space.step, 1e-3 * space.range)
+    for slot, variable in enumerate(space.variables):
+        feature, value, side = variable.feature, float(strongest.values[slot]), None
+        if feature.type == "categorical":
+            if _better_category(problem, strongest, slot):
+                found.append(_stop(feature, "allowed", value, 1))
+            continue
+        if value > variable.before and value >= variable.high - near[slot]:
+            side = 1
+        elif value < variable.before and value <= variable.low + near[slot]:
+            side = 0
+        elif (side := _better_beyond(problem, strongest, slot)) is not None:
+            value = (variable.low, variable.high)[side]
+        # Beside a step that raises a feature, a limit on lowering it would only puzzle.
+        if side is not None and (closest.values[slot] - variable.before) * (side - 0.5) >= 0:
+            found.append(_stop(feature, variable.ends[side], value, side))
+    return found
+
+
+def _stop(feature: Feature, limit: str, value: float, side: int) -> Binding:
+    """`side` is 0 for a lower limit and 1 for an upper one."""
+    stop, shown = _STOPS[limit], feature.decode(value)
+    if limit in ("range", "typical") and value == (feature.low, feature.high)[side]:
+        stop = _STOPS["range"] if feature.is_numeric else "cannot go {side} {value}, its last level"
+    words = stop.format(side=("below", "above")[side] if feature.is_numeric else "beyond", value=amount(feature, shown))
+    return Binding(limit=limit, feature=feature.name, value=shown, sentence=f"Your {spoken(feature)} {words}.")
+
+
+def _better_beyond(problem: Problem, closest: Outcome, slot: int) -> int | None:
+    """The end (0 or 1) past which a variable would score higher. Trees have plateaus, so it need not rest there."""
+    variable = problem.space.variables[slot]
+    feature = variable.feature
+    ends, furthest = np.array([variable.low, variable.high]), np.array(feature.extent or (feature.low, feature.high))
+    beyond = ends[:, None] + (furthest - ends)[:, None] * np.linspace(0, 1, _PROBES + 1)[1:]
+    tried = np.concatenate([beyond.ravel(), np.linspace(variable.low, variable.high, _PROBES), [closest.values[slot]]])
+    margins = _margins_with(problem, closest, slot, tried if variable.feature.type == "continuous" else tried.round())
+    outside = margins[: beyond.size].reshape(beyond.shape).max(1)
+    outside[[furthest[0] >= variable.low, furthest[1] <= variable.high]] = -np.inf
+    side = int(outside.argmax())
+    # Where no action is to spare, a variable left alone is held back by that, unless this limit bars it altogether.
+    is_open = closest.acted[slot] or closest.acted.sum() < problem.space.max_actions or ends[side] == variable.before
+    return side if is_open and outside[side] > margins[beyond.size :].max() + 1e-9 else None
+
+
+def _better_category(problem: Problem, closest: Outcome, slot: int) -> bool:
+    """Whether a category that is not allowed would score higher than all that are."""
+    variable = problem.space.variables[slot]
+    codes = np.arange(len(variable.feature.levels), dtype=float)
+    margins, is_open = (
+        _margins_with(problem, closest, slot, codes),
+        [variable.offers(c) or c == variable.before for c in codes],
+    )
+    return bool(margins.max() > margins[is_open].max() + 1e-9)
+
+
+def _margins_with(problem: Problem, closest: Outcome, slot: int, tried: Array) -> Array:
+    """`[n]` at the point estimate, with one variable of `closest` at each of `tried` `[n]`."""
+    values, acted = np.tile(closest.values, (len(tried), 1)), np.tile(closest.acted, (len(tried), 1))
+    values[:, slot], acted[:, slot] = tried, True
+    return problem.margin(problem.sampler(1), values, acted, closest.months)
+
+
+def _closed_features(problem: Problem) -> list[Binding]:
+    found = []
+    for node in problem.model.blueprint.actionable:
+        feature = problem.model.schema[node]
+        if node not in problem.space.nodes and (cause := closed_by(feature, float(problem.applicant[node]))) != "time":
+            limit, reason = _CLOSED[cause]
+            sentence = f"A plan cannot change your {spoken(feature)}, as {reason}."
+            found.append(Binding(limit=limit, feature=feature.name, sentence=sentence))
+    return found
+
+
+def _limits_and_rules(problem: Problem, closest: Outcome, strongest: Outcome) -> list[Binding]:
+    found = []
+    for index, limit in enumerate(problem.limits, 1):
+        broken = bool(closest.margins[index] < 0)
+        if broken or strongest.margins[index] < _TIGHT:
+            if limit.rule is None:
+                sentence = f"The limit '{limit.text}' " + ("cannot be met." if broken else "leaves no more room.")
+            else:
+                lead = "No step within the limits mends this" if broken else "Going further would break this condition"
+                sentence = f"{lead}: {limit.rule.reason}"
+            name = "rules" if limit.rule else "limits"
+            found.append(Binding(limit=name, value=limit.text, sentence=sentence, broken=broken))
+    return found
+
+
+def _budgets(problem: Problem, strongest: Outcome) -> list[Binding]:
+    """The number of actions, and the deadline."""
+    found, query, space = [], problem.query, problem.space
+    if strongest.acted.sum() == query.max_actions < len(space):
+        sentence = f"A plan may act on no more than {query.max_actions} of the {len(space)} features open to it."
+        found.append(Binding(limit="max_actions", value=query.max_actions, sentence=sentence))
+    if space.has_time and strongest.months == space.max_months:
+        sentence = f"A plan may take no longer than {space.max_months} month{'s' * (space.max_months != 1)}."
+        found.append(Binding(limit="within_months", value=space.max_months, sentence=sentence))
+    return found
+
+
+def _caution(problem: Problem, closest: Outcome) -> list[Binding]:
+    """What refuses a plan whose expected score passes."""
+    found, goal = [], problem.goal
+    if closest.mean >= goal.threshold and closest.margins[0] < 0:
+        name, value = (
+            ("gamma", goal.gamma) if goal.probability is None else ("min_success_probability", goal.probability)
+        )
+        sentence = "The closest plan is expected to pass, but with less margin than your lender asks of a plan."
+        found.append(Binding(limit=name, value=value, sentence=sentence))
+    elif closest.margins[0] >= 0:
+        for condition, margin in zip(problem.conditions, closest.margins[1 + len(problem.limits) :], strict=True):
+            if margin < 0:
+                sentence = f"No plan that we found would also {_WITHSTANDS[condition.name]}."
+                found.append(Binding(limit="withstand", value=condition.name, sentence=sentence))
+    return found

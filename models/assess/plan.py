@@ -1,0 +1,110 @@
+"""Writes an outcome as a plan, in the user's own values and words."""
+
+import numpy as np
+
+from models.answer import Action, Effect, Plan
+from models.arrays import Array
+from models.assess.coverage import coverage_warnings
+from models.assess.overshoot import works_until
+from models.assess.robustness.report import robustness_of
+from models.schema.features import Feature
+from models.search.outcome import Outcome
+from models.search.problem import Problem
+from models.search.variables import tidy
+from models.wording.sentences import (
+    action_sentence,
+    ageing_sentence,
+    effect_sentence,
+    overshoot_sentence,
+    wait_sentence,
+)
+
+
+def plan_of(problem: Problem, outcome: Outcome) -> Plan:
+    model, applicant = problem.model, problem.applicant
+    targets = [node for node, acted in zip(problem.space.nodes, outcome.acted, strict=True) if acted]
+    effects, after = _effects(problem, outcome, targets)
+    points = model.classifier.points(outcome.batch.h)
+    return Plan(
+        actions=[_with_far_end(problem, outcome, slot) for slot in np.flatnonzero(outcome.acted).tolist()],
+        cost=outcome.cost,
+        expected_h=outcome.mean,
+        std_h=outcome.std,
+        lcb=outcome.lcb,
+        success_probability=outcome.success_probability,
+        effects=effects,
+        months=outcome.months if problem.space.has_time else None,
+        timing=wait_sentence(outcome.months, bool(targets)),
+        expected_points=None if points is None else round(float(points.mean()), 6),
+        warnings=coverage_warnings(model, applicant, after, targets) if targets else [],
+        robustness=robustness_of(problem, outcome),
+    )
+
+
+def actions_of(problem: Problem, outcome: Outcome) -> list[Action]:
+    return [_action(problem, outcome, slot) for slot in np.flatnonzero(outcome.acted).tolist()]
+
+
+def _action(problem: Problem, outcome: Outcome, slot: int) -> Action:
+    variable = problem.space.variables[slot]
+    before, after = variable.feature.decode(variable.before), variable.feature.decode(float(outcome.after[slot]))
+    assert before is not None and after is not None
+    sentence = action_sentence(variable.feature, before, after, outcome.months if variable.pace < np.inf else 0)
+    return Action(feature=variable.feature.name, before=before, after=after, sentence=sentence)
+
+
+def _with_far_end(problem: Problem, outcome: Outcome, slot: int) -> Action:
+    action, feature = _action(problem, outcome, slot), problem.space.variables[slot].feature
+    if outcome.success_probability >= 0.5 and (end := works_until(problem, outcome, slot)) is not None:
+        action.works_until = feature.decode(tidy(end + float(outcome.after[slot] - outcome.values[slot])))
+        action.caution = overshoot_sentence(feature, action.works_until)
+    return action
+
+
+def _effects(problem: Problem, outcome: Outcome, targets: list[int]) -> tuple[list[Effect], Array]:
+    """What the actions and the wait move, and the applicant `[d]` as they are then expected to be."""
+    model, after, effects = problem.model, problem.applicant.copy(), []
+    after[problem.space.nodes] = outcome.after
+    ageing = [n for n in model.blueprint.ageing if model.schema[n].is_plain(after[n])] if outcome.months else []
+    for node in sorted({*ageing, *model.graph.descendants([*targets, *ageing])}.difference(targets)):
+        feature, before = model.schema[node], float(problem.applicant[node])
+        if node not in outcome.batch.columns:
+            continue
+        samples = outcome.batch.columns[node][0]
+        if node in ageing or not np.abs(samples - before).max() <= 1e-9 * (feature.high - feature.low):
+            effect, after[node] = _effect(feature, before, samples)
+            if node in ageing and effect.low == effect.high:
+                effect.sentence = ageing_sentence(feature, effect.before, effect.expected)
+            effects.append(effect)
+    return effects, after
+
+
+def _effect(feature: Feature, before: float, samples: Array) -> tuple[Effect, float]:
+    """Also gives the expected value, encoded."""
+    ordered, tail = np.sort(samples), int(0.025 * len(samples))
+    low, high, probabilities = ordered[tail], ordered[-1 - tail], None
+    if feature.is_numeric:
+        mean = float(samples[0] + (samples - samples[0]).mean())
+        centre = round(mean) if feature.type == "integer" and len(samples) > 1 else mean
+        low, high = min(low, centre), max(high, centre)
+    else:
+        shares = np.bincount(samples.round().astype(int), minlength=len(feature.levels)) / len(samples)
+        probabilities = {str(feature.levels[code]): float(shares[code]) for code in np.flatnonzero(shares)}
+        centre = ordered[len(samples) // 2] if feature.type == "ordinal" else int(shares.argmax())
+    if feature.type == "categorical":
+        low = high = np.nan
+    was, expected, least, most = (feature.decode(float(value)) for value in (before, centre, low, high))
+    assert expected is not None
+    # A mean that a few samples pull is not what the applicant should expect.
+    likely = was if was is not None and np.count_nonzero(samples == before) > len(samples) / 2 else expected
+    sentence = effect_sentence(feature, was, likely, least, most)
+    effect = Effect(
+        feature=feature.name,
+        before=was,
+        expected=expected,
+        low=least,
+        high=most,
+        probabilities=probabilities,
+        sentence=sentence,
+    )
+    return effect, float(centre)

@@ -1,0 +1,57 @@
+"""Takes the classifier that a Python caller passes: a path, a file's bytes or the fitted object.
+
+An object is the caller's own, so it is converted as it stands, in this process, with any custom steps that it has.
+"""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from models.errors import InputError
+from models.importers.file_kind import check_file, kind_of
+from models.importers.loaded import LoadedModel
+
+ClassifierSource: TypeAlias = bytes | LoadedModel
+
+
+def classifier_file(classifier: Any, section: dict[str, Any]) -> tuple[ClassifierSource, dict[str, Any]]:
+    """What `build_classifier` takes, and the spec's `classifier` section with its `kind`."""
+    if isinstance(classifier, str | PathLike | bytes):
+        file = classifier if isinstance(classifier, bytes) else Path(classifier).read_bytes()
+        if "kind" not in section:
+            check_file(None, file)
+        return file, {"kind": kind_of(file), **section}
+    source = _loaded(classifier)
+    return source, {**section, "kind": kind_of(source) if isinstance(source, bytes) else source.kind}
+
+
+def _loaded(model: Any) -> ClassifierSource:
+    library, name = type(model).__module__.partition(".")[0], type(model).__name__
+    if (library, name) == ("xgboost", "Booster"):
+        from models.importers.formats.xgboost_file import XGBoostModel
+
+        return XGBoostModel(model)
+    if (library, name) == ("lightgbm", "Booster"):
+        from models.importers.formats.lightgbm_file import LightGBMModel
+
+        return LightGBMModel(model)
+    if library == "catboost":
+        from models.importers.formats.catboost_file import CatBoostModel
+
+        return CatBoostModel(model)
+    if (library, name) == ("optbinning", "Scorecard"):
+        from models.importers.formats.optbinning_object import OptbinningScorecard
+
+        return OptbinningScorecard(model)
+    if name == "ModelProto":
+        return model.SerializeToString()
+    if hasattr(model, "to_csv"):  # a table of points
+        return model.to_csv(index=any(model.index.names)).encode()
+    if not hasattr(model, "predict"):
+        raise InputError(
+            f"classifier: a {name} is no model that can be read. Pass a fitted one of scikit-learn, XGBoost, LightGBM, "
+            "CatBoost or optbinning, or export it to ONNX or PMML."
+        )
+    from models.importers.formats.skops_file import Estimator
+
+    return Estimator(model)
