@@ -4,6 +4,7 @@ from typing import Literal, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from models.messages import StoredMessage, Text
 from models.spec import Method
 from models.spec.document import Value
 
@@ -14,16 +15,23 @@ class _Result(BaseModel):
     model_config = ConfigDict(populate_by_name=True, use_attribute_docstrings=True)
 
 
+class Worded(_Result):
+    """A result that keeps what each of its sentences was made from."""
+
+    messages: dict[str, StoredMessage] = {}
+    """The key and values of each sentence, by its path from here, such as `actions.0.sentence`. A plan has its own."""
+
+
 class Action(_Result):
     """One thing to do. Where `to` equals `from`, it is to hold the feature still while its causes move."""
 
     feature: str
     before: Value = Field(validation_alias="from", serialization_alias="from")
     after: Value = Field(validation_alias="to", serialization_alias="to")
-    sentence: str
+    sentence: Text
     works_until: Value | None = None
     """The far end of what works, where doing still more would fail again; null if more does no harm."""
-    caution: str | None = None
+    caution: Text | None = None
     """`works_until` as a sentence."""
 
 
@@ -40,7 +48,7 @@ class Effect(_Result):
     """The upper end of the 95% interval; null for a categorical."""
     probabilities: dict[str, float] | None = None
     """The chance of each category or level."""
-    sentence: str
+    sentence: Text
 
 
 class Robustness(_Result):
@@ -57,7 +65,7 @@ class Robustness(_Result):
     """The success probability if the person's noise does not stay with them."""
 
 
-class Plan(_Result):
+class Plan(Worded):
     """Actions, and what they are expected to achieve."""
 
     actions: list[Action]
@@ -70,10 +78,10 @@ class Plan(_Result):
     success_probability: float
     """The chance that h reaches the threshold and every rule is kept."""
     effects: list[Effect]
-    warnings: list[str] = []
+    warnings: list[Text] = []
     months: int | None = None
     """When to apply again, in whole months; null in a model without time."""
-    timing: str | None = None
+    timing: Text | None = None
     """The same as a sentence, where there is a wait."""
     expected_points: float | None = None
     """In a model that gives points."""
@@ -91,7 +99,7 @@ class Reason(_Result):
     impact: float
     """How much lower h is because of this feature."""
     actionable: bool
-    sentence: str
+    sentence: Text
     code: str | int | None = None
     """The feature's `reason_code`."""
 
@@ -103,7 +111,7 @@ class WorthProviding(_Result):
     usual: Value
     """The value that was tried: the median among similar applicants."""
     brings: Literal["approval", "plan"]
-    sentence: str
+    sentence: Text
 
 
 class Binding(_Result):
@@ -115,7 +123,7 @@ class Binding(_Result):
     `min_success_probability`."""
     feature: str | None = None
     value: Value | None = None
-    sentence: str
+    sentence: Text
     broken: bool = False
     """Even the closest plan breaks it."""
 
@@ -130,7 +138,7 @@ class CurvePoint(_Result):
     months: int | None = None
 
 
-class Answer(_Result):
+class Answer(Worded):
     """The outcome of one search."""
 
     status: Status
@@ -141,7 +149,7 @@ class Answer(_Result):
     h: float
     """The applicant's present score."""
     threshold: float
-    warnings: list[str] = []
+    warnings: list[Text] = []
     unknown: list[str] = []
     """The features whose values were unknown. None of them is acted on."""
     plans: list[Plan] = []
@@ -163,5 +171,5 @@ class Answer(_Result):
     proved: bool = False
     """The search was exhaustive: a `found` plan is the cheapest there is, and `not_found` means that none exists."""
     worth_providing: list[WorthProviding] = []
-    review: list[str] = []
+    review: list[Text] = []
     """Causes for a person to read this answer before the applicant does."""

@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 from pydantic import BaseModel, Field
 
-from models.availability import NO_LABEL, check_retraining, unavailable
+from models.availability import NO_LABEL, refuse_retraining
 from models.errors import InputError, listing
 from models.schema.blueprint import Blueprint
 from models.schema.features import Feature, Schema
@@ -108,7 +108,7 @@ def check_options(blueprint: Blueprint, query: Options) -> None:
             "or fit it again with that in `methods`."
         )
     if query.withstand and query.withstand.retraining and blueprint.spec.label is None:
-        check_retraining([unavailable(NO_LABEL)])
+        refuse_retraining(NO_LABEL)
     for node, constraint in by_feature(schema, query.constraints, "constraints").items():
         _check_constraint(schema[node], constraint)
     for node in by_feature(schema, query.weights, "weights"):

@@ -1,0 +1,42 @@
+"""How finely a feature's values are told apart when they are shown to a person."""
+
+import math
+
+from models.schema.features import Feature
+from models.spec.document import Value
+
+
+def is_amount(feature: Feature, *values: Value | None) -> bool:
+    """Whether the decoded `values` are shown as numbers, which rise and fall, and not as words."""
+    return feature.is_numeric and not any(value is not None and feature.words(value) for value in values)
+
+
+def is_code(feature: Feature, value: Value) -> bool:
+    if not (feature.special or feature.suspects) or feature.type == "categorical":
+        return False
+    encoded = value if feature.is_numeric else feature.code(value)
+    return encoded in (*feature.special, *feature.suspects)
+
+
+def decimals(feature: Feature, value: float, rough: bool) -> int:
+    """Six significant digits. If `rough`, three, but none finer than a ten-thousandth of the feature's range."""
+    if not (rough and feature.is_numeric):
+        return max(2, 5 - math.floor(math.log10(abs(value)))) if value else 0
+    size = max(abs(value), (feature.high - feature.low) / 100)
+    kept = 2 - math.floor(math.log10(size)) if size else 0
+    return min(kept, 0) if feature.type == "integer" else kept
+
+
+def look_alike(feature: Feature, first: Value | None, second: Value | None, rough: bool = False) -> bool:
+    """Whether two decoded values are shown as the same, in any language."""
+    return first == second or _shown(feature, first, rough) == _shown(feature, second, rough)
+
+
+def _shown(feature: Feature, value: Value | None, rough: bool) -> object:
+    if value is None:
+        return None
+    if words := feature.words(value):
+        return words
+    if is_code(feature, value):
+        return is_code
+    return value if isinstance(value, bool | str) else round(float(value), decimals(feature, value, rough))

@@ -1,0 +1,152 @@
+"""How a template writes a value: `{before:amount}` calls `amount`. Any other format is Python's, such as `.2f`.
+
+The formats of a feature's values take the feature from the message's value `feature`.
+"""
+
+import math
+import unicodedata
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+from models.schema.features import Feature
+from models.schema.precision import decimals, is_amount, is_code
+from models.spec.document import Value
+
+_MOST_LISTED = 12
+
+
+class Words(Protocol):
+    """What a format needs of the renderer."""
+
+    def __call__(self, key: str, /, **values: Any) -> str: ...
+    def has(self, key: str) -> bool: ...
+    def say(self, message: Any) -> str: ...
+
+
+def name(words: Words, feature: Feature, _: object = None) -> str:
+    """The feature's display name, or else its own name as words."""
+    return feature.spec.display_name or " ".join(feature.name.replace("_", " ").split()) or feature.name
+
+
+def amount(words: Words, feature: Feature, value: Value | None, rough: bool = False) -> str:
+    """A decoded value with its unit."""
+    if value is None:
+        return words("value.unknown")
+    if label := feature.words(value):
+        return words("value.quoted", text=label)
+    if is_code(feature, value):
+        return words("value.code")
+    if isinstance(value, bool):
+        return words("value.yes" if value else "value.no")
+    if isinstance(value, str):
+        return words("value.quoted", text=value)
+    return difference(words, feature, value, rough)
+
+
+def difference(words: Words, feature: Feature, value: float, rough: bool = False) -> str:
+    """A number in the feature's unit, which no label or code describes."""
+    places = decimals(feature, value, rough)
+    number = round(float(value), places)
+    digits = f"{abs(number):,.{max(places, 0)}f}"
+    digits = digits.rstrip("0").rstrip(".") if "." in digits else digits
+    minus, unit = "-" if number < 0 else "", feature.spec.unit
+    if not unit:
+        return minus + digits
+    if len(unit) <= 3 and unicodedata.category(unit[-1]) == "Sc":  # a currency sign
+        return f"{minus}{unit}{digits}{'0' if digits[-2:-1] == '.' else ''}"
+    if words.has(f"unit.{unit}"):
+        return words(f"unit.{unit}", number=minus + digits, count=abs(number))
+    return f"{minus}{digits} {unit}"
+
+
+def rough(words: Words, feature: Feature, value: Value | None) -> str:
+    """With only the digits that matter, as for a forecast."""
+    return amount(words, feature, value, rough=True)
+
+
+def estimate(words: Words, feature: Feature, value: Value | None) -> str:
+    """Rough, and said to be so if it is a number."""
+    text = rough(words, feature, value)
+    return words("value.about", amount=text) if is_amount(feature, value) else text
+
+
+def present(words: Words, feature: Feature, value: Value | None) -> str:
+    """An applicant's own value: as they gave it, or rough if a formula did."""
+    return amount(words, feature, value, rough=bool(feature.spec.formula))
+
+
+def span(words: Words, feature: Feature, ends: Sequence[Value | None], key: str, rough: bool = False) -> str:
+    """Two values joined by the template `key`, with the unit said once."""
+    first, last = (amount(words, feature, end, rough) for end in ends)
+    if first == last:
+        return first
+    if is_amount(feature, *ends) and last.endswith(f" {feature.spec.unit}"):
+        first = first.partition(" ")[0]
+    return words(key, first=first, last=last)
+
+
+def between(words: Words, feature: Feature, ends: Sequence[Value | None]) -> str:
+    """Rough: "24 and 30 months"."""
+    return span(words, feature, ends, "span.between", rough=True)
+
+
+def extent(words: Words, feature: Feature, ends: Sequence[Value | None]) -> str:
+    """Rough: "24 to 30 months"."""
+    return span(words, feature, ends, "span.range", rough=True)
+
+
+def chance(words: Words, probability: float) -> str:
+    """Rounded down, and never a certainty: it is a promise to a person, made from samples."""
+    if probability > 0.99:
+        return words("chance.highest")
+    return words("chance.lowest") if probability < 0.01 else share(words, probability)
+
+
+def share(words: Words, value: float) -> str:
+    """In whole per cent, rounded down. 100 × 0.29 is just under 29 in floating point."""
+    return words("unit.%", number=math.floor(100 * value + 1e-9))
+
+
+def percent(words: Words, value: float) -> str:
+    """In whole per cent, rounded to the nearest."""
+    return words("unit.%", number=f"{100 * value:z.0f}")
+
+
+def number(words: Words, value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"
+
+
+def figure(words: Words, value: float) -> str:
+    """Three significant digits below 1, and at most two decimals above."""
+    return f"{value:.3g}" if abs(value) < 1 else f"{value:,.2f}".rstrip("0").rstrip(".")
+
+
+def quoted(words: Words, value: object) -> str:
+    """As a programmer would write it."""
+    return repr(value)
+
+
+def listing(words: Words, values: Sequence[object]) -> str:
+    """Quoted, and cut short when there are many."""
+    shown, more = ", ".join(map(repr, values[:_MOST_LISTED])), len(values) - _MOST_LISTED
+    return words("list.more", items=shown, count=more) if more > 0 else shown
+
+
+def all_of(words: Words, messages: Sequence[Any]) -> str:
+    """As in "a, b and c"."""
+    *others, last = map(words.say, messages)
+    return words("list.and", items=", ".join(others), last=last) if others else last
+
+
+def clauses(words: Words, messages: Sequence[Any]) -> str:
+    """As in "a; b; c"."""
+    return "; ".join(map(words.say, messages))
+
+
+OF_FEATURE: dict[str, Callable[..., str]] = {
+    function.__name__: function for function in (name, amount, difference, rough, estimate, present, between, extent)
+}
+PLAIN: dict[str, Callable[..., str]] = {
+    function.__name__: function
+    for function in (chance, share, percent, number, figure, quoted, listing, all_of, clauses)
+}
