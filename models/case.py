@@ -7,15 +7,19 @@ import numpy as np
 
 from models.arrays import Array
 from models.assess.caveats import unseen_warnings
+from models.assess.ignored import unchecked_limits, unused_constraints
 from models.assess.robustness.conditions import conditions_of
 from models.errors import listing
 from models.model import RecourseModel, complete, unseen_categories
 from models.query import Query, check_options
-from models.search.constraints import Limit, limits_of
+from models.search.constraints import Constraints
+from models.search.drift import Drift
 from models.search.goal import Goal
-from models.search.problem import Problem
+from models.search.limits import Limit, limits_of
+from models.search.problem import Problem, Settings
+from models.search.simulator import Simulator
 from models.search.space import action_space
-from models.search.variables import unused_constraints, variables_of
+from models.search.variables import variables_of
 from models.spec.document import Value
 
 
@@ -38,9 +42,13 @@ class Case:
     def problem(self, deadline: float = math.inf) -> Problem:
         """The optimiser's view. `deadline` is on `time.monotonic`."""
         model, query = self.model, self.query
-        space = action_space(model.blueprint, variables_of(model.blueprint, self.applicant, query), query)
+        space = action_space(model.blueprint, variables_of(model, self.applicant, query), query)
+        drift = Drift(model.blueprint, self.applicant, space)
         return Problem(
-            model, query, self.applicant, space, self.goal, self.limits, deadline, conditions_of(model, query)
+            Simulator(model, self.applicant, drift, query.method, query.seed, deadline),
+            space,
+            Constraints(self.goal, self.limits, conditions_of(model, query)),
+            Settings(query.alternatives, query.optimizer, query.bins, query.samples),
         )
 
 
@@ -59,5 +67,6 @@ def read_case(model: RecourseModel, query: Query) -> Case:
     if nodes := unseen_categories(schema, applicant):
         unseen = {node: value for key, value in query.applicant.items() for node in nodes if schema.find(key) == node}
     limits, unchecked = limits_of(model, applicant, query.limits)
-    warnings += [*unseen_warnings(model, unseen), *unchecked, *unused_constraints(blueprint, query)]
+    warnings += [*unseen_warnings(model, unseen), *unchecked_limits(schema, unchecked)]
+    warnings += unused_constraints(blueprint, applicant, query)
     return Case(model, query, applicant, unknown, unseen, limits, warnings)

@@ -14,6 +14,7 @@ from models.classifiers.base import Classifier
 from models.classifiers.tolerance import tolerance
 from models.errors import ScoreMismatchError
 from models.search.actions import waiting
+from models.search.constraints import Constraints
 from models.search.outcome import judge
 
 # A score may be sent rounded, but a coarser one than this would let a wrong model pass.
@@ -47,7 +48,7 @@ def _present_score(case: Case) -> float:
     classifier, unknown = case.model.classifier, np.flatnonzero(np.isnan(case.applicant)).tolist()
     if any(node in classifier.scored and not classifier.accepts_missing(node) for node in unknown):
         # The mean over plausible values.
-        problem = replace(case.problem(), conditions=())
+        problem = replace(case.problem(), constraints=Constraints(case.goal, case.limits))
         return judge(problem, waiting(problem.space)[0]).mean
     return float(classifier.score(case.applicant[None])[0])
 

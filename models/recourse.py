@@ -12,7 +12,7 @@ from models.assess.plan import actions_of, plan_of
 from models.assess.providing import Gain, worth_providing
 from models.assess.reasons import reasons
 from models.assess.review import plan_causes, reason_causes
-from models.case import read_case
+from models.case import Case, read_case
 from models.decision import decide
 from models.model import RecourseModel
 from models.query import Evaluation, Query, Question, by_feature, check_query, with_defaults
@@ -43,7 +43,7 @@ def find_recourse(model: RecourseModel, query: Query, deadline_seconds: float = 
         answer.reasons = reasons(model, case.applicant, case.unseen)
         answer.review += reason_causes(model, answer.reasons)
     try:
-        return _search(case.problem(deadline), answer)
+        return _search(case, case.problem(deadline), answer)
     except DeadlineError:
         # What was found so far depends on the clock, and the same request must give the same plans.
         advice = "Ask for fewer actions, alternatives, samples or bins."
@@ -69,9 +69,9 @@ def evaluate(model: RecourseModel, evaluation: Evaluation) -> Plan:
     searched, warnings = case.problem(), decide(case).warnings
     given = by_feature(model.schema, evaluation.actions, "actions")
     actions = {node: model.schema[node].encode(value, "actions") for node, value in given.items()}
-    problem, outcome = judge_given(searched, actions, evaluation.months)
+    problem, outcome = judge_given(searched, query, actions, evaluation.months)
     plan = plan_of(problem, outcome)
-    plan.warnings = [*warnings, *breaches(problem, outcome, searched.space.variables), *plan.warnings]
+    plan.warnings = [*warnings, *breaches(problem, query, outcome, searched.space.variables), *plan.warnings]
     return plan
 
 
@@ -83,8 +83,8 @@ def pose(model: RecourseModel, query: Query, deadline: float = math.inf, warning
     return case.problem(deadline)
 
 
-def _search(problem: Problem, decision: Answer) -> Answer:
-    model = problem.model
+def _search(case: Case, problem: Problem, decision: Answer) -> Answer:
+    model = problem.simulator.model
     outcomes, proved, strongest = solve(problem)
     plans, is_found = [plan_of(problem, outcome) for outcome in outcomes], outcomes[0].passes
     causes = (cause for plan in plans for cause in plan_causes(model, decision.method, plan))
@@ -94,32 +94,35 @@ def _search(problem: Problem, decision: Answer) -> Answer:
     else:
         answer.status, answer.closest = "not_found", plans[0]
         answer.binding = binding_limits(problem, outcomes[0], strongest or outcomes[0])
-    if problem.query.curve:
+    if case.query.curve:
         answer.curve = _curve(problem, outcomes[0])
     if answer.unknown:
-        answer.worth_providing = worth_providing(model, problem.applicant, partial(_gain, problem, is_found))
+        answer.worth_providing = worth_providing(
+            model, problem.simulator.applicant, partial(_gain, case, problem.simulator.deadline, is_found)
+        )
     return answer
 
 
-def _gain(problem: Problem, has_plan: bool, provided: dict[str, Value]) -> Gain | None:
+def _gain(asked: Case, deadline: float, has_plan: bool, provided: dict[str, Value]) -> Gain | None:
     """What the applicant would gain if they had the `provided` values in place of unknown ones."""
-    schema = problem.model.schema
+    schema = asked.model.schema
     replaced = {schema.find(name) for name in provided}
-    rest = {key: value for key, value in problem.query.applicant.items() if schema.find(key) not in replaced}
-    query = problem.query.model_copy(update={"applicant": rest | provided, "alternatives": 1, "score": None})
-    case = read_case(problem.model, query)
+    rest = {key: value for key, value in asked.query.applicant.items() if schema.find(key) not in replaced}
+    query = asked.query.model_copy(update={"applicant": rest | provided, "alternatives": 1, "score": None})
+    case = read_case(asked.model, query)
     if _approves(decide(case)):
         return "approval"
-    return "plan" if not has_plan and solve(case.problem(problem.deadline)).outcomes[0].passes else None
+    return "plan" if not has_plan and solve(case.problem(deadline)).outcomes[0].passes else None
 
 
 def _curve(problem: Problem, own: Outcome) -> list[CurvePoint]:
     """From the most cautious down, since a plan that suits one gamma suits every lower one."""
-    query, points = problem.query.model_copy(update={"alternatives": 1}), []
+    single, points = replace(problem, settings=replace(problem.settings, alternatives=1)), []
     best: Outcome | None = None
-    for gamma in sorted({*CURVE_GAMMAS, problem.goal.gamma}, reverse=True):
-        goal = Goal(problem.goal.threshold, gamma)
-        outcome = own if goal == problem.goal else solve(replace(problem, query=query, goal=goal)).outcomes[0]
+    for gamma in sorted({*CURVE_GAMMAS, problem.constraints.goal.gamma}, reverse=True):
+        goal = Goal(problem.constraints.goal.threshold, gamma)
+        cautious = replace(single, constraints=replace(problem.constraints, goal=goal))
+        outcome = own if goal == problem.constraints.goal else solve(cautious).outcomes[0]
         if outcome.passes and (best is None or outcome.cost < best.cost):
             best = outcome
         point = CurvePoint(gamma=gamma)

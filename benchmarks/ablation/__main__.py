@@ -20,13 +20,14 @@ from models.search.actions import waiting
 from models.search.neighbours import neighbours
 from models.search.piecewise import evolution
 from models.search.problem import Problem
+from models.search.simulator import Simulator
 from models.search.smooth import beam
 from models.search.solve import solve
 
 # Each stage: the requests that use it, and what to replace so as to leave it out.
 STAGES: dict[str, tuple[str, list[tuple[Any, str, Any]]]] = {
     "exact solver": ("exact", [(exact, "solve", lambda *args, **options: None)]),
-    "smooth search": ("smooth", [(Problem, "is_smooth", property(lambda _: False))]),
+    "smooth search": ("smooth", [(Simulator, "is_smooth", property(lambda _: False))]),
     "smooth: more than one finalist": ("smooth", [(beam, "FINALISTS", 1)]),
     "smooth: more than one step on samples": ("smooth", [(beam, "ROUNDS", 1)]),
     "piecewise: start from the exact solver": (
@@ -57,7 +58,7 @@ def _without(stage: str | None) -> Iterator[None]:
 def _search_of(problem: Problem) -> str:
     if exact.solve(problem) is not None:
         return "exact"
-    return "smooth" if problem.is_smooth else "piecewise"
+    return "smooth" if problem.simulator.is_smooth else "piecewise"
 
 
 def run_case(name: str, count: int, cache: Path) -> dict[str, list[Array]]:

@@ -17,6 +17,7 @@ from models.model import complete
 from models.query import Query
 from models.recourse import pose
 from models.search.given import judge_given
+from models.spec.options import Options
 
 WITHSTAND = {"retraining": 0.8, "shortfall": 0.1, "confounding": 0.2}
 _DENIED = 0.25  # of a public book
@@ -75,7 +76,9 @@ class Trial:
         applicant = complete(self.model.blueprint, schema.encode(json.loads(given.to_json()))[0])
         problem = pose(self.model, Query(applicant=schema.decode(applicant), samples=100, seed=1))
         encoded = {schema.index(name, ""): value for name, value in actions.items()}
-        _, outcome = judge_given(problem, {node: schema[node].encode(v, "") for node, v in encoded.items()}, months)
+        _, outcome = judge_given(
+            problem, Options(), {node: schema[node].encode(v, "") for node, v in encoded.items()}, months
+        )
         rows = np.tile(applicant, (len(outcome.batch.h[0]), 1))
         for node, column in outcome.batch.columns.items():
             rows[:, node] = column[0] if not np.isnan(applicant[node]) else np.nan

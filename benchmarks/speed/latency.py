@@ -15,7 +15,7 @@ from benchmarks.speed.rig import Reply, ask_all, fit, stored
 from benchmarks.worlds import LOAN, wide
 from models.query import Query
 from models.recourse import find_recourse
-from models.search.problem import Problem
+from models.search.simulator import Simulator
 from models.search.smooth import beam as beam_search
 
 # The paper's optimiser and the exhaustive search are slow, so they see only each book's first few applicants.
@@ -130,7 +130,7 @@ def features_100(server: Server, run: Run) -> Result:
     panel = Panel(server, Book(wide(100, 30, run.seed), (run.seed,), 500), run.scaled(12, _FEW), run.scaled(_FEW))
     ours = panel.record(Series("features-100", "auto"), ask_all(server, panel.model_id, panel.people, 4))
     # One fitted threshold sends a request to the piecewise search, which would then be compared with itself.
-    with patch.object(Problem, "is_smooth", True), patch.multiple(beam_search, BRANCHES=10**9, FINALISTS=10**9):
+    with patch.object(Simulator, "is_smooth", True), patch.multiple(beam_search, BRANCHES=10**9, FINALISTS=10**9):
         queries = [Query(applicant=panel.people.applicant(row)) for row in range(run.scaled(6))]
         answers = [find_recourse(panel.model, query, DEADLINE_SECONDS) for query in queries]
     pairs = [(cost, answer.plans[0].cost) for cost, answer in zip(ours.costs, answers, strict=False) if answer.plans]

@@ -116,9 +116,12 @@ def _margins_with(problem: Problem, closest: Outcome, slot: int, tried: Array) -
 
 def _closed_features(problem: Problem) -> list[Binding]:
     found = []
-    for node in problem.model.blueprint.actionable:
-        feature = problem.model.schema[node]
-        if node not in problem.space.nodes and (cause := closed_by(feature, float(problem.applicant[node]))) != "time":
+    for node in problem.simulator.model.blueprint.actionable:
+        feature = problem.simulator.model.schema[node]
+        if (
+            node not in problem.space.nodes
+            and (cause := closed_by(feature, float(problem.simulator.applicant[node]))) != "time"
+        ):
             limit, reason = _CLOSED[cause]
             sentence = f"A plan cannot change your {spoken(feature)}, as {reason}."
             found.append(Binding(limit=limit, feature=feature.name, sentence=sentence))
@@ -127,7 +130,7 @@ def _closed_features(problem: Problem) -> list[Binding]:
 
 def _limits_and_rules(problem: Problem, closest: Outcome, strongest: Outcome) -> list[Binding]:
     found = []
-    for index, limit in enumerate(problem.limits, 1):
+    for index, limit in enumerate(problem.constraints.limits, 1):
         broken = bool(closest.margins[index] < 0)
         if broken or strongest.margins[index] < _TIGHT:
             if limit.rule is None:
@@ -142,10 +145,10 @@ def _limits_and_rules(problem: Problem, closest: Outcome, strongest: Outcome) ->
 
 def _budgets(problem: Problem, strongest: Outcome) -> list[Binding]:
     """The number of actions, and the deadline."""
-    found, query, space = [], problem.query, problem.space
-    if strongest.acted.sum() == query.max_actions < len(space):
-        sentence = f"A plan may act on no more than {query.max_actions} of the {len(space)} features open to it."
-        found.append(Binding(limit="max_actions", value=query.max_actions, sentence=sentence))
+    found, space = [], problem.space
+    if strongest.acted.sum() == space.max_actions < len(space):
+        sentence = f"A plan may act on no more than {space.max_actions} of the {len(space)} features open to it."
+        found.append(Binding(limit="max_actions", value=space.max_actions, sentence=sentence))
     if space.has_time and strongest.months == space.max_months:
         sentence = f"A plan may take no longer than {space.max_months} month{'s' * (space.max_months != 1)}."
         found.append(Binding(limit="within_months", value=space.max_months, sentence=sentence))
@@ -154,7 +157,7 @@ def _budgets(problem: Problem, strongest: Outcome) -> list[Binding]:
 
 def _caution(problem: Problem, closest: Outcome) -> list[Binding]:
     """What refuses a plan whose expected score passes."""
-    found, goal = [], problem.goal
+    found, goal = [], problem.constraints.goal
     if closest.mean >= goal.threshold and closest.margins[0] < 0:
         name, value = (
             ("gamma", goal.gamma) if goal.probability is None else ("min_success_probability", goal.probability)
@@ -162,7 +165,9 @@ def _caution(problem: Problem, closest: Outcome) -> list[Binding]:
         sentence = "The closest plan is expected to pass, but with less margin than your lender asks of a plan."
         found.append(Binding(limit=name, value=value, sentence=sentence))
     elif closest.margins[0] >= 0:
-        for condition, margin in zip(problem.conditions, closest.margins[1 + len(problem.limits) :], strict=True):
+        for condition, margin in zip(
+            problem.constraints.conditions, closest.margins[1 + len(problem.constraints.limits) :], strict=True
+        ):
             if margin < 0:
                 sentence = f"No plan that we found would also {_WITHSTANDS[condition.name]}."
                 found.append(Binding(limit="withstand", value=condition.name, sentence=sentence))

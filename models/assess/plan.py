@@ -21,7 +21,7 @@ from models.wording.sentences import (
 
 
 def plan_of(problem: Problem, outcome: Outcome) -> Plan:
-    model, applicant = problem.model, problem.applicant
+    model, applicant = problem.simulator.model, problem.simulator.applicant
     targets = [node for node, acted in zip(problem.space.nodes, outcome.acted, strict=True) if acted]
     effects, after = _effects(problem, outcome, targets)
     points = model.classifier.points(outcome.batch.h)
@@ -63,11 +63,11 @@ def _with_far_end(problem: Problem, outcome: Outcome, slot: int) -> Action:
 
 def _effects(problem: Problem, outcome: Outcome, targets: list[int]) -> tuple[list[Effect], Array]:
     """What the actions and the wait move, and the applicant `[d]` as they are then expected to be."""
-    model, after, effects = problem.model, problem.applicant.copy(), []
+    model, after, effects = problem.simulator.model, problem.simulator.applicant.copy(), []
     after[problem.space.nodes] = outcome.after
     ageing = [n for n in model.blueprint.ageing if model.schema[n].is_plain(after[n])] if outcome.months else []
     for node in sorted({*ageing, *model.graph.descendants([*targets, *ageing])}.difference(targets)):
-        feature, before = model.schema[node], float(problem.applicant[node])
+        feature, before = model.schema[node], float(problem.simulator.applicant[node])
         if node not in outcome.batch.columns:
             continue
         samples = outcome.batch.columns[node][0]

@@ -68,10 +68,10 @@ def _candidates(model: RecourseModel, rng: np.random.Generator) -> tuple[Array, 
     denied = people[h <= np.quantile(h, min(1.0, 2 * np.mean(h < model.classifier.threshold) + 0.05))]
     question, rows, costs = Question.model_construct(), [], []
     for applicant in rng.permutation(denied)[:_APPLICANTS]:
-        variables = variables_of(model.blueprint, applicant, question)
+        variables = variables_of(model, applicant, question)
         if not variables:
             continue
-        space = ActionSpace(variables, model.graph, model.blueprint.spec.norm, _MOST_ACTIONS)
+        space = ActionSpace(variables, model.blueprint, _MOST_ACTIONS)
         values = _random_actions(space, rng)
         after = np.tile(applicant, (_CANDIDATES, 1))
         for node, column in model.counterfactual(applicant, None, space.nodes, Draws(1))(

@@ -9,7 +9,7 @@ from models.search import exact, piecewise, smooth
 from models.search.actions import pack, waiting
 from models.search.outcome import Outcome, judge
 from models.search.problem import Problem
-from models.search.rounding import OUTWARD, PRECISION, grid_of, rounded
+from models.search.rounding import OUTWARD, PRECISION, rounded
 from models.search.verify import best_of, verified, verified_plans
 
 # A proved plan costs at most this share more than the optimum, whose values may have too many digits to read.
@@ -28,10 +28,10 @@ def optimise(problem: Problem) -> Result:
     optima, costs = pack(found.values, found.acted, found.months), problem.space.cost(found.values, found.months)
     most = costs * (1 + PROOF_TOLERANCE)
     plans = best_of(problem, [plan for each in zip(optima, most, strict=True) if (plan := _readable(problem, *each))])
-    if found.proved and not len(optima) and problem.is_smooth:
+    if found.proved and not len(optima) and problem.simulator.is_smooth:
         return Result([], smooth.search(problem).actions, True)
     # The solver knows nothing of the conditions, nor of alternatives that do more so as to wait less.
-    is_complete = len(plans) == problem.query.alternatives or (
+    is_complete = len(plans) == problem.settings.alternatives or (
         0 < len(plans) == len(optima) and not problem.space.has_time
     )
     result = Result(plans, optima) if found.proved and is_complete else _search(problem, optima, plans)
@@ -41,7 +41,7 @@ def optimise(problem: Problem) -> Result:
 
 def _search(problem: Problem, starts: Array, plans: list[Outcome]) -> Result:
     """`plans` are verified already."""
-    if problem.is_smooth:
+    if problem.simulator.is_smooth:
         candidates = smooth.search(problem)
         if plans := verified_plans(problem, candidates, plans):
             return Result(plans, starts)
@@ -63,10 +63,10 @@ def _readable(problem: Problem, optimum: Array, most: float) -> Outcome | None:
     if not (np.isfinite(optimum[:-1]) & (problem.space.step == 0)).any():
         outcome = judge(problem, optimum)
         return outcome if outcome.passes else None
-    if problem.is_smooth and (near := verified(problem, optimum)) and near.cost <= most:
+    if problem.simulator.is_smooth and (near := verified(problem, optimum)) and near.cost <= most:
         return near
     for precision in PRECISION * 0.1 ** np.arange(4):
-        outcome = judge(problem, rounded(grid_of(problem), optimum[None], OUTWARD, precision)[0][0])
+        outcome = judge(problem, rounded(problem.space.grid, optimum[None], OUTWARD, precision)[0][0])
         if outcome.passes and outcome.cost <= most:
             return outcome
     return None

@@ -4,17 +4,15 @@ import numpy as np
 
 from models.arrays import Array
 from models.search.actions import unpack
-from models.search.problem import Problem
-from models.search.rounding import grid_of
 from models.search.space import ActionSpace
 
 # Plans that lie closer together than this share of their cost are the same advice.
 DISTINCT = 0.25
 
 
-def penalised(problem: Problem, costs: Array | float, actions: Array) -> Array:
+def penalised(space: ActionSpace, costs: Array | float, actions: Array) -> Array:
     """The `costs` `[...]` of `actions` `[..., A + 1]`, with the penalty for each target."""
-    return costs * (1 + grid_of(problem).penalty * ((actions == actions).sum(-1) - 1))
+    return costs * (1 + space.penalty * ((actions == actions).sum(-1) - 1))
 
 
 def copies_of(space: ActionSpace, actions: Array, plan: Array) -> Array:
@@ -28,19 +26,19 @@ def copies_of(space: ActionSpace, actions: Array, plan: Array) -> Array:
     return padded | (space.length(efforts - own, (months - own_months) * space.wait_price) < DISTINCT * cost)
 
 
-def choose(problem: Problem, actions: Array, costs: Array) -> list[int]:
-    """As many of `actions` with a finite cost as the query asks for, best first."""
-    costs, chosen, most = penalised(problem, costs, actions), list[int](), problem.query.alternatives
+def choose(space: ActionSpace, actions: Array, costs: Array, most: int) -> list[int]:
+    """Up to `most` of `actions` with a finite cost, best first."""
+    costs, chosen = penalised(space, costs, actions), list[int]()
     while len(chosen) < most and costs.min(initial=np.inf) < np.inf:
         chosen.append(int(costs.argmin()))
         if len(chosen) < most:
-            costs[copies_of(problem.space, actions, actions[chosen[-1]])] = np.inf
+            costs[copies_of(space, actions, actions[chosen[-1]])] = np.inf
     return chosen
 
 
-def cost_to_beat(problem: Problem, actions: Array, costs: Array) -> float:
-    """What another action may cost and still be among the plans asked for."""
-    if problem.query.alternatives == 1:
+def cost_to_beat(space: ActionSpace, actions: Array, costs: Array, most: int) -> float:
+    """What another action may cost and still be among the `most` plans."""
+    if most == 1:
         return float(costs.min(initial=np.inf))
-    chosen = choose(problem, actions, costs)
-    return float(costs[chosen[-1]]) if len(chosen) == problem.query.alternatives else np.inf
+    chosen = choose(space, actions, costs, most)
+    return float(costs[chosen[-1]]) if len(chosen) == most else np.inf

@@ -7,7 +7,7 @@ from models.search.actions import unpack, waiting
 from models.search.neighbours import neighbours
 from models.search.outcome import Outcome, judge
 from models.search.problem import Problem
-from models.search.rounding import grid_of, rounded
+from models.search.rounding import rounded
 
 # An action is nearly the best if it gives up no more than this share of the best one's gain in the margin.
 NEARLY = 0.05
@@ -22,9 +22,9 @@ _TIMID = np.array([0.999, 0.997, 0.99, 0.97, 0.9, 0.75, 0.5])
 
 def closest(problem: Problem, candidates: Array) -> tuple[Outcome, Outcome]:
     """That action, and the strongest, which fresh samples may yet show to pass."""
-    grid = grid_of(problem)
+    grid = problem.space.grid
     actions, costs = rounded(grid, np.concatenate([waiting(problem.space), candidates[:COMPARED]]))
-    if problem.limits and len(actions) > 1:
+    if problem.constraints.limits and len(actions) > 1:
         timid = neighbours(grid, actions[1], _TIMID, actions)
         actions, costs = map(np.concatenate, zip((actions, costs), timid, strict=True))
     margins, broken = _score(problem, actions, costs)
@@ -48,6 +48,6 @@ def closest(problem: Problem, candidates: Array) -> tuple[Outcome, Outcome]:
 def _score(problem: Problem, actions: Array, costs: Array) -> tuple[Array, Array]:
     """The least margin in logits `[B]`, and by how much the limits and rules are broken `[B]`."""
     margins = problem.margins(problem.search_sampler(), *unpack(problem.space, actions))
-    limits = slice(1, 1 + len(problem.limits))
+    limits = slice(1, 1 + len(problem.constraints.limits))
     broken = np.where(costs < np.inf, -np.minimum(margins[:, limits], 0).sum(1), np.inf)
     return np.delete(margins, limits, axis=1).min(1), broken

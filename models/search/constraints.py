@@ -1,93 +1,53 @@
-"""Limits between features and the lender's rules, applied to the values that an action leads to."""
+"""What a plan must meet: the goal, each limit and rule, and any further conditions.
 
-from collections.abc import Mapping, Sequence
+Shapes: `B` candidate actions, `C` constraints, in that order.
+"""
+
 from dataclasses import dataclass
-from functools import lru_cache
+from typing import Protocol
 
 import numpy as np
 
-from models.arrays import Array, Tensor
-from models.compiled.assembler import Code
-from models.compiled.tracing import trace
-from models.model import RecourseModel
-from models.schema.derived import amounts
-from models.schema.formula import Inequality
-from models.schema.rules import Rule
+from models.arrays import Array
+from models.search.goal import Goal
+from models.search.limits import Limit
+from models.search.sampler import Batch
+from models.search.simulator import Simulator
+from models.search.space import ActionSpace
 
-_BROKEN = -1e3
-_parse = lru_cache(maxsize=1024)(Inequality)
+# Logits for each standard deviation by which a limit is broken: more than breaking it would gain.
+_LIMIT_PENALTY = 10.0
+
+
+class Condition(Protocol):
+    """A further constraint on a plan, such as one of `withstand`."""
+
+    @property
+    def name(self) -> str: ...
+
+    def margin(self, simulator: Simulator, space: ActionSpace, batch: Batch) -> Array:
+        """`[B]`, roughly in logits: at least 0 where the condition is met."""
 
 
 @dataclass(frozen=True)
-class Limit:
-    """An entry of `limits`, which plans keep, or a rule, which approval itself needs."""
+class Constraints:
+    goal: Goal
+    limits: list[Limit]
+    conditions: tuple[Condition, ...] = ()
 
-    source: Inequality | Rule
-    nodes: dict[str, int]
-    applicant: Array
-    spread: float = 1.0  # of its slack among the training rows, which makes limits comparable
+    def __len__(self) -> int:
+        return 1 + len(self.limits) + len(self.conditions)
 
-    @property
-    def text(self) -> str:
-        return self.source.text
+    def least_logits(self, margins: Array) -> Array:
+        """`[B, C]` to `[B]`: the least margin of the goal and the conditions."""
+        if not self.conditions:
+            return margins[:, 0]
+        return np.minimum(margins[:, 0], margins[:, 1 + len(self.limits) :].min(1))
 
-    @property
-    def rule(self) -> Rule | None:
-        return self.source if isinstance(self.source, Rule) else None
-
-    def slack(self, columns: Mapping[int, Tensor]) -> Tensor:
-        """The room left in each sample, broadcastable to `[B, S]`, in NumPy or torch. NaN where it is undefined."""
-        # A rule is not judged on values that were sampled in place of an unknown one.
-        values = {
-            node: columns[node]
-            if node in columns and not np.isnan(self.applicant[node])
-            else self.applicant[node : node + 1, None]
-            for node in self.nodes.values()
-        }
-        if isinstance(self.source, Rule):
-            return self.source.slack(values)
-        slack = self.source.slack({name: values[node] for name, node in self.nodes.items()}) / self.spread
-        return slack - 1e-12 if self.source.strict else slack
-
-    def defined_slack(self, columns: Mapping[int, Tensor]) -> Tensor:
-        """`slack`, where a side without a value breaks the limit."""
-        slack = self.slack(columns)
-        return np.where(np.isnan(slack), _BROKEN, slack)
-
-    @property
-    def is_broken(self) -> bool:
-        """By the applicant as they stand."""
-        return bool(self.defined_slack({}).min() < 0)
-
-
-def limits_code(limits: Sequence[Limit]) -> Code | None:
-    """The `defined_slack` of each, for the compiled pass."""
-    return _traced(tuple((limit.source, tuple(limit.nodes.items()), limit.spread) for limit in limits))
-
-
-@lru_cache(maxsize=64)
-def _traced(limits: tuple[tuple[Inequality | Rule, tuple[tuple[str, int], ...], float], ...]) -> Code | None:
-    read = sorted({node for _, nodes, _ in limits for _, node in nodes})
-    known = np.zeros(max(read, default=0) + 1)
-    own = [Limit(source, dict(nodes), known, spread) for source, nodes, spread in limits]
-    return trace(lambda columns: [limit.defined_slack(columns) for limit in own], read)
-
-
-def limits_of(model: RecourseModel, applicant: Array, own: Sequence[str]) -> tuple[list[Limit], list[str]]:
-    """The model's limits, the request's `own`, then the rules; and a warning for each limit that cannot be checked."""
-    schema, limits, warnings = model.schema, [], []
-    for text in dict.fromkeys([*model.blueprint.spec.limits, *own]):
-        inequality = _parse(text)
-        nodes = {name: schema.index(name, "limits") for name in inequality.names}
-        if unknown := [name for name, node in nodes.items() if np.isnan(applicant[node])]:
-            warnings.append(f"The limit '{text}' could not be checked, as '{unknown[0]}' is unknown.")
-        elif coded := [name for name, node in nodes.items() if applicant[node] in schema[node].special]:
-            warnings.append(f"The limit '{text}' could not be checked, as '{coded[0]}' is a special code.")
-        else:
-            rows = {name: amounts(schema[node], model.sample[:200, node]) for name, node in nodes.items()}
-            slack = np.atleast_1d(inequality.slack(rows))
-            known = slack[~np.isnan(slack)]
-            limits.append(Limit(inequality, nodes, applicant, (float(known.std()) if len(known) else 0.0) or 1.0))
-    for rule in model.blueprint.rules:
-        limits.append(Limit(rule, {schema.names[node]: node for node in rule.nodes}, applicant))
-    return limits, warnings
+    def overall(self, margins: Array) -> Array:
+        """`[B, C]` to `[B]`: the least margin in logits, pushed below 0 by any limit that is broken."""
+        least = self.least_logits(margins)
+        if not self.limits:
+            return least
+        broken = np.minimum(margins[:, 1 : 1 + len(self.limits)], 0).sum(1)
+        return np.where(broken < 0, np.minimum(least, 0) + _LIMIT_PENALTY * broken, least)

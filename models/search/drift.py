@@ -25,7 +25,7 @@ class Drift:
         ]
         self.is_active = bool(ageing)
         self.targets = list(dict.fromkeys([*space.nodes, *ageing, *protected]))
-        self._count = len(space)
+        self.variables, self._count = space.nodes, len(space)
         # The slots of features that both drift and respond to actions.
         self.responsive: list[int] = []
         if not ageing:

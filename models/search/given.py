@@ -1,7 +1,6 @@
 """Scores actions that a caller chose, whether or not a search would offer them."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,25 +8,28 @@ from models.search.outcome import Outcome, judge
 from models.search.problem import Problem
 from models.search.space import ActionSpace, Wait
 from models.search.variables import open_variables
+from models.spec.options import Options
 from models.spec.types import MAX_MONTHS
 
 
-def judge_given(problem: Problem, actions: Mapping[int, float], months: int | None = None) -> tuple[Problem, Outcome]:
+def judge_given(
+    problem: Problem, options: Options, actions: Mapping[int, float], months: int | None = None
+) -> tuple[Problem, Outcome]:
     """`actions` are encoded values on the day, by feature. Without `months`, the day is as soon as each pace allows.
 
     Also gives the problem that the outcome belongs to, whose variables are just those of `actions`.
     """
-    blueprint, nodes = problem.model.blueprint, sorted(actions)
-    variables = open_variables(blueprint, problem.applicant, problem.query, nodes)
+    blueprint, nodes = problem.simulator.model.blueprint, sorted(actions)
+    variables = open_variables(blueprint, problem.simulator.applicant, options, nodes)
     wait = None
     if problem.space.has_time or any(np.isfinite(variable.pace) for variable in variables):
         wait = Wait(MAX_MONTHS, blueprint.spec.wait_weight / 12, blueprint.ageing)
-    space = ActionSpace(variables, blueprint.graph, blueprint.spec.norm, len(nodes), wait)
-    given = replace(problem, space=space)
+    space = ActionSpace(variables, blueprint, len(nodes), wait)
+    given = problem.within(space)
 
     # [months, A]: what the actions themselves must reach, once each variable's own drift is taken off.
     every = np.arange(space.max_months + 1)
-    rest = given.drift.after(np.tile(space.before, (len(every), 1)), every)
+    rest = given.simulator.drift.after(np.tile(space.before, (len(every), 1)), every)
     targets = np.array([actions[node] for node in nodes], float)
     values = np.where(targets == rest, space.before, targets - (rest - space.before))
     if months is None or wait is None:

@@ -6,7 +6,8 @@ import numpy as np
 
 from models.arrays import Array
 from models.compiled.jit import helper, kernel
-from models.search.rounding import INWARD, NEAREST, OUTWARD, PAST_SPLIT, PRECISION, Grid, cost_of, round_all, term_of
+from models.search.grid import Grid, cost_of, term_of
+from models.search.rounding import INWARD, NEAREST, OUTWARD, PAST_SPLIT, PRECISION, round_all
 
 
 def neighbours(grid: Grid, action: Array, factors: Array, known: Array, trades: bool = False) -> tuple[Array, Array]:
@@ -64,7 +65,10 @@ def rescale(grid: Grid, action: Array, moving: Array, budget: float) -> None:
     """Multiplies the `moving` `[A + 1]` changes, other than switches of category, so that the whole costs `budget`."""
     left, total = budget * budget if grid.power == 2 else budget, 0.0
     for slot in range(len(action)):
-        term, moves = term_of(grid, action, slot), moving[slot] and not grid.variables[slot].is_category
+        term, moves = (
+            term_of(grid.variables[slot], action[slot], grid.power),
+            moving[slot] and not grid.variables[slot].is_category,
+        )
         left, total = left - term * (not moves), total + term * moves
     ratio = max(left, 0.0) / max(total, 1e-100)
     for slot in range(len(action)):

@@ -7,11 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from models.arrays import Array
-from models.query import MAX_SAMPLES, Question
 from models.search.actions import unpack
 from models.search.goal import moments
-from models.search.problem import FRESH, Problem
+from models.search.problem import Problem
 from models.search.sampler import Batch
+from models.search.simulator import FRESH
+from models.spec.options import MAX_SAMPLES
 
 _SAMPLES = 1024
 
@@ -40,29 +41,30 @@ class Outcome:
         return self.batch.success_probability()
 
 
-def sample_count(question: Question) -> int:
-    """Even, and enough to tell whether `min_success_probability` is met."""
-    failures = 1 - (question.min_success_probability or 0)
-    count = max(question.samples, 1 / failures) if question.samples else max(_SAMPLES, 20 / failures)
+def sample_count(asked: int | None, probability: float | None) -> int:
+    """Even, and enough to tell whether the chance `probability` is met."""
+    failures = 1 - (probability or 0)
+    count = max(asked, 1 / failures) if asked else max(_SAMPLES, 20 / failures)
     return min(2 * math.ceil(count / 2), MAX_SAMPLES)
 
 
 def judge(problem: Problem, action: Array) -> Outcome:
     ((values,), (acted,), _), months = unpack(problem.space, action[None]), int(action[-1])
-    batch = problem.sampler(sample_count(problem.query), stream=FRESH).run(values[None], acted[None], months)
+    size = sample_count(problem.settings.samples, problem.constraints.goal.probability)
+    batch = problem.sampler(size, stream=FRESH).run(values[None], acted[None], months)
     mean, std = moments(batch.h[0])
-    lcb, margins = float(mean - problem.goal.gamma * std), problem.margins_of(batch)[0]
+    lcb, margins = float(mean - problem.constraints.goal.gamma * std), problem.margins_of(batch)[0]
     return Outcome(
         action=action,
         values=values,
         acted=acted,
         months=months,
-        after=problem.drift.after(values, months),
+        after=problem.simulator.drift.after(values, months),
         cost=float(problem.space.cost(values, months)),
         batch=batch,
         mean=float(mean),
         std=float(std),
         lcb=lcb,
         margins=margins,
-        passes=lcb >= problem.goal.threshold and bool(margins.min() >= 0),
+        passes=lcb >= problem.constraints.goal.threshold and bool(margins.min() >= 0),
     )

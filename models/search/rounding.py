@@ -4,75 +4,18 @@ Shapes: `B` actions, `A` variables. To the kernels the wait is one more variable
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from models.arrays import Array
 from models.compiled.jit import helper, kernel
-from models.search.problem import Problem
-from models.search.variables import Variable
+from models.search.grid import Grid, cost_of
 
 # How a value is rounded. The last two first draw it back to the last of the classifier's splits that it crosses.
 # Whether a split's own value lies beyond it depends on the classifier, so a search tries both.
 NEAREST, INWARD, OUTWARD, ONTO_SPLIT, PAST_SPLIT = range(5)
 # The last digit of a continuous value is worth at most this share of the plan's cost.
 PRECISION = 0.002
-# One more thing to do must save at least this share of the cost, by the spec's `effort`.
-ACTION_PENALTY = {"range": 0.002, "typical": 0.01}
-# float32 and float64 may disagree on a value this close to a tree's split, relatively.
-_SPLIT_MARGIN = 1e-6
-
-_VARIABLE = np.dtype(
-    [(name, float) for name in ("before", "low", "high", "origin", "price", "pace", "range", "unit", "digits")]
-    + [(name, np.int64) for name in ("has_step", "is_number", "is_category", "holdable", "redraws", "start", "end")]
-)
-
-
-class Grid(NamedTuple):
-    """An action space, as kernels read it."""
-
-    variables: Array  # [A + 1] records. `unit` is the step, or else the coarsest power of ten
-    causes: Array  # [A + 1, A + 1] whether the first would move the second
-    splits: Array  # each variable's lie from its `start` to its `end`
-    barred: Array  # [n, 3] a variable, a value on its step that no plan may name, and the one to name instead
-    split_margin: float
-    power: int  # of the norm
-    max_actions: int
-    penalty: float
-    ages: bool
-
-
-def grid_of(problem: Problem) -> Grid:
-    if "grid" not in problem.memo:
-        space, model, records, splits = problem.space, problem.model, list[tuple[float, ...]](), [np.empty(0)]
-        redrawn = {n for n, (_, noise) in model.causal(problem.query.method).mechanisms.items() if noise == "redrawn"}
-        end = 0
-        for v, extent in zip(space.variables, space.range.tolist(), strict=True):
-            splits.append(model.classifier.splits(v.node) if v.choices is None else splits[0])
-            unit = v.step or 10.0 ** math.floor(math.log10(0.01 * extent))
-            # Sums of decimals leave noise in the last bits, so values keep 13 digits of the variable's own size.
-            digits = 10.0 ** min(max(12 - math.floor(math.log10(abs(v.before) + extent + v.step)), 0), 22)
-            redraws = bool(redrawn) and v.choices is None and not redrawn.isdisjoint(model.graph.descendants([v.node]))
-            kind = v.step > 0, v.choices is None, v.feature.type == "categorical", v.holdable, redraws
-            start, end = end, end + len(splits[-1])
-            records.append(
-                (v.before, *_readable_ends(v), v.origin, v.price, v.pace, extent, unit, digits, *kind, start, end)
-            )
-        records.append((0, 0, space.max_months, 0, space.wait_price or 1, np.inf, 1, 1, 1, True, 0, 0, 0, 0, 0, 0))
-        barred = [(slot, *pair) for slot, variable in enumerate(space.variables) for pair in _barred(variable)]
-        problem.memo["grid"] = Grid(
-            np.array(records, _VARIABLE),
-            space.causes,
-            np.concatenate(splits),
-            np.array(barred, float).reshape(-1, 3),
-            0.0 if model.blueprint.spec.classifier.kind == "scorecard" else _SPLIT_MARGIN,
-            space.power,
-            space.max_actions,
-            ACTION_PENALTY[model.blueprint.spec.effort],
-            space.ages,
-        )
-    return problem.memo["grid"]
 
 
 def rounded(grid: Grid, actions: Array, mode: int = NEAREST, precision: float = PRECISION) -> tuple[Array, Array]:
@@ -95,23 +38,6 @@ def round_all(grid: Grid, actions: Array, modes: Array, precision: float, known:
         is_wanted = size <= grid.max_actions and _is_new(grid, actions[row], seen)
         costs[row] = cost_of(grid, actions[row]) * (1 + grid.penalty * size) if is_wanted else np.inf
     return costs
-
-
-@helper
-def term_of(grid: Grid, action: Array, slot: int) -> float:
-    """What one variable adds to the cost to the power of the norm."""
-    own = grid.variables[slot]
-    change = 0.0 if math.isnan(action[slot]) else abs(action[slot] - own.before)
-    effort = own.price * (min(change, 1.0) if own.is_category else change)
-    return effort * effort if grid.power == 2 else effort
-
-
-@helper
-def cost_of(grid: Grid, action: Array) -> float:
-    total = 0.0
-    for slot in range(len(action)):
-        total += term_of(grid, action, slot)
-    return math.sqrt(total) if grid.power == 2 else total
 
 
 @helper
@@ -187,32 +113,3 @@ def _is_new(grid: Grid, action: Array, seen: Array) -> bool:
         at = (at + 1) % len(seen)
     is_new, seen[at] = seen[at] == 0, key
     return is_new
-
-
-def _readable_ends(variable: Variable) -> tuple[float, float]:
-    """The end of a training range has many digits and no meaning, so it is rounded inwards."""
-    low, high, width = variable.low, variable.high, variable.feature.high - variable.feature.low
-    if variable.step or not width:
-        return low, high
-    decimals = 4 - math.floor(math.log10(width))
-    half = 0.4999 * 10.0**-decimals
-    if variable.ends[0] == "range" and low < variable.before:
-        low = min(round(low + half, decimals), variable.before, high)
-    if variable.ends[1] == "range" and high > variable.before:
-        high = max(round(high - half, decimals), variable.before, low)
-    return max(low, variable.low), min(high, variable.high)
-
-
-def _barred(variable: Variable) -> list[tuple[float, float]]:
-    """Each level that is not allowed, and each special code, with the nearest value that is: further out, if it can."""
-    if variable.choices is not None:
-        levels = sorted({variable.before, *range(int(variable.low), int(variable.high))} - {*variable.choices.tolist()})
-        return [(level, variable.choices[np.abs(variable.choices - level).argmin()]) for level in levels]
-    codes, found = {*variable.feature.special, *variable.feature.suspects}, list[tuple[float, float]]()
-    for code in codes:
-        if variable.low <= code <= variable.high:
-            unit = variable.step or 10.0 ** math.floor(math.log10(1e-3 * variable.feature.scale))
-            away = math.copysign(unit, code - variable.before)
-            near = (code + way * count * away for way in (1, -1) for count in range(1, len(codes) + 1))
-            found.append((code, next(filter(variable.offers, near), variable.before)))
-    return found

@@ -16,9 +16,9 @@ from models.compiled.margins import margins_of
 from models.compiled.sampling import Scoring
 from models.compiled.walk import NO_TREES
 from models.scm.counterfactual import Columns, Counterfactual
-from models.search.constraints import Limit, limits_code
 from models.search.drift import Drift
 from models.search.goal import Goal
+from models.search.limits import Limit, limits_code
 
 
 class DeadlineError(Exception):

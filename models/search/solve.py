@@ -21,7 +21,7 @@ def solve(problem: Problem) -> Solution:
     if not len(problem.space) and not problem.space.ages:
         standing = judge(problem, waiting(problem.space)[0])
         return Solution([standing], True, standing)
-    if problem.query.optimizer == "auto":
+    if problem.settings.optimizer == "auto":
         plans, nearest, proved = auto.optimise(problem)
     else:
         candidates = optimise_each_month(problem)

@@ -13,16 +13,19 @@ from itertools import combinations
 
 import numpy as np
 
-from models.arrays import Array, Tensor, namespace
-from models.query import Question
+from models.arrays import Array, Tensor
 from models.schema.blueprint import Blueprint
-from models.schema.graph import CausalGraph
+from models.search.grid import VARIABLE, Grid, efforts_of
 from models.search.variables import Variable, tidy
-from models.spec import Norm
+from models.spec.options import Options
 
 DEFAULT_MONTHS = 24
 # A search tries every month up to this many, and thins out the later ones of a longer deadline.
 _MOST_WAITS = 60
+# One more thing to do must save at least this share of the cost, by the spec's `effort`.
+ACTION_PENALTY = {"range": 0.002, "typical": 0.01}
+# float32 and float64 may disagree on a value this close to a tree's split, relatively.
+_SPLIT_MARGIN = 1e-6
 
 
 @dataclass(frozen=True)
@@ -37,9 +40,11 @@ class Wait:
 
 class ActionSpace:
     def __init__(
-        self, variables: Sequence[Variable], graph: CausalGraph, norm: Norm, max_actions: int, wait: Wait | None = None
+        self, variables: Sequence[Variable], blueprint: Blueprint, max_actions: int, wait: Wait | None = None
     ) -> None:
-        self.variables, self.norm, self.wait, self._graph = tuple(variables), norm, wait, graph
+        graph, norm = blueprint.graph, blueprint.spec.norm
+        self.variables, self.norm, self.wait, self._blueprint = tuple(variables), norm, wait, blueprint
+        self.penalty = ACTION_PENALTY[blueprint.spec.effort]
         self.max_actions = min(max_actions, len(variables))
         self.max_months, self.wait_price = (wait.max_months, wait.price) if wait else (0, 0.0)
         self.ages = bool(wait and wait.ageing and wait.max_months)  # whether waiting changes anything by itself
@@ -52,7 +57,7 @@ class ActionSpace:
         self.numeric = np.array([variable.choices is None for variable in variables], bool)
         self.categorical = np.array([variable.feature.type == "categorical" for variable in variables], bool)
         self.holdable = np.array([variable.holdable for variable in variables], bool)
-        self._switches, self._ones = bool(self.categorical.any()), np.ones(len(variables))
+        self._ones = np.ones(len(variables))
         below = [
             {*graph.descendants(nodes)} for nodes in (*([node] for node in self.nodes), wait.ageing if wait else ())
         ]
@@ -79,7 +84,7 @@ class ActionSpace:
         """What each `pace` leaves within `months`. It lacks the variables that have no value left to choose."""
         narrowed = [variable for variable in (_within(each, months) for each in self.variables) if variable]
         wait = self.wait and replace(self.wait, max_months=months)
-        return ActionSpace(narrowed, self._graph, self.norm, self.max_actions, wait)
+        return ActionSpace(narrowed, self._blueprint, self.max_actions, wait)
 
     def months_needed(self, values: Array) -> Array:
         """`[...]`: the fewest whole months in which each `pace` allows the actions `[..., A]`."""
@@ -88,15 +93,36 @@ class ActionSpace:
         needed = np.abs(values - self.before) / np.maximum(self.pace, 1e-300)
         return np.ceil(np.minimum(needed.max(-1, initial=0), 1e6) - 1e-9).astype(int)
 
-    def efforts(self, values: Tensor) -> Tensor:
+    @cached_property
+    def grid(self) -> Grid:
+        records, end = list[tuple[float, ...]](), 0
+        for v, extent in zip(self.variables, self.range.tolist(), strict=True):
+            unit = v.step or 10.0 ** math.floor(math.log10(0.01 * extent))
+            # Sums of decimals leave noise in the last bits, so values keep 13 digits of the variable's own size.
+            digits = 10.0 ** min(max(12 - math.floor(math.log10(abs(v.before) + extent + v.step)), 0), 22)
+            kind = v.step > 0, v.choices is None, v.feature.type == "categorical", v.holdable, v.redraws
+            start, end = end, end + len(v.splits)
+            records.append(
+                (v.before, *v.readable_ends(), v.origin, v.price, v.pace, extent, unit, digits, *kind, start, end)
+            )
+        records.append((0, 0, self.max_months, 0, self.wait_price or 1, np.inf, 1, 1, 1, True, 0, 0, 0, 0, 0, 0))
+        barred = [(slot, *pair) for slot, variable in enumerate(self.variables) for pair in variable.barred()]
+        return Grid(
+            np.array(records, VARIABLE),
+            self.causes,
+            np.concatenate([np.empty(0), *(variable.splits for variable in self.variables)]),
+            np.array(barred, float).reshape(-1, 3),
+            0.0 if self._blueprint.spec.classifier.kind == "scorecard" else _SPLIT_MARGIN,
+            self.power,
+            self.max_actions,
+            self.penalty,
+            self.ages,
+        )
+
+    def efforts(self, values: Array) -> Array:
         """The signed cost `[..., A]` of each variable's change."""
-        if type(values) is np.ndarray and not self._switches:
-            return (values - self.before) * self.price
-        xp = namespace(values)
-        change = values - xp.asarray(self.before)
-        if self._switches:
-            change = xp.where(xp.asarray(self.categorical), xp.abs(xp.sign(change)), change)
-        return change * xp.asarray(self.price)
+        rows = np.array(values, float, order="C").reshape(math.prod(values.shape[:-1]), len(self))
+        return efforts_of(self.grid.variables, rows).reshape(values.shape)
 
     def length(self, efforts: Array, wait: Array | float = 0.0) -> Array:
         """The norm `[...]` of `efforts` `[..., A]` together with the effort of waiting."""
@@ -126,14 +152,14 @@ class ActionSpace:
                     yield acted
 
 
-def action_space(blueprint: Blueprint, variables: Sequence[Variable], question: Question) -> ActionSpace:
+def action_space(blueprint: Blueprint, variables: Sequence[Variable], question: Options) -> ActionSpace:
     """The space of a request. It has time where the model does, or where the request gives a variable a `pace`."""
     wait = None
     if blueprint.has_time or any(math.isfinite(variable.pace) for variable in variables):
         months = DEFAULT_MONTHS if question.within_months is None else question.within_months
         wait = Wait(months, blueprint.spec.wait_weight / 12, blueprint.ageing, tuple(variables))
         variables = [variable for variable in (_within(each, months) for each in variables) if variable]
-    return ActionSpace(variables, blueprint.graph, blueprint.spec.norm, question.max_actions, wait)
+    return ActionSpace(variables, blueprint, question.max_actions, wait)
 
 
 def _within(variable: Variable, months: int) -> Variable | None:

@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 
 from models.arrays import Array
-from models.query import Constraint, Question, by_feature
+from models.model import RecourseModel
+from models.query import by_feature
 from models.schema.blueprint import Blueprint
 from models.schema.features import Feature
 from models.search.typical import round_step, typical_ends
+from models.spec.options import Constraint, Options
 from models.spec.types import share_of
 
 _UNCONSTRAINED = Constraint()
@@ -35,6 +37,8 @@ class Variable:
     holdable: bool
     ends: tuple[str, str]  # the limits that set `low` and `high`
     pace: float = math.inf  # the largest change in a month
+    splits: Array = field(default_factory=lambda: np.empty(0))  # sorted values at which the classifier jumps
+    redraws: bool = False  # any action on it has some descendant's noise drawn anew
 
     def offers(self, value: float) -> bool:
         """Whether an action may choose `value`."""
@@ -44,9 +48,37 @@ class Variable:
         on_grid = abs(steps - round(steps)) < 1e-6 and value not in (*self.feature.special, *self.feature.suspects)
         return self.low <= value <= self.high and (value == self.before or on_grid)
 
+    def readable_ends(self) -> tuple[float, float]:
+        """The end of a training range has many digits and no meaning, so it is rounded inwards."""
+        low, high, width = self.low, self.high, self.feature.high - self.feature.low
+        if self.step or not width:
+            return low, high
+        decimals = 4 - math.floor(math.log10(width))
+        half = 0.4999 * 10.0**-decimals
+        if self.ends[0] == "range" and low < self.before:
+            low = min(round(low + half, decimals), self.before, high)
+        if self.ends[1] == "range" and high > self.before:
+            high = max(round(high - half, decimals), self.before, low)
+        return max(low, self.low), min(high, self.high)
 
-def variables_of(blueprint: Blueprint, applicant: Array, question: Question) -> tuple[Variable, ...]:
-    schema = blueprint.schema
+    def barred(self) -> list[tuple[float, float]]:
+        """Each level that is not allowed, and each special code, with the nearest that is: further out if it can."""
+        if self.choices is not None:
+            levels = sorted({self.before, *range(int(self.low), int(self.high))} - {*self.choices.tolist()})
+            return [(level, self.choices[np.abs(self.choices - level).argmin()]) for level in levels]
+        codes, found = {*self.feature.special, *self.feature.suspects}, list[tuple[float, float]]()
+        for code in codes:
+            if self.low <= code <= self.high:
+                unit = self.step or 10.0 ** math.floor(math.log10(1e-3 * self.feature.scale))
+                away = math.copysign(unit, code - self.before)
+                near = (code + way * count * away for way in (1, -1) for count in range(1, len(codes) + 1))
+                found.append((code, next(filter(self.offers, near), self.before)))
+        return found
+
+
+def variables_of(model: RecourseModel, applicant: Array, question: Options) -> tuple[Variable, ...]:
+    blueprint, schema, mechanisms = model.blueprint, model.schema, model.causal(question.method).mechanisms
+    redrawn = {node for node, (_, noise) in mechanisms.items() if noise == "redrawn"}
     constraints = by_feature(schema, question.constraints, "constraints")
     weights = by_feature(schema, question.weights, "weights")
     variables, is_typical = [], blueprint.spec.effort == "typical"
@@ -54,6 +86,9 @@ def variables_of(blueprint: Blueprint, applicant: Array, question: Question) -> 
         feature, before, own = schema[node], float(applicant[node]), constraints.get(node, _UNCONSTRAINED)
         if own.actionable is not False and closed_by(feature, before) is None:
             variable = _variable(node, feature, before, own, _price(feature, weights.get(node)), is_typical)
+            if variable is not None and variable.choices is None:
+                redraws = bool(redrawn) and not redrawn.isdisjoint(model.graph.descendants([node]))
+                variable = replace(variable, splits=model.classifier.splits(node), redraws=redraws)
             if variable is not None:
                 variables.append(variable)
     return tuple(variables)
@@ -70,7 +105,7 @@ def closed_by(feature: Feature, before: float) -> Literal["unknown", "code", "un
     return "time" if feature.spec.per_month and not feature.spec.pace else None
 
 
-def open_variables(blueprint: Blueprint, applicant: Array, question: Question, nodes: Sequence[int]) -> list[Variable]:
+def open_variables(blueprint: Blueprint, applicant: Array, question: Options, nodes: Sequence[int]) -> list[Variable]:
     """Variables without limits, for actions that are given rather than sought."""
     weights, variables = by_feature(blueprint.schema, question.weights, "weights"), []
     constraints = by_feature(blueprint.schema, question.constraints, "constraints")
@@ -163,11 +198,7 @@ def _ends(
             highs.append((max(tidy(before + change), before), "max_change"))
         if limits.direction in ("increase", "decrease"):
             (lows if limits.direction == "increase" else highs).append((before, "direction"))
-    if is_typical and feature.bulk:
-        (least, most), name = typical_ends(feature, before), "typical"
-    else:
-        least, most = feature.extent if feature.suspects and feature.extent else (feature.low, feature.high)
-        least, most, name = min(least, before), max(most, before), "range"
+    least, most, name = default_ends(feature, before, is_typical)
     if feature.spec.min is None:
         lows.append((least, name))
     if feature.spec.max is None:
@@ -175,43 +206,9 @@ def _ends(
     return max(lows, key=lambda end: end[0]), min(highs, key=lambda end: end[0])
 
 
-def unused_constraints(blueprint: Blueprint, question: Question) -> list[str]:
-    """Warnings for constraints that have no effect, so that none is ignored silently."""
-    warnings = []
-    for node, own in by_feature(blueprint.schema, question.constraints, "constraints").items():
-        feature = blueprint.schema[node]
-        if not feature.spec.actionable:
-            if own.model_dump(exclude_none=True).keys() - {"actionable", "holdable"}:
-                warnings.append(
-                    f"constraints.{feature.name} limits actions, and '{feature.name}' is not actionable. "
-                    "To bound a value that moves downstream, use `limits`."
-                )
-        elif wider := _wider_fields(feature, own):
-            warnings.append(
-                f"constraints.{feature.name} is wider than the model's limits in {' and '.join(wider)}, "
-                "so the model's still apply."
-            )
-    return warnings
-
-
-def _wider_fields(feature: Feature, own: Constraint) -> list[str]:
-    spec = feature.spec
-    low = feature.low if spec.min is None else feature.encode(spec.min, "min")
-    high = feature.high if spec.max is None else feature.encode(spec.max, "max")
-    permitted = {feature.encode(value, "allowed") for value in spec.allowed or feature.levels}
-    wider = {
-        "min": own.min is not None and feature.encode(own.min, "min") < low,
-        "max": own.max is not None and feature.encode(own.max, "max") > high,
-        "max_change": _is_wider(own.max_change, spec.max_change),
-        "pace": _is_wider(own.pace, spec.pace),
-        "direction": own.direction == "any" != spec.direction,
-        "allowed": any(feature.encode(value, "allowed") not in permitted for value in own.allowed or ()),
-    }
-    return [f"`{field}`" for field, is_wider in wider.items() if is_wider]
-
-
-def _is_wider(own: float | str | None, model: float | str | None) -> bool:
-    """A number and a share do not compare."""
-    if isinstance(own, str) and isinstance(model, str):
-        return share_of(own) > share_of(model)
-    return isinstance(own, float) and isinstance(model, float) and own > model
+def default_ends(feature: Feature, before: float, is_typical: bool) -> tuple[float, float, str]:
+    """The bounds that apply where the spec gives no `min` or `max`, and their name."""
+    if is_typical and feature.bulk:
+        return *typical_ends(feature, before), "typical"
+    least, most = feature.extent if feature.suspects and feature.extent else (feature.low, feature.high)
+    return min(least, before), max(most, before), "range"

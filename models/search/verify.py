@@ -16,7 +16,7 @@ from models.search.choice import choose, copies_of, penalised
 from models.search.neighbours import neighbours
 from models.search.outcome import Outcome, judge
 from models.search.problem import Problem
-from models.search.rounding import PRECISION, grid_of, rounded
+from models.search.rounding import PRECISION, rounded
 from models.search.smooth.linear import step
 
 ATTEMPTS, TRIES = 4, 6  # candidates for each plan, and scorings on fresh samples for each candidate
@@ -31,11 +31,11 @@ AROUND = np.array([0.9999, 1.0001, 1.002])  # a root, so that each value is roun
 
 def verified_plans(problem: Problem, candidates: Candidates, plans: Sequence[Outcome] = ()) -> list[Outcome]:
     """Really different actions that pass, cheapest first. `plans` are verified already."""
-    wanted, actions, passed, chosen = problem.query.alternatives, candidates.actions, list(plans), list(plans)
-    costs = penalised(problem, candidates.costs, actions)
+    wanted, actions, passed, chosen = problem.settings.alternatives, candidates.actions, list(plans), list(plans)
+    costs = penalised(problem.space, candidates.costs, actions)
     for _ in range(ATTEMPTS * wanted):
         for position, plan in enumerate(chosen, 1):
-            beaten = costs > (1 - CANDIDATE_SAVING) * penalised(problem, plan.cost, plan.action)
+            beaten = costs > (1 - CANDIDATE_SAVING) * penalised(problem.space, plan.cost, plan.action)
             costs[beaten & copies_of(problem.space, actions, plan.action) if position < wanted else beaten] = np.inf
         if not len(costs) or costs[index := int(costs.argmin())] == np.inf:
             break
@@ -47,16 +47,17 @@ def verified_plans(problem: Problem, candidates: Candidates, plans: Sequence[Out
 
 
 def best_of(problem: Problem, plans: list[Outcome]) -> list[Outcome]:
-    """As many different `plans` as the query asks for, cheapest first."""
+    """As many different `plans` as were asked for, cheapest first."""
     if len(plans) < 2:
         return plans
-    rows = choose(problem, np.array([plan.action for plan in plans]), np.array([plan.cost for plan in plans]))
+    actions, costs = np.array([plan.action for plan in plans]), np.array([plan.cost for plan in plans])
+    rows = choose(problem.space, actions, costs, problem.settings.alternatives)
     return sorted((plans[row] for row in rows), key=lambda plan: plan.cost)
 
 
 def verified(problem: Problem, action: Array) -> Outcome | None:
     """The cheapest rounded action near `action` `[A + 1]` that passes, if there is one."""
-    space, grid, best, bound, failures = problem.space, grid_of(problem), None, np.inf, 0
+    space, grid, best, bound, failures = problem.space, problem.space.grid, None, np.inf, 0
     floor = -1.0  # the cost of the last failure, until something passes
     tried, (cost,) = rounded(grid, action[None])
     while cost < np.inf:
@@ -70,7 +71,7 @@ def verified(problem: Problem, action: Array) -> Outcome | None:
         if len(tried) == TRIES:
             break
         near, costs = neighbours(grid, tried[0], SMALLER if last.passes else LARGER, tried, last.passes)
-        if problem.is_smooth and not last.passes:
+        if problem.simulator.is_smooth and not last.passes:
             root = step(problem, problem.search_sampler(), tried[:1], last.margins)[0][0]
             near, costs = map(np.concatenate, zip((near, costs), neighbours(grid, root, AROUND, tried), strict=True))
         rows = ((costs < bound) & (costs > floor)).nonzero()[0]
@@ -78,7 +79,7 @@ def verified(problem: Problem, action: Array) -> Outcome | None:
         failures += not last.passes
         offset = last.margins - margins[0]
         offset[0] -= OVERSHOOT * failures**2 * abs(last.margins[0]) * (last.std > 0)
-        expected = problem.overall(margins + offset)
+        expected = problem.constraints.overall(margins + offset)
         # Until something passes, the strongest neighbour will do, as the samples may be wrong about it.
         least = 0.0 if best else min(0.0, max(expected.max(), np.nextafter(expected[0], 1)))
         if not len(rows := rows[expected[1:] >= least]):

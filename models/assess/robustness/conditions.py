@@ -7,7 +7,7 @@ from models.availability import check_retraining
 from models.errors import InputError
 from models.model import RecourseModel
 from models.query import Question
-from models.search.problem import Condition
+from models.search.constraints import Condition
 
 
 def conditions_of(model: RecourseModel, question: Question) -> tuple[Condition, ...]:

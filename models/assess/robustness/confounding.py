@@ -15,8 +15,9 @@ from models.assess.robustness.variants import expected_margin, goal_margin, reru
 from models.cache import per_model
 from models.model import RecourseModel
 from models.scm.domain import bounds
-from models.search.problem import Problem
 from models.search.sampler import Batch
+from models.search.simulator import Simulator
+from models.search.space import ActionSpace
 
 # Every effect is tried at the first correlation, where most plans fail, and the two that hurt most at the others.
 _FIRST, _LATER = 0.15, np.array([0.25, 0.4, 0.6, 0.8, 0.99])
@@ -40,41 +41,41 @@ class Confounding:
     name: ClassVar[str] = "confounding"
     correlation: float
 
-    def margin(self, problem: Problem, batch: Batch) -> Array:
+    def margin(self, simulator: Simulator, space: ActionSpace, batch: Batch) -> Array:
         # Trees may deny under a weaker cause what they approve under the strongest.
-        shares = [1.0] if problem.model.classifier.differentiable else [0.5, 1.0]
+        shares = [1.0] if simulator.model.classifier.differentiable else [0.5, 1.0]
         signed = self.correlation * np.r_[shares, np.negative(shares)]
         # The goal's own margin, where nothing can be biased, keeps this continuous.
         margin = np.minimum(batch.margins[:, 0], _UNAFFECTED)
-        for effect in _effects(problem, batch):
+        for effect in _effects(simulator, batch):
             rows = np.flatnonzero(effect.exposure.any(1))
             each = np.zeros(len(rows) * len(signed), int)
             variants = _measured(
-                goal_margin, problem, batch, [effect], each, rows.repeat(len(signed)), np.tile(signed, len(rows))
+                goal_margin, simulator, batch, [effect], each, rows.repeat(len(signed)), np.tile(signed, len(rows))
             )
             margin[rows] = np.minimum(margin[rows], variants.reshape(len(rows), -1).min(1))
         return margin
 
 
-def least_confounding(problem: Problem, batch: Batch, room: float) -> float | None:
+def least_confounding(simulator: Simulator, batch: Batch, room: float) -> float | None:
     """The correlation at which the expected score of the one action in `batch` fails; 1 if it never does.
 
     Args:
         room: the action's `expected_margin` on more samples than `batch` has, which corrects their noise.
     """
-    effects = _effects(problem, batch)
+    effects = _effects(simulator, batch)
     if not effects or room < 0:
         return 0.0 if effects else None
 
     def margins(which: Array, signed: Array) -> Array:
-        return _measured(expected_margin, problem, batch, effects, which, np.zeros(len(which), int), signed)
+        return _measured(expected_margin, simulator, batch, effects, which, np.zeros(len(which), int), signed)
 
     own = float(expected_margin(batch)[0])
     offset = room - own if np.isfinite(own) else 0.0
     which, signs = np.arange(len(effects)).repeat(2), np.array([1.0, -1.0] * len(effects))
     probed = margins(which, _FIRST * signs) + offset
     grid, found = np.array([0.0, _FIRST]), np.array([room, probed.min()])
-    if not 0 > found[1] > -np.inf or not problem.model.classifier.differentiable:
+    if not 0 > found[1] > -np.inf or not simulator.model.classifier.differentiable:
         # A margin that is not smooth may fall anywhere before the first.
         rest = _LATER if found[1] >= 0 else _FIRST * np.arange(1, 4) / 4
         worst = np.argsort(probed, kind="stable")[:2]
@@ -98,12 +99,12 @@ def _influential(model: RecourseModel) -> list[int]:
     return [node for node in nodes if not judged.isdisjoint([node, *model.graph.descendants([node])])]
 
 
-def _effects(problem: Problem, batch: Batch) -> list[_Effect]:
+def _effects(simulator: Simulator, batch: Batch) -> list[_Effect]:
     """The learned effects that any action in `batch` sets off."""
-    model, applicant, count = problem.model, problem.applicant, len(batch.values)
-    _, is_set = problem.drift.intervention(batch.values, batch.acted, batch.months)
-    slots = {node: slot for slot, node in enumerate(problem.targets)}
-    reached = set(model.graph.descendants([problem.targets[slot] for slot in np.flatnonzero(is_set.any(0))]))
+    model, applicant, count = simulator.model, simulator.applicant, len(batch.values)
+    _, is_set = simulator.drift.intervention(batch.values, batch.acted, batch.months)
+    slots = {node: slot for slot, node in enumerate(simulator.targets)}
+    reached = set(model.graph.descendants([simulator.targets[slot] for slot in np.flatnonzero(is_set.any(0))]))
     effects = []
     for node in _influential(model):
         feature = model.schema[node]
@@ -118,7 +119,13 @@ def _effects(problem: Problem, batch: Batch) -> list[_Effect]:
 
 
 def _measured(
-    measure: _Measure, problem: Problem, batch: Batch, effects: list[_Effect], which: Array, rows: Array, signed: Array
+    measure: _Measure,
+    simulator: Simulator,
+    batch: Batch,
+    effects: list[_Effect],
+    which: Array,
+    rows: Array,
+    signed: Array,
 ) -> Array:
     """`[R]`: `measure` of the actions `rows`, each with the effect `which` biased by the correlation `signed`."""
     size, results = batch.sampler.size, []
@@ -131,28 +138,28 @@ def _measured(
             amounts = (np.sign(rho) * bias.at(exposure[actions], np.abs(rho)))[:, None]
             shifts[node] = np.zeros((len(rows[part]), size))
             shifts[node][mine] = (_shift if bias.latent is None else _latent_shift)(
-                problem, batch, node, actions, amounts
+                simulator, batch, node, actions, amounts
             )
         results.append(measure(rerun(batch, rows[part], shifts=shifts)))
     return np.concatenate(results)
 
 
-def _shift(problem: Problem, batch: Batch, node: int, rows: Array, amounts: Array) -> Array:
+def _shift(simulator: Simulator, batch: Batch, node: int, rows: Array, amounts: Array) -> Array:
     """`amounts` `[R, 1]`, as far as the samples of `node` in the actions `rows` `[R]` stay within their bounds."""
-    if node not in batch.columns or np.isnan(problem.applicant[node]):
+    if node not in batch.columns or np.isnan(simulator.applicant[node]):
         return amounts
     samples = _rows(batch.columns[node], rows)
-    low, high = bounds(problem.model.schema[node], problem.applicant[node : node + 1])
+    low, high = bounds(simulator.model.schema[node], simulator.applicant[node : node + 1])
     return np.minimum(np.maximum(samples + amounts, low), high) - samples
 
 
-def _latent_shift(problem: Problem, batch: Batch, node: int, rows: Array, shares: Array) -> Array:
+def _latent_shift(simulator: Simulator, batch: Batch, node: int, rows: Array, shares: Array) -> Array:
     """How the samples of a discrete `node` move if its parents' change counts for `shares` `[R, 1]` more."""
-    model, respond, shares = problem.model, batch.sampler.counterfactual.respond, np.clip(shares, -1, 1)
+    model, respond, shares = simulator.model, batch.sampler.counterfactual.respond, np.clip(shares, -1, 1)
     moved = {p: _rows(batch.columns[p], rows) for p in model.graph.parents[node] if p in batch.columns}
     scaled = dict(moved)
     for parent, after in moved.items():
-        if np.isnan(before := problem.applicant[parent]):
+        if np.isnan(before := simulator.applicant[parent]):
             continue
         if model.schema[parent].type == "categorical":
             # A switch cannot be scaled, so it counts in fewer of the samples.

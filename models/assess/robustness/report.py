@@ -9,33 +9,37 @@ from scipy.special import ndtr
 from models.answer import Robustness
 from models.assess.robustness.confounding import least_confounding
 from models.assess.robustness.retraining import approval_probit
-from models.assess.robustness.shortfall import largest_shortfall
+from models.assess.robustness.shortfall import Shortfall, largest_shortfall
 from models.assess.robustness.variants import expected_margin
 from models.search.outcome import Outcome
-from models.search.problem import FRESH, SAMPLES, Problem
+from models.search.problem import SAMPLES, Problem
 from models.search.sampler import Batch, Sampler
+from models.search.simulator import FRESH
 
 _REDRAWN_SAMPLES = 256
 _SUREST = 0.999  # no stand-in shows that the next model is certain to approve
 
 
 def robustness_of(problem: Problem, outcome: Outcome) -> Robustness:
-    model, fresh = problem.model, outcome.batch
+    model, fresh = problem.simulator.model, outcome.batch
     room = float(expected_margin(fresh)[0])
     noisy = _noisy(problem, outcome)
     # Variants of a plan share their draws, so the search's few samples show how they differ from it.
     if noisy or not outcome.is_certain:
-        few = _untimed(problem.sampler(SAMPLES, problem.is_smooth)).run(fresh.values, fresh.acted, fresh.months)
+        few = _untimed(problem.sampler(SAMPLES, problem.simulator.is_smooth)).run(
+            fresh.values, fresh.acted, fresh.months
+        )
     else:
         few = replace(fresh, sampler=_untimed(problem.sampler(1)))
     retraining = None
     if model.stand_ins is not None:
-        retraining = min(float(ndtr(approval_probit(problem, fresh)[0])), _SUREST)
-    is_kept = any(model.causal(problem.query.method).mechanisms[node][1] == "kept" for node in noisy)
+        retraining = min(float(ndtr(approval_probit(problem.simulator, fresh)[0])), _SUREST)
+    is_kept = any(problem.simulator.causal.mechanisms[node][1] == "kept" for node in noisy)
+    asked = next((each.share for each in problem.constraints.conditions if isinstance(each, Shortfall)), None)
     return Robustness(
-        shortfall=largest_shortfall(problem, few, room) if room >= 0 else 0.0,
+        shortfall=largest_shortfall(problem.space, few, room, asked) if room >= 0 else 0.0,
         retraining=retraining,
-        confounding=least_confounding(problem, few, room) if noisy else None,
+        confounding=least_confounding(problem.simulator, few, room) if noisy else None,
         noise_redrawn=_redrawn_success(problem, few) if is_kept else outcome.success_probability,
     )
 
@@ -47,10 +51,14 @@ def _untimed(sampler: Sampler) -> Sampler:
 
 def _noisy(problem: Problem, outcome: Outcome) -> list[int]:
     """The features that follow the plan through a learned mechanism."""
-    _, is_set = problem.drift.intervention(outcome.values[None], outcome.acted[None], outcome.months)
-    targets = [problem.targets[slot] for slot in np.flatnonzero(is_set[0])]
-    mechanisms = problem.model.causal(problem.query.method).mechanisms
-    return [node for node in problem.model.graph.descendants(targets) if node in mechanisms and node not in targets]
+    _, is_set = problem.simulator.drift.intervention(outcome.values[None], outcome.acted[None], outcome.months)
+    targets = [problem.simulator.targets[slot] for slot in np.flatnonzero(is_set[0])]
+    mechanisms = problem.simulator.causal.mechanisms
+    return [
+        node
+        for node in problem.simulator.model.graph.descendants(targets)
+        if node in mechanisms and node not in targets
+    ]
 
 
 def _redrawn_success(problem: Problem, batch: Batch) -> float:

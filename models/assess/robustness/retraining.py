@@ -3,21 +3,25 @@
 Shapes: `B` candidate actions, `S` samples.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri, ndtri_exp
 
 from models.arrays import Array
-from models.search.problem import Problem
 from models.search.sampler import Batch
+from models.search.simulator import Simulator
+from models.search.space import ActionSpace
 
 # The chance is smooth in the sampled features, so few samples settle it.
 _MOST_SAMPLES = 32
 # About the deviation of a retrained model's log-odds, which puts a margin in the search's units.
 _LOGITS_A_DEVIATION = 0.4
 _FURTHEST = 30.0  # deviations
+_bound: WeakKeyDictionary[Simulator, Callable[..., Array]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -27,19 +31,19 @@ class Retraining:
     name: ClassVar[str] = "retraining"
     chance: float
 
-    def margin(self, problem: Problem, batch: Batch) -> Array:
-        return _LOGITS_A_DEVIATION * (approval_probit(problem, batch) - ndtri(self.chance))
+    def margin(self, simulator: Simulator, space: ActionSpace, batch: Batch) -> Array:
+        return _LOGITS_A_DEVIATION * (approval_probit(simulator, batch) - ndtri(self.chance))
 
 
-def approval_probit(problem: Problem, batch: Batch) -> Array:
+def approval_probit(simulator: Simulator, batch: Batch) -> Array:
     """`[B]`: Φ of this is the chance. A sample that breaks a rule is denied by any model."""
-    if "stand_ins" not in problem.memo:
-        assert problem.model.stand_ins is not None
-        problem.memo["stand_ins"] = problem.model.stand_ins.bind(problem.applicant, list(batch.columns))
+    if simulator not in _bound:
+        assert simulator.model.stand_ins is not None
+        _bound[simulator] = simulator.model.stand_ins.bind(simulator.applicant, list(batch.columns))
     # A stride that divides half of the samples keeps their antithetic pairs.
     stride = max(1, batch.h.shape[1] // _MOST_SAMPLES)
     columns = {node: column[:, ::stride] for node, column in batch.columns.items()}
-    probits = np.clip(problem.memo["stand_ins"](columns, batch.h[:, ::stride]), -_FURTHEST, _FURTHEST)
+    probits = np.clip(_bound[simulator](columns, batch.h[:, ::stride]), -_FURTHEST, _FURTHEST)
     possible = batch.keeps_rules()
     if batch.columns.undefined is not None:
         possible = ~batch.columns.undefined if possible is None else possible & ~batch.columns.undefined

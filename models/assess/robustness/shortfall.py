@@ -11,8 +11,8 @@ import numpy as np
 
 from models.arrays import Array
 from models.assess.robustness.variants import expected_margin, goal_margin, rerun
-from models.search.problem import Problem
 from models.search.sampler import Batch
+from models.search.simulator import Simulator
 from models.search.space import ActionSpace
 
 _SHARES = np.arange(101) / 100
@@ -27,34 +27,39 @@ class Shortfall:
     name: ClassVar[str] = "shortfall"
     share: float
 
-    def margin(self, problem: Problem, batch: Batch) -> Array:
-        if not len(problem.space):
+    def margin(self, simulator: Simulator, space: ActionSpace, batch: Batch) -> Array:
+        if not len(space):
             return goal_margin(batch)
-        margin = goal_margin(_falling_short(problem, batch, np.array([self.share])))
+        margin = goal_margin(_falling_short(space, batch, np.array([self.share])))
         smaller = _SHARES[(_SHARES > 0) & (self.share > _SHARES)]
-        if len(smaller) and not problem.model.classifier.differentiable and (met := np.flatnonzero(margin >= 0)).size:
+        if len(smaller) and not simulator.model.classifier.differentiable and (met := np.flatnonzero(margin >= 0)).size:
             # Trees may deny a stretch between two approved points. The point estimate finds it cheaply.
+            criteria = batch.sampler.criteria
             months = np.broadcast_to(batch.months, len(margin))[met]
             part = replace(
-                batch, sampler=problem.sampler(1), values=batch.values[met], acted=batch.acted[met], months=months
+                batch,
+                sampler=simulator.sampler(criteria.goal, criteria.limits, 1),
+                values=batch.values[met],
+                acted=batch.acted[met],
+                months=months,
             )
-            least = expected_margin(_falling_short(problem, part, smaller)).reshape(len(met), -1).min(1)
+            least = expected_margin(_falling_short(space, part, smaller)).reshape(len(met), -1).min(1)
             margin[met] = np.where(least < 0, np.maximum(least, -1.0), margin[met])
         return margin
 
 
-def largest_shortfall(problem: Problem, batch: Batch, room: float) -> float:
+def largest_shortfall(space: ActionSpace, batch: Batch, room: float, asked: float | None) -> float:
     """In whole per cent, up to the first share that fails, for the one action in `batch`.
 
     Args:
         room: the action's `expected_margin` on more samples than `batch` has, which corrects their noise.
+        asked: a share that is tried too.
     """
-    if (batch.values == problem.space.before).all():
+    if (batch.values == space.before).all():
         return 1.0
-    asked = problem.query.withstand and problem.query.withstand.shortfall
     shares, offset = np.union1d(_SHARES, [asked]) if asked else _SHARES, 0.0
     for start, end in pairwise((*_PASSES[:-1], len(shares))):
-        margins = expected_margin(_falling_short(problem, batch, shares[start:end]))
+        margins = expected_margin(_falling_short(space, batch, shares[start:end]))
         offset = room - margins[0] if start == 0 and np.isfinite(margins[0]) else offset
         if (fails := margins + offset < 0).any():
             return float(shares[max(0, start + int(fails.argmax()) - 1)])
@@ -73,6 +78,6 @@ def shortened(space: ActionSpace, values: Array, shares: Array) -> Array:
     return values[:, None] - lost * np.where(space.categorical, change, np.sign(change))
 
 
-def _falling_short(problem: Problem, batch: Batch, shares: Array) -> Batch:
-    values = shortened(problem.space, batch.values, shares).reshape(len(batch.values) * len(shares), -1)
+def _falling_short(space: ActionSpace, batch: Batch, shares: Array) -> Batch:
+    values = shortened(space, batch.values, shares).reshape(len(batch.values) * len(shares), -1)
     return rerun(batch, np.arange(len(batch.values)).repeat(len(shares)), values)

@@ -10,15 +10,10 @@ import numpy as np
 from models.arrays import Array
 from models.compiled.jit import helper
 from models.search.exact.domains import (
-    BEFORE,
     HIGH,
     INTERCEPT,
     LOW,
-    ORIGIN,
-    PRICE,
     SLOPE,
-    STEP,
-    TENS,
     Domains,
     cost_of,
     on_step,
@@ -107,7 +102,7 @@ def _minimise(
     own, segments, count = domains.variables, domains.segments, len(domains.variables)
     free, wanted = domains.max_actions, 0
     for slot in range(count):
-        before, step = own[slot, BEFORE], own[slot, STEP]
+        before, step = own[slot].before, own[slot].unit * own[slot].has_step
         least, staying, chosen = np.inf, np.inf, before
         for at in range(domains.starts[slot], domains.starts[slot + 1]):
             low, high = max(box[0, slot], segments[at, LOW]), min(box[1, slot], segments[at, HIGH])
@@ -116,13 +111,13 @@ def _minimise(
             pull = score_weight * segments[at, SLOPE]
             # The cost is convex along a segment, which lies to one side of the present value.
             if cost_weight and domains.power == 2:
-                value = min(max(before + pull / (2 * own[slot, PRICE] ** 2), low), high)
+                value = min(max(before + pull / (2 * own[slot].price ** 2), low), high)
             else:
-                pays = abs(pull) > cost_weight * own[slot, PRICE]
+                pays = abs(pull) > cost_weight * own[slot].price
                 value = (high if pull > 0 else low) if pays else min(max(before, low), high)
             if step and low < value < high:
                 value = min(
-                    max(on_step(value - step / 2, np.int64(1), step, own[slot, ORIGIN], own[slot, TENS]), low), high
+                    max(on_step(value - step / 2, np.int64(1), step, own[slot].origin, own[slot].digits), low), high
                 )
             loss = cost_weight * cost_of(domains, slot, value) - pull * value - score_weight * segments[at, INTERCEPT]
             if value == before:
@@ -137,7 +132,7 @@ def _minimise(
         for slot in range(count):
             if work[_GAINS, slot] > 0 and (weakest < 0 or work[_GAINS, slot] < work[_GAINS, weakest]):
                 weakest = slot
-        work[row, weakest], work[_GAINS, weakest] = own[weakest, BEFORE], 0.0
+        work[row, weakest], work[_GAINS, weakest] = own[weakest].before, 0.0
     cost = score = 0.0
     for slot in range(count):
         cost += cost_of(domains, slot, work[row, slot])

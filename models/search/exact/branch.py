@@ -12,7 +12,7 @@ from models.arrays import Array
 from models.compiled.assembler import Code
 from models.compiled.jit import helper, kernel
 from models.search.exact.additive import PASSING, relax, score_range
-from models.search.exact.domains import BEFORE, IS_CATEGORY, PRICE, Domains, cost_of, nearest, snap
+from models.search.exact.domains import Domains, cost_of, nearest, snap
 from models.search.exact.heap import pop, push
 from models.search.exact.intervals import enclose
 from models.search.exact.trees import Leaves, Pruned, best_sum, sum_at
@@ -59,7 +59,8 @@ def search(task: Task, roots: Array, plan: Array, most_nodes: int, greed: float)
         np.empty((4, count)),
         plan,
     )
-    room = most_nodes + len(roots) + 2
+    # Every root is bounded, whatever the budget.
+    room = max(most_nodes, 0) + len(roots) + 2
     keys, items, spare = np.empty(room), np.empty(room, np.int64), np.empty(room, np.int64)
     boxes, leaves, splits = np.empty((room, 2, inputs)), np.empty((room, trees), np.int32), np.empty((room, 3))
     size = nodes = spares = made = np.int64(0)
@@ -188,7 +189,7 @@ def _try(task: Task, scratch: _Scratch, wait: float) -> int:
         score += score_range(domains, slot, point[slot], point[slot])[0]
     for slot in range(len(domains.variables)):
         cost += cost_of(domains, slot, point[slot])
-        actions += point[slot] != domains.variables[slot, BEFORE]
+        actions += point[slot] != domains.variables[slot].before
     if broken < 0 and score >= task.need and actions <= domains.max_actions:
         _record(scratch, cost)
     return broken
@@ -198,12 +199,12 @@ def _try(task: Task, scratch: _Scratch, wait: float) -> int:
 def _narrow(domains: Domains, box: Array, costs: Array, budget: float, free: int) -> None:
     """Cuts from `box` the values that would take more than `budget`, or more than `free` further actions."""
     for slot in range(len(domains.variables)):
-        before = domains.variables[slot, BEFORE]
+        before = domains.variables[slot].before
         if not free and not costs[slot]:
             box[0, slot] = box[1, slot] = before
-        elif not domains.variables[slot, IS_CATEGORY]:
+        elif not domains.variables[slot].is_category:
             most = budget + costs[slot]
-            reach = (math.sqrt(most) if domains.power == 2 else most) / domains.variables[slot, PRICE] * (1 + 1e-9)
+            reach = (math.sqrt(most) if domains.power == 2 else most) / domains.variables[slot].price * (1 + 1e-9)
             if box[0, slot] < before - reach:
                 box[0, slot] = min(snap(domains, slot, before - reach, np.int64(1)), box[1, slot])
             if box[1, slot] > before + reach:
@@ -249,12 +250,12 @@ def _bisect(task: Task, box: Array, output: int) -> tuple[int, float]:
     """
     chosen, widest = -1, 0.0
     for slot in range(len(task.domains.variables)):
-        width = (box[1, slot] - box[0, slot]) * task.domains.variables[slot, PRICE]
+        width = (box[1, slot] - box[0, slot]) * task.domains.variables[slot].price
         if task.depends[output, slot] and width > widest:
             chosen, widest = slot, width
     if chosen < 0:
         return chosen, 0.0
-    low, before, high = box[0, chosen], task.domains.variables[chosen, BEFORE], box[1, chosen]
+    low, before, high = box[0, chosen], task.domains.variables[chosen].before, box[1, chosen]
     if low <= before <= high and task.domains.max_actions < len(task.domains.variables):
         return chosen, before if before < high else math.nextafter(before, -np.inf)
     return chosen, (low + high) / 2 if (low + high) / 2 < high else low

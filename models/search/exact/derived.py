@@ -24,30 +24,30 @@ class Derived(NamedTuple):
 
 def is_certain(problem: Problem) -> bool:
     """Whether h and every limit are functions of the action and the month alone."""
-    model, nodes = problem.model, problem.space.nodes
-    unknown = np.isnan(problem.applicant)
+    model, nodes = problem.simulator.model, problem.space.nodes
+    unknown = np.isnan(problem.simulator.applicant)
     if any(unknown[node] and not model.classifier.accepts_missing(node) for node in model.classifier.scored):
         return False
     computed, needed = _needed(problem)
-    reached = set(model.graph.descendants(problem.targets))
+    reached = set(model.graph.descendants(problem.simulator.targets))
     # A feature that waiting sets ignores its causes, unless an action is among them.
-    reached -= set(problem.targets[len(nodes) :]) - set(model.graph.descendants(nodes))
+    reached -= set(problem.simulator.targets[len(nodes) :]) - set(model.graph.descendants(nodes))
     is_sampled = any(unknown[[node, *model.graph.parents[node]]].any() for node in computed & reached & needed)
     return not is_sampled and (reached & needed) <= computed
 
 
 def derived_of(problem: Problem, row: Array) -> Derived | None:
     """For the applicant `row` `[d]`, with uncertain descendants left where they are. None if it cannot be traced."""
-    model, space, graph = problem.model, problem.space, problem.model.graph
+    model, space, graph = problem.simulator.model, problem.space, problem.simulator.model.graph
     computed, needed = _needed(problem)
-    causal, count = model.causal(problem.query.method), len(space)
+    causal, count = problem.simulator.causal, len(space)
     ageing = _ageing(problem)
     # The variables on which each moving feature depends.
     causes = {node: {slot} for slot, node in enumerate(space.nodes)} | {
         n: set[int]() for n in ageing if n not in space.nodes
     }
     order = []
-    for node in graph.descendants(problem.targets):
+    for node in graph.descendants(problem.simulator.targets):
         parents = list(graph.parents[node])
         # A formula without a value is a denial, even if nothing reads it.
         is_wanted = node in needed or model.schema[node].spec.formula
@@ -73,9 +73,13 @@ def derived_of(problem: Problem, row: Array) -> Derived | None:
             else:
                 response = causal.response(node, row[None], Draws(1), False)
                 columns[node] = response([given[parent] for parent in graph.parents[node]])
-        return [*(columns[node] for node in nodes), *lost, *(limit.slack(columns) for limit in problem.limits)]
+        return [
+            *(columns[node] for node in nodes),
+            *lost,
+            *(limit.slack(columns) for limit in problem.constraints.limits),
+        ]
 
-    reads = [*([node] for node in (*nodes, *formulas)), *(limit.nodes.values() for limit in problem.limits)]
+    reads = [*([node] for node in (*nodes, *formulas)), *(limit.nodes.values() for limit in problem.constraints.limits)]
     depends = np.zeros((len(reads), count), bool)
     for output, read in enumerate(reads):
         depends[output, [slot for node in read for slot in causes.get(node, ())]] = True
@@ -86,12 +90,15 @@ def derived_of(problem: Problem, row: Array) -> Derived | None:
 
 def _needed(problem: Problem) -> tuple[set[int], set[int]]:
     """The features that are certain given their parents, and those that h and the limits read, even through them."""
-    model = problem.model
-    causal = model.causal(problem.query.method)
+    model = problem.simulator.model
+    causal = problem.simulator.causal
     computed = {node for node, feature in enumerate(model.schema) if feature.spec.formula}
     computed.update(node for node in causal.points if causal.mechanisms[node][0].traceable)
-    computed -= set(problem.targets)
-    needed = {*model.classifier.scored, *(node for limit in problem.limits for node in limit.nodes.values())}
+    computed -= set(problem.simulator.targets)
+    needed = {
+        *model.classifier.scored,
+        *(node for limit in problem.constraints.limits for node in limit.nodes.values()),
+    }
     for node in sorted(computed, reverse=True):
         if node in needed:
             needed.update(model.graph.parents[node])
@@ -100,7 +107,7 @@ def _needed(problem: Problem) -> tuple[set[int], set[int]]:
 
 def _ageing(problem: Problem) -> dict[int, tuple[Array, Array, Array]]:
     """For each feature that moves by itself: its change, and its least and greatest value, by month."""
-    space, drift = problem.space, problem.drift
+    space, drift = problem.space, problem.simulator.drift
     if not drift.is_active:
         return {}
     months = np.arange(space.max_months + 1)
@@ -110,6 +117,6 @@ def _ageing(problem: Problem) -> dict[int, tuple[Array, Array, Array]]:
     )
     return {
         node: (rest[slot] - rest[slot, 0], least[slot], most[slot])
-        for slot, node in enumerate(problem.targets)
+        for slot, node in enumerate(problem.simulator.targets)
         if np.ptp(rest[slot])
     }

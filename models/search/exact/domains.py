@@ -13,10 +13,10 @@ import numpy as np
 from models.arrays import Array
 from models.classifiers.curves import Curve
 from models.compiled.jit import helper
+from models.search.grid import Grid, term_of
 from models.search.variables import Variable
 
 LOW, HIGH, INTERCEPT, SLOPE = range(4)
-BEFORE, PRICE, STEP, ORIGIN, TENS, IS_CATEGORY = range(6)
 # In steps: a value this close to a multiple is on it.
 _ON_STEP, _SAME_STEP = 1e-9, 1e-6
 
@@ -26,26 +26,19 @@ class Domains(NamedTuple):
 
     starts: Array  # [inputs + 1]
     segments: Array  # [n, 4] the ends, which may be chosen, and the line that the input adds to an additive score
-    variables: Array  # [A, 6] `TENS` is the power of ten that makes a value's last digit whole
+    variables: Array  # [A] the action space's records
     power: int  # of the norm. Costs are raised to it, so that they add up
     max_actions: int
 
 
-def domains_of(variables: Sequence[Variable], curves: Sequence[Curve | None], power: int, max_actions: int) -> Domains:
+def domains_of(variables: Sequence[Variable], grid: Grid, curves: Sequence[Curve | None]) -> Domains:
     """`curves` has an entry for each input."""
-    numbers = [(v.before, v.price, v.step, v.origin, _tens(v), v.feature.type == "categorical") for v in variables]
     spans = [*map(_spans, variables), *[[(-np.inf, np.inf)]] * (len(curves) - len(variables))]
     owners = [*variables, *[None] * (len(curves) - len(variables))]
-    segments = list(map(_segments, spans, curves, owners))
+    segments = list(map(_segments, spans, curves, owners, [*grid.variables["digits"].tolist(), *[1.0] * len(curves)]))
     table = np.array([segment for own in segments for segment in own], float)
     starts = np.cumsum([0, *map(len, segments)])
-    return Domains(starts, table, np.array(numbers, float).reshape(-1, 6), power, max_actions)
-
-
-def _tens(variable: Variable) -> float:
-    """As `variables.tidy`, to 14 digits."""
-    size = max(abs(variable.low), abs(variable.high), variable.step, 1e-300)
-    return 10.0 ** min(max(13 - math.floor(math.log10(size)), 0), 22)
+    return Domains(starts, table, grid.variables[:-1], grid.power, grid.max_actions)
 
 
 def _spans(variable: Variable) -> list[tuple[float, float]]:
@@ -62,7 +55,7 @@ def _spans(variable: Variable) -> list[tuple[float, float]]:
 
 
 def _segments(
-    spans: list[tuple[float, float]], curve: Curve | None, variable: Variable | None
+    spans: list[tuple[float, float]], curve: Curve | None, variable: Variable | None, digits: float
 ) -> list[tuple[float, ...]]:
     """`spans` cut at the starts of the curve's pieces, and shrunk to the variable's steps."""
     pieces = [(-np.inf, np.inf, 0.0, 0.0)] if curve is None else curve.pieces
@@ -71,7 +64,7 @@ def _segments(
         for start, end, intercept, slope in pieces:
             least, most = max(low, start), min(high, end)
             if least <= most and variable is not None and variable.step and low < high:
-                grid = variable.step, variable.origin, _tens(variable)
+                grid = variable.step, variable.origin, digits
                 # The variable's own ends are on its steps already.
                 least = least if least in (variable.low, variable.high) else on_step.py_func(least, 1, *grid)
                 most = most if most in (variable.low, variable.high) else on_step.py_func(most, -1, *grid)
@@ -103,8 +96,8 @@ def snap(domains: Domains, slot: int, value: float, heading: int) -> float:
         if heading * (near - value) >= 0:
             return near
         if heading * (far - value) >= 0:
-            step = own[slot, STEP]
-            found = on_step(value, heading, step, own[slot, ORIGIN], own[slot, TENS]) if step else value
+            step = own[slot].unit * own[slot].has_step
+            found = on_step(value, heading, step, own[slot].origin, own[slot].digits) if step else value
             return found if heading * (far - found) > step * _SAME_STEP else far
     return heading * np.inf
 
@@ -112,13 +105,10 @@ def snap(domains: Domains, slot: int, value: float, heading: int) -> float:
 @helper
 def cost_of(domains: Domains, slot: int, value: float) -> float:
     """Raised to the norm's power. It is above 0 for any change, however small."""
-    change = abs(value - domains.variables[slot, BEFORE])
-    if change == 0:
-        return 0.0
-    effort = domains.variables[slot, PRICE] * (1.0 if domains.variables[slot, IS_CATEGORY] else change)
-    return max(effort * effort if domains.power == 2 else effort, 1e-300)
+    own = domains.variables[slot]
+    return 0.0 if value == own.before else max(term_of(own, value, domains.power), 1e-300)
 
 
 @helper
 def nearest(domains: Domains, slot: int, low: float, high: float) -> float:
-    return min(max(domains.variables[slot, BEFORE], low), high)
+    return min(max(domains.variables[slot].before, low), high)

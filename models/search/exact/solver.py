@@ -13,7 +13,7 @@ from models.classifiers.curves import Curve
 from models.classifiers.ensemble import prune
 from models.search.exact.branch import Task, search
 from models.search.exact.derived import Derived, derived_of, is_certain
-from models.search.exact.domains import BEFORE, Domains, domains_of
+from models.search.exact.domains import Domains, domains_of
 from models.search.exact.score import Score, score_of
 from models.search.exact.trees import Leaves, Pruned, list_leaves
 from models.search.problem import Problem
@@ -50,19 +50,19 @@ def solve(problem: Problem, frozen: bool = False) -> Exact | None:
     None where the classifier is no sum of trees or curves, or where an action has an uncertain effect. `frozen` leaves
     such effects out, for a quick start that is never proved.
     """
-    score = score_of(problem.model.classifier)
+    score = score_of(problem.simulator.model.classifier)
     if score is None or not (frozen or is_certain(problem)):
         return None
     row = _present_row(problem)
     derived = derived_of(problem, row)
-    task = derived and _task(problem, score, row, derived, score.need(problem.goal.threshold))
+    task = derived and _task(problem, score, row, derived, score.need(problem.constraints.goal.threshold))
     if derived is None or task is None:
         return None
     space, plans, proved = problem.space, list[Array](), False
     share = _START_SHARE if frozen else _BISECTED_SHARE if task.gap >= BISECTED_GAP else 1
     nodes = int(share * min(MAX_NODES, _MAX_TREE_VISITS // len(task.leaves.starts)))
-    for _ in range(problem.query.alternatives):
-        problem.check_deadline()
+    for _ in range(problem.settings.alternatives):
+        problem.simulator.check_deadline()
         plan = np.full(len(space) + 2, np.inf)
         is_exhaustive = _improve(task, _roots(problem, derived, plans), plan, nodes)
         proved = proved if plans else is_exhaustive and not frozen
@@ -81,7 +81,7 @@ def _improve(task: Task, roots: Array, plan: Array, nodes: int) -> bool:
 
 def _without_slivers(task: Task, plan: Array) -> Array:
     """Undoes any change of one bit, which a box that starts just past the present value leaves, if the rest passes."""
-    before = task.domains.variables[:, BEFORE]
+    before = task.domains.variables["before"]
     for slot in np.flatnonzero((plan[:-2] != before) & (np.nextafter(before, plan[:-2]) == plan[:-2])):
         root, fewer = _unbounded(1, len(task.domains.starts) - 1), np.full(len(plan), np.inf)
         root[0, :, : len(plan) - 1], root[0, :, slot] = plan[:-1], before[slot]
@@ -92,7 +92,7 @@ def _without_slivers(task: Task, plan: Array) -> Array:
 
 def _present_row(problem: Problem) -> Array:
     """The applicant, with a typical value for each unknown one that the classifier cannot take as missing."""
-    row = problem.applicant.copy()
+    row = problem.simulator.applicant.copy()
     if np.isnan(row).any():
         space = problem.space
         for node, column in problem.sampler(1).columns(space.before[None], np.zeros((1, len(space)), bool)).items():
@@ -112,7 +112,7 @@ def _task(problem: Problem, score: Score, row: Array, derived: Derived, need: fl
             curves[inputs[node]] = curve
         else:
             base += curve.at(float(row[node]))
-    domains = domains_of(space.variables, curves, 1 if space.norm == "l1" else 2, space.max_actions)
+    domains = domains_of(space.variables, space.grid, curves)
     pruned, leaves, is_complete = _trees(score, row, inputs, domains)
     gap = (BISECTED_GAP if derived.depends[:, space.step == 0].any() else GAP) * domains.power
     task = Task(domains, pruned, leaves, derived.code, derived.depends, base, need, float(space.wait_price), gap)

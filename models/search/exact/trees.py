@@ -93,7 +93,7 @@ def list_leaves(pruned: Pruned, trees: int, domains: Domains, most_leaves: int) 
 def _changes(domains: Domains, box: Array) -> int:
     changes = 0
     for slot in range(len(domains.variables)):
-        changes += not box[0, slot] <= domains.variables[slot, 0] <= box[1, slot]
+        changes += not box[0, slot] <= domains.variables[slot].before <= box[1, slot]
     return changes
 
 

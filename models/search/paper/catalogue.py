@@ -28,7 +28,7 @@ class Catalogue:
         self._before = space.before
         slots, values = [np.empty((0, space.max_actions), int)], [np.empty((0, space.max_actions))]
         for acted in space.target_sets():
-            problem.check_deadline()
+            problem.simulator.check_deadline()
             members = np.flatnonzero(acted)
             combined = np.stack(np.meshgrid(*(options[slot] for slot in members.tolist())), -1).reshape(
                 -1, len(members)

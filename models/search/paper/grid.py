@@ -22,11 +22,11 @@ _BATCH = 512
 
 def optimise(problem: Problem, months: int = 0) -> tuple[Array, Array]:
     """`values` and `acted` `[B, A]`: each target set's cheapest point after `months`, or its nearest miss."""
-    space, query = problem.space, problem.query
-    options = [grid_values(variable, query.bins) for variable in space.variables]
+    space, settings = problem.space, problem.settings
+    options = [grid_values(variable, settings.bins) for variable in space.variables]
     if (size := catalogue_size(options, space.max_actions)) > MAX_GRID:
         raise InputError(
-            f"optimizer: with {query.bins} bins and up to {space.max_actions} actions the grid has {size:,} points, "
+            f"optimizer: with {settings.bins} bins and up to {space.max_actions} actions the grid has {size:,} points, "
             f"and the limit is {MAX_GRID:,}. Lower `bins` or `max_actions`, or use the optimizer 'auto'."
         )
     grid = Catalogue(problem, options)
@@ -38,7 +38,7 @@ def optimise(problem: Problem, months: int = 0) -> tuple[Array, Array]:
     solved = np.zeros(grid.n_sets, bool)
     # Cheapest first, so a target set is done at its first success, and the whole search too if one plan is enough.
     waiting = np.argsort(cost, kind="stable")
-    while len(waiting) and not (query.alternatives == 1 and solved.any()):
+    while len(waiting) and not (settings.alternatives == 1 and solved.any()):
         rows, waiting = waiting[:_BATCH], waiting[_BATCH:]
         margin[rows] = _margins(problem, *grid[rows], months)
         if len(successes := rows[margin[rows] >= 0]):
@@ -61,6 +61,6 @@ def grid_values(variable: Variable, bins: int) -> Array:
 def _margins(problem: Problem, values: Array, acted: Array, months: int) -> Array:
     """`[B]`. An action that all the screening samples deny is not sampled further."""
     screened = problem.sampler(_SCREENING_SAMPLES).run(values, acted, months)
-    margin, promising = screened.margins[:, 0], screened.h.max(axis=1) >= problem.goal.threshold
+    margin, promising = screened.margins[:, 0], screened.h.max(axis=1) >= problem.constraints.goal.threshold
     margin[promising] = problem.margin(problem.sampler(SAMPLES), values[promising], acted[promising], months)
     return margin

@@ -40,10 +40,11 @@ _WINDOW, _LAST_WINDOW = 0.5, 0.01  # half-width of a central difference, as a sh
 def optimise(problem: Problem, months: int = 0) -> tuple[Array, Array]:
     """`values` and `acted` `[B, A]`: each target set's saddle point after `months`, or its nearest miss."""
     space = problem.space
-    if not problem.model.classifier.differentiable:
+    model = problem.simulator.model
+    if not model.classifier.differentiable:
         raise InputError(
             f"optimizer: 'lagrangian' follows the classifier's gradient, and this "
-            f"{problem.model.blueprint.spec.classifier.kind} classifier has none to follow (trees and bins are flat "
+            f"{model.blueprint.spec.classifier.kind} classifier has none to follow (trees and bins are flat "
             "between their splits). Use the optimizer 'auto' or 'grid'."
         )
     options = [
@@ -74,7 +75,7 @@ def _saddle_point(problem: Problem, start: Array, acted: Array, months: int = 0)
         [variable.feature.high - variable.feature.low or variable.feature.scale for variable in space.variables]
     )
     max_step = _MAX_STEP * np.linalg.norm(free * ranges * space.price, axis=1)
-    values, multipliers = start.copy(), np.zeros((len(start), 1 + len(problem.limits)))
+    values, multipliers = start.copy(), np.zeros((len(start), 1 + len(problem.constraints.limits)))
     best, best_cost, best_margin = start.copy(), np.full(len(start), np.inf), np.full(len(start), -np.inf)
     rows = np.arange(len(start))
     discontinuous = _has_discrete_descendant(problem)
@@ -117,7 +118,7 @@ def _saddle_point(problem: Problem, start: Array, acted: Array, months: int = 0)
         stuck = ~(slopes * ~blocked).any(axis=(1, 2)) & (margin < 0)
         tight = np.abs(np.where(penalties > 0, distance, 0)).max(axis=1) <= _TOLERANCE * cost
         going = (moved > _TOLERANCE * rate * cost) | ~(tight | stuck)
-        if problem.query.alternatives == 1:
+        if problem.settings.alternatives == 1:
             going &= cost + distance.max(axis=1) <= _PRUNE_RATIO * best_cost.min()
         rows = rows[going | nonsmooth[rows]]
         if not len(rows):
@@ -127,9 +128,11 @@ def _saddle_point(problem: Problem, start: Array, acted: Array, months: int = 0)
 
 def _has_discrete_descendant(problem: Problem) -> Array:
     """`[A]`: the variables with a descendant that is discrete, or may stick at zero."""
-    mechanisms = problem.model.causal(problem.query.method).mechanisms
+    mechanisms = problem.simulator.causal.mechanisms
     discrete = {n for n, (m, _) in mechanisms.items() if m.has_jumps}
-    return np.array([not discrete.isdisjoint(problem.model.graph.descendants([n])) for n in problem.space.nodes])
+    return np.array(
+        [not discrete.isdisjoint(problem.simulator.model.graph.descendants([n])) for n in problem.space.nodes]
+    )
 
 
 def _central_differences(problem: Problem, values: Array, acted: Array, months: int, slot: int, window: float) -> Array:
@@ -159,8 +162,8 @@ def _margins(problem: Problem, values: torch.Tensor, acted: Array, months: int =
     """`C` margins, each `[B]`."""
     sampler = problem.sampler(SAMPLES, smooth=True)
     columns = sampler.columns(values, acted, months)
-    margins = [_goal_margin(problem.goal, torch.as_tensor(sampler.score(columns)))]
-    for limit in problem.limits:
+    margins = [_goal_margin(problem.constraints.goal, torch.as_tensor(sampler.score(columns)))]
+    for limit in problem.constraints.limits:
         slack = torch.atleast_2d(torch.as_tensor(limit.slack(columns)))
         margins.append(_reached_by(slack.nan_to_num(-1e3), CONFIDENCE).expand(len(values)))
     return margins

@@ -1,6 +1,5 @@
 """Runs one of the paper's optimisers, which know nothing of time, once for each wait."""
 
-from dataclasses import replace
 from importlib import import_module
 
 import numpy as np
@@ -18,15 +17,15 @@ _REPAIRABLE = 2.0
 
 def optimise_each_month(problem: Problem) -> Candidates:
     """Each wait's candidates, nearest to passing first, until waiting alone costs more than the plans."""
-    space, optimise = problem.space, import_module(_MODULES[problem.query.optimizer]).optimise
+    space, optimise = problem.space, import_module(_MODULES[problem.settings.optimizer]).optimise
     sampler = problem.search_sampler()
     actions = waiting(space, space.waits if space.ages else (0,))
     margins, costs = problem.margin(sampler, *unpack(space, actions)), actions[:, -1] * space.wait_price
     for months in space.waits.tolist():
         passing = np.where(margins >= 0, costs, np.inf)
-        if months * space.wait_price > cost_to_beat(problem, actions, passing):
+        if months * space.wait_price > cost_to_beat(space, actions, passing, problem.settings.alternatives):
             break
-        narrowed = replace(problem, space=space.at(months)) if space.has_time else problem
+        narrowed = problem.within(space.at(months)) if space.has_time else problem
         if len(narrowed.space):
             values, acted = optimise(narrowed, months)
             found = waiting(space, [months] * len(values))
@@ -38,6 +37,8 @@ def optimise_each_month(problem: Problem) -> Candidates:
     estimates = extrapolate(costs, margins, min(margins[0], -1e-6))
     # The optimiser's own samples may have passed what these just fail, and across a jump a line misleads.
     repaired = np.where(estimates < _REPAIRABLE * costs, estimates, np.inf)
-    costs = np.where(margins >= 0, np.maximum(estimates, 0.8 * costs) if problem.is_smooth else costs, repaired)
+    costs = np.where(
+        margins >= 0, np.maximum(estimates, 0.8 * costs) if problem.simulator.is_smooth else costs, repaired
+    )
     order = np.argsort(-margins, kind="stable")
     return Candidates(actions[order], costs[order])

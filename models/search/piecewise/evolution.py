@@ -10,7 +10,7 @@ from models.search.actions import Candidates, extended, single_moves, unpack, wa
 from models.search.choice import copies_of
 from models.search.piecewise.mutation import mutate
 from models.search.problem import Problem
-from models.search.rounding import NEAREST, PRECISION, grid_of, round_all, rounded
+from models.search.rounding import NEAREST, PRECISION, round_all, rounded
 from models.search.sampler import Sampler
 
 MOVES = 10  # sizes of change at which each number is first tried alone
@@ -30,7 +30,7 @@ GENERATIONS, PATIENCE, PATIENCE_WITHOUT_PLAN, PROGRESS = 10, 3, 5, 0.01
 
 
 def search(problem: Problem, starts: Array) -> Candidates:
-    space, grid = problem.space, grid_of(problem)
+    space, grid = problem.space, problem.space.grid
     slots, values = single_moves(space, MOVES)
     singles = np.concatenate(
         [waiting(space, space.waits if space.ages else (0,)), extended(waiting(space), slots, values)]
@@ -41,7 +41,7 @@ def search(problem: Problem, starts: Array) -> Candidates:
     moves, gap = (slots, values, odds.cumsum()), max(-margins[0], 1e-6)
 
     plans, found = list[Array](), []
-    while len(plans) < problem.query.alternatives:
+    while len(plans) < problem.settings.alternatives:
         population = _Population(problem, gap, plans)
         population.evolve(starts, singles, moves)
         rows = population.is_confirmed.nonzero()[0]
@@ -57,10 +57,10 @@ def search(problem: Problem, starts: Array) -> Candidates:
 class _Population:
     def __init__(self, problem: Problem, gap: float, plans: list[Array]) -> None:
         """`gap` is how far the applicant falls short. No member is a copy of one of `plans`."""
-        self._problem, self._grid, self._gap, self._plans = problem, grid_of(problem), gap, plans
+        self._problem, self._grid, self._gap, self._plans = problem, problem.space.grid, gap, plans
         self._point, size = problem.point_sampler(), problem.search_size
-        self._small = problem.sampler(2 * round(SMALL_SAMPLE * size / 2), problem.is_smooth)
-        self._large = problem.sampler(min(LARGE_SAMPLE * size, MOST_SAMPLES), problem.is_smooth)
+        self._small = problem.sampler(2 * round(SMALL_SAMPLE * size / 2), problem.simulator.is_smooth)
+        self._large = problem.sampler(min(LARGE_SAMPLE * size, MOST_SAMPLES), problem.simulator.is_smooth)
         # Each [n]. Costs include the penalty for each target.
         self.actions, (self.costs, self.margins) = waiting(problem.space, ()), np.empty((2, 0))
         self.is_confirmed = np.empty(0, bool)
@@ -69,7 +69,7 @@ class _Population:
     def evolve(self, starts: Array, singles: Array, moves: tuple[Array, Array, Array]) -> None:
         history, shares = list[float](), (np.arange(OFFSPRING) / OFFSPRING) ** 2
         for generation in range(GENERATIONS + 1):
-            seed = (self._problem.query.seed + generation + 100 * len(self._plans)) % 2**32
+            seed = (self._problem.simulator.seed + generation + 100 * len(self._plans)) % 2**32
             if generation:
                 parents = _fittest(self.actions, self._scores(self.costs, self.margins), PARENTS)
                 # The fitter a parent, the more offspring it has.

@@ -6,8 +6,9 @@ import numpy as np
 
 from models.arrays import Array
 from models.compiled.jit import helper, kernel
+from models.search.grid import Grid, cost_of
 from models.search.neighbours import rescale
-from models.search.rounding import NEAREST, ONTO_SPLIT, PAST_SPLIT, Grid, cost_of
+from models.search.rounding import NEAREST, ONTO_SPLIT, PAST_SPLIT
 
 # The chances that an offspring gains a target, or loses one.
 ADD, DROP = 0.3, 0.1

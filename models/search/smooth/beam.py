@@ -6,7 +6,7 @@ from models.arrays import Array
 from models.search.actions import Candidates, extended, single_moves, waiting
 from models.search.choice import cost_to_beat
 from models.search.problem import Problem
-from models.search.rounding import OUTWARD, grid_of, rounded
+from models.search.rounding import OUTWARD, rounded
 from models.search.smooth.linear import INFEASIBLE, step
 
 STARTS = 2  # sizes of change from which each number is first tried alone
@@ -25,7 +25,7 @@ def search(problem: Problem) -> Candidates:
     least, most, bound = costs - jumps, np.full(len(costs), np.inf), np.inf
     least[max(np.count_nonzero(costs < INFEASIBLE), 3) :] = np.inf
     for _ in range(ROUNDS):
-        if not len(rows := (least < bound).nonzero()[0][: FINALISTS + 4 * (problem.query.alternatives - 1)]):
+        if not len(rows := (least < bound).nonzero()[0][: FINALISTS + 4 * (problem.settings.alternatives - 1)]):
             break
         starts = actions[rows]
         roots, cost, jump = step(problem, problem.search_sampler(), starts)
@@ -36,14 +36,14 @@ def search(problem: Problem) -> Candidates:
         least[rows] = np.where(is_moving, cost - jump, np.inf)
         # A long jump makes a root doubtful, which counts against it.
         most[rows] = cost + jump * jump / (jump + cost + 1e-300)
-        bound = cost_to_beat(problem, actions, most)
+        bound = cost_to_beat(problem.space, actions, most, problem.settings.alternatives)
     order = most.argsort(kind="stable")[: np.count_nonzero(most < np.inf)]
     return Candidates(actions[order], np.where(most < INFEASIBLE, most, np.inf)[order])
 
 
 def _branches(problem: Problem) -> tuple[Array, Array, Array]:
     """The root `[N, A + 1]` of each branch that was tried, cheapest first, with its cost and the jump to it."""
-    space, grid, nothing = problem.space, grid_of(problem), waiting(problem.space)
+    space, grid, nothing = problem.space, problem.space.grid, waiting(problem.space)
     starts = np.concatenate([extended(nothing, *single_moves(space, STARTS)), nothing[: space.ages]])
     further, point, found = single_moves(space, 0), problem.point_sampler(), {}
     weights, is_level, bound = np.sqrt(np.arange(len(space)) + np.pi), ~space.numeric, np.inf
@@ -59,9 +59,9 @@ def _branches(problem: Problem) -> tuple[Array, Array, Array]:
             if keys[rank] not in found and permitted[rank] < np.inf:
                 found[keys[rank]] = scores[row], roots[rank], costs[row], jumps[row]
                 beam.append(rank)
-        if not beam or size == space.max_actions or (size >= DEPTH and bound <= scores.min() < INFEASIBLE):
+        if not beam or size >= space.max_actions or (size >= DEPTH and bound <= scores.min() < INFEASIBLE):
             break
-        width = max(BRANCHES // len(further[0]), LEAST_WIDTH) + problem.query.alternatives - 1
+        width = max(BRANCHES // len(further[0]), LEAST_WIDTH) + problem.settings.alternatives - 1
         starts = extended(roots[beam[:width]], *further)
         bound = min(bound, scores.min())
     columns = list(zip(*sorted(found.values(), key=lambda each: each[0]), strict=True)) or [()] * 4

@@ -10,8 +10,8 @@ import numpy as np
 from models.arrays import Array
 from models.compiled.jit import kernel
 from models.search.actions import unpack
+from models.search.grid import Grid, cost_of
 from models.search.problem import Problem
-from models.search.rounding import Grid, cost_of, grid_of
 from models.search.sampler import Sampler
 from models.search.smooth.projection import nearest
 
@@ -28,10 +28,14 @@ def step(problem: Problem, sampler: Sampler, actions: Array, known: Array | None
 
     `known` `[C]` are the margins of the first action on a larger sample.
     """
-    space, grid = problem.space, grid_of(problem)
+    space, grid = problem.space, problem.space.grid
     probes = _probes(grid, actions, space.waits)
     margins = problem.margins(sampler, *unpack(space, probes))
-    return _roots(grid, len(actions), probes, margins if known is None else margins + known - margins[0], space.waits)
+    margins = margins if known is None else margins + known - margins[0]
+    if (constraints := problem.constraints).conditions:
+        # A condition is nearly parallel to the goal, and between two such planes the projection would crawl.
+        margins = np.column_stack([constraints.least_logits(margins), margins[:, 1 : 1 + len(constraints.limits)]])
+    return _roots(grid, len(actions), probes, margins, space.waits)
 
 
 @kernel

@@ -6,7 +6,7 @@ import pytest
 from models.query import Query
 from models.recourse import pose
 from models.search.actions import pack, unpack, waiting
-from models.search.rounding import NEAREST, ONTO_SPLIT, OUTWARD, PAST_SPLIT, grid_of, rounded
+from models.search.rounding import NEAREST, ONTO_SPLIT, OUTWARD, PAST_SPLIT, rounded
 from tests.models.search.lenders import APPLICANT, lender
 
 BINS = [{"below": 20, "points": 0}, {"below": 40, "points": 1}, {"below": 70, "points": 2}, {"points": 3}]
@@ -29,7 +29,7 @@ def problem():
 def test_every_value_is_offered_short_and_in_time(problem, mode):
     rng, space = np.random.default_rng(0), problem.space
     values = space.before + space.range * rng.normal(0, 0.5, (300, len(space)))
-    actions, _ = rounded(grid_of(problem), pack(values, rng.random(values.shape) < 0.7, 0), mode)
+    actions, _ = rounded(problem.space.grid, pack(values, rng.random(values.shape) < 0.7, 0), mode)
     values, targets, months = unpack(space, actions)
     for variable, column, acted in zip(space.variables, values.T, targets.T, strict=True):
         assert acted.any()
@@ -44,6 +44,6 @@ def test_every_value_is_offered_short_and_in_time(problem, mode):
 )
 def test_each_mode_of_rounding(problem, mode, expected):
     actions = waiting(problem.space, [0, 0, 0])
-    slot = problem.space.nodes.index(problem.model.schema.find("income"))
+    slot = problem.space.nodes.index(problem.simulator.model.schema.find("income"))
     actions[:, slot] = [54.4, 12.5, 34.2]
-    assert unpack(problem.space, rounded(grid_of(problem), actions, mode)[0])[0][:, slot].tolist() == expected
+    assert unpack(problem.space, rounded(problem.space.grid, actions, mode)[0])[0][:, slot].tolist() == expected

@@ -65,13 +65,15 @@ class Headroom:
     logits: float
     name: str = "headroom"
 
-    def margin(self, problem, batch):
+    def margin(self, simulator, space, batch):
         return batch.margins[:, 0] - self.logits
 
 
 def test_a_condition_is_met_at_its_least_cost(build):
     problem = pose(build(SLOPES, -1, FREE), Query(applicant=APPLICANT))
-    (outcome,), proved, _ = solve(replace(problem, conditions=(Headroom(0.5),)))
+    (outcome,), proved, _ = solve(
+        replace(problem, constraints=replace(problem.constraints, conditions=(Headroom(0.5),)))
+    )
     assert outcome.passes
     assert not proved
     assert 1.5 / np.hypot(4, 2) <= outcome.cost <= 1.02 * 1.5 / np.hypot(4, 2)

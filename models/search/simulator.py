@@ -1,0 +1,88 @@
+"""One applicant's world: actions and a day in, samples of the features out."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from models.arrays import Array
+from models.draws import Draws
+from models.model import RecourseModel
+from models.scm.counterfactual import CausalModel
+from models.search.drift import Drift
+from models.search.goal import Goal
+from models.search.limits import Limit
+from models.search.sampler import Criteria, Sampler, check_deadline
+from models.search.space import ActionSpace
+from models.spec import Method, Noise
+
+FRESH = 0  # the stream of random numbers that is kept for the figures that a plan reports
+
+
+@dataclass(frozen=True, eq=False)
+class Simulator:
+    model: RecourseModel
+    applicant: Array  # [d] encoded
+    drift: Drift
+    method: Method | None = None
+    seed: int = 0
+    deadline: float = math.inf  # on `time.monotonic`
+    _samplers: dict[tuple[Any, ...], Sampler] = field(default_factory=dict, init=False, repr=False)
+
+    @cached_property
+    def causal(self) -> CausalModel:
+        return self.model.causal(self.method)
+
+    @property
+    def targets(self) -> list[int]:
+        """The features that a plan may set: the variables, then those that waiting sets."""
+        return self.drift.targets
+
+    @cached_property
+    def descendants(self) -> list[int]:
+        return self.model.graph.descendants(self.targets)
+
+    @cached_property
+    def is_smooth(self) -> bool:
+        """Whether h has slopes in all that a plan can move, and no descendant jumps or sticks at a bound."""
+        classifier, mechanisms = self.model.classifier, self.causal.mechanisms
+        if any(mechanisms[node][0].has_jumps for node in self.descendants if node in mechanisms):
+            return False
+        is_binned = any(len(classifier.splits(node)) for node in {*self.drift.variables, *self.descendants})
+        return classifier.differentiable or (self.model.blueprint.spec.classifier.kind == "scorecard" and not is_binned)
+
+    @cached_property
+    def _has_integer_descendant(self) -> bool:
+        return any(self.model.schema[node].type == "integer" for node in self.descendants)
+
+    def over(self, space: ActionSpace) -> "Simulator":
+        return replace(self, drift=Drift(self.model.blueprint, self.applicant, space))
+
+    def check_deadline(self) -> None:
+        """The clock may end a search, but must never steer it."""
+        check_deadline(self.deadline)
+
+    def sampler(
+        self,
+        goal: Goal,
+        limits: Sequence[Limit],
+        size: int,
+        smooth: bool = False,
+        stream: int = 1,
+        noise: Noise | None = None,
+    ) -> Sampler:
+        """On `size` fixed draws: an even number, or 1 for the point estimate.
+
+        `smooth` leaves integer descendants unrounded.
+        """
+        smooth, judged = smooth and self._has_integer_descendant, (goal, *map(id, limits))
+        if (key := (judged, size, smooth, stream, noise)) not in self._samplers:
+            draws = Draws(size, (self.seed, stream))
+            world = self.model.counterfactual(self.applicant, self.method, self.targets, draws, smooth, noise)
+            shared = (sampler.criteria for other, sampler in self._samplers.items() if other[0] == judged)
+            criteria = next(shared, None) or Criteria(
+                self.model.classifier, self.applicant, world.moving, [*limits], goal
+            )
+            self._samplers[key] = Sampler(size, world, criteria, self.drift, self.deadline)
+        return self._samplers[key]
