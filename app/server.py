@@ -36,8 +36,8 @@ def serve(settings: Settings, host: str, port: int, started: Callable[[str], Non
     with _listen(host, port, service) as listener:
         stopping = _stop_on_signals(service)
         with service:
-            # Imported while the workers start.
-            from app.api.application import create_app
+            # FastAPI loads while the workers start.
+            from app.application import create_app
 
             config = uvicorn.Config(
                 create_app(service),

@@ -1,28 +1,19 @@
 """The Python interface: `fit` or `load` a model, then ask it for recourse."""
 
-import json
-import math
 from collections.abc import Mapping
-from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
-
-import numpy as np
+from typing import Any
 
 from models.answer import Answer, Plan
 from models.dataset import prepare
-from models.errors import InputError
-from models.files.read import read_table
-from models.files.table import Table
 from models.fit import Progress, fit_model
 from models.importers.objects import classifier_file
+from models.inputs import FilePath, row_values, spec_document, table_of
 from models.model import RecourseModel
 from models.query import Evaluation, Query
 from models.recourse import evaluate, find_recourse
-from models.spec import ModelSpec, TableOptions
-from models.spec.parsing import parse_object, validate
-
-FilePath: TypeAlias = str | PathLike[str]
+from models.spec import ModelSpec
+from models.spec.parsing import validate
 
 
 class Model(RecourseModel):
@@ -38,11 +29,11 @@ class Model(RecourseModel):
         Raises:
             InputError: the applicant or an option does not suit the model.
         """
-        return find_recourse(self, validate(Query, {"applicant": _values(applicant), **options}))
+        return find_recourse(self, validate(Query, {"applicant": row_values(applicant), **options}))
 
     def evaluate(self, applicant: Any, actions: Mapping[str, Any], **options: Any) -> Plan:
         """What `actions`, the new value of each feature acted on, would achieve. The rest is as in `recourse`."""
-        asked = {"applicant": _values(applicant), "actions": _values(actions), **options}
+        asked = {"applicant": row_values(applicant), "actions": row_values(actions), **options}
         return evaluate(self, validate(Evaluation, asked))
 
     def save(self, path: FilePath) -> None:
@@ -94,39 +85,3 @@ fit.fit_model = fit_model  # type: ignore[attr-defined]
 def load(path: FilePath) -> Model:
     """Opens a model that `Model.save` wrote, with this release or an earlier one."""
     return Model.from_bytes(Path(path).read_bytes())
-
-
-def spec_document(spec: ModelSpec | Mapping[str, Any] | FilePath, warnings: list[str] | None = None) -> dict[str, Any]:
-    if isinstance(spec, ModelSpec):
-        return spec.model_dump(mode="json", exclude_unset=True)
-    if isinstance(spec, Mapping):
-        return json.loads(json.dumps(dict(spec), default=_plain))
-    return parse_object(Path(spec).read_bytes(), "spec", warnings)
-
-
-def table_of(source: Any, options: TableOptions) -> Table:
-    if isinstance(source, Table):
-        return source
-    if isinstance(source, str | PathLike | bytes):
-        return read_table(source if isinstance(source, bytes) else Path(source).read_bytes(), options=options)
-    return Table.from_columns(source)
-
-
-def _values(row: Any) -> dict[str, Any]:
-    if getattr(row, "ndim", 1) == 2:
-        if len(row) != 1:
-            raise InputError(f"applicant: the data frame has {len(row)} rows. Pass one, such as `frame.iloc[0]`.")
-        row = row.to_dict("records")[0]
-    return {str(name): _plain(value) for name, value in row.items()}
-
-
-def _plain(value: Any) -> Any:
-    """A NumPy or pandas cell as JSON holds it."""
-    value = value.tolist() if isinstance(value, np.generic | np.ndarray) else value
-    if (
-        value is None
-        or type(value).__name__ in ("NAType", "NaTType")
-        or (isinstance(value, float) and math.isnan(value))
-    ):
-        return None
-    return value if isinstance(value, bool | int | float | str | list) else str(value)

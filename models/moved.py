@@ -9,11 +9,14 @@ from typing import Any
 
 # A package stands for its modules too, unless one has an entry of its own.
 MOVED = {
+    "app.api.application": "app.application",
+    "app.api.schemas.batch_requests": "app.requests",
     "models.blueprint": "models.schema.blueprint",
     "models.causal": "models.scm.counterfactual",
     "models.classifiers.build": "models.importers.build",
     "models.classifiers.formats": "models.importers.formats",
     "models.classifiers.importers": "models.importers",
+    "models.classifiers.importers.estimators": "models.importers.formats.estimators",
     "models.classifiers.spec": "models.spec.classifier",
     "models.classifiers.training": "models.importers.training",
     "models.compiled.program": "models.scm.program",
@@ -26,6 +29,7 @@ MOVED = {
     "models.files.options": "models.spec.table",
     "models.formula": "models.schema.formula",
     "models.graph": "models.schema.graph",
+    "models.importers.estimators": "models.importers.formats.estimators",
     "models.insight": "models.diagnostics",
     "models.insight.reasons": "models.assess.reasons",
     "models.robustness": "models.assess.robustness",
@@ -37,6 +41,7 @@ MOVED = {
 MOVED_NAMES = {
     "models.classifiers.ensemble": {"warm_up": "models.warm_up"},
     "models.compiled.warm_up": {"warm_up": "models.warm_up", "main": "models.warm_up"},
+    "models.importers.formats.skops_file": {"TRUSTED": "models.importers.formats.skops_archive"},
 }
 
 
@@ -60,7 +65,7 @@ class _Aliases:
     """A finder and loader that answers an old path with the very module of the new one."""
 
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
-        new = name.startswith("models.") and _new_path(name)
+        new = name.startswith(("app.", "models.")) and _new_path(name)
         return ModuleSpec(name, self, loader_state=new) if new else None  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:

@@ -50,6 +50,12 @@ async def read_document(request: Request, state: State, model: type[M]) -> M:
     return read() if len(body) < _INLINE_BYTES else await run_in_threadpool(read)
 
 
+async def read_optional_document(request: Request, state: State, model: type[M]) -> M:
+    """With no body, every field has its default."""
+    has_body = "transfer-encoding" in request.headers or int(request.headers.get("content-length", 0)) > 0
+    return await read_document(request, state, model) if has_body else model()
+
+
 @dataclass
 class Upload:
     """A large body: the parts of a form, or else JSON."""

@@ -7,6 +7,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from app.api.problems import MEDIA_TYPE, ProblemDetails
+from app.api.schemas.examples import example_bodies
 
 _REFERENCE = "#/components/schemas/{model}"
 _ERRORS = {
@@ -26,6 +27,10 @@ def request_body(model: type[BaseModel], form: dict[str, Any] | None = None) -> 
     return {"requestBody": {"required": True, "content": content}}
 
 
+def optional_body(model: type[BaseModel]) -> dict[str, Any]:
+    return {"requestBody": {**request_body(model)["requestBody"], "required": False}}
+
+
 def complete_openapi(app: FastAPI) -> None:
     generate = app.openapi
 
@@ -42,7 +47,6 @@ def _reference(model: type[BaseModel]) -> dict[str, str]:
 
 
 def _complete(document: dict[str, Any]) -> None:
-    from app.api.schemas.examples import example_bodies
 
     described: list[type[BaseModel]] = [*_bodies.values(), ProblemDetails]
     _, definitions = models_json_schema([(model, "validation") for model in described], ref_template=_REFERENCE)

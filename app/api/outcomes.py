@@ -5,6 +5,7 @@ from typing import Any
 from sqlalchemy import Connection
 
 from app.storage import records
+from models.outcomes.results import Observation
 
 MAX_FOLLOW_UPS = 20_000
 
@@ -14,8 +15,7 @@ def outcomes_of(connection: Connection, model_id: str) -> dict[str, Any] | None:
     if not (rows := records.outcomes(connection, model_id, MAX_FOLLOW_UPS)):
         return None
 
-    from models.outcomes.report import one_for_each_plan, summarise
-    from models.outcomes.results import Observation
+    from models.outcomes.report import one_for_each_plan, summarise  # loads SciPy
 
     observations = ((row.follows, Observation.model_validate(row.outcome)) for row in reversed(rows))
     return summarise(one_for_each_plan(observations)).model_dump(mode="json")

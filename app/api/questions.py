@@ -9,8 +9,8 @@ from starlette.concurrency import run_in_threadpool
 
 from app.api.access import Caller
 from app.api.bodies import json_response
+from app.api.lookup import find_record
 from app.api.problems import Problem
-from app.api.routes.records import wait_for_record
 from app.api.schemas.core import record_view
 from app.api.state import State
 from app.api.waiting import Preference, is_finished
@@ -44,3 +44,14 @@ async def respond(state: State, caller: Caller, prefer: Preference, record: Row)
     return json_response(
         record_view(record), 200 if finished else 202, {"Location": location, **prefer.applied(finished)}
     )
+
+
+async def wait_for_record(state: State, caller: Caller, record: Row, seconds: float) -> Row:
+    return await state.waiters.until(
+        record.id, record, lambda: load_record(state, caller, record.id), is_finished, seconds
+    )
+
+
+def load_record(state: State, caller: Caller, record_id: str) -> Row:
+    with state.database.read() as connection:
+        return find_record(connection, caller, record_id)

@@ -12,7 +12,7 @@ from app.api.problems import Problem
 from app.api.waiting import Waiters
 from app.service import Service
 from app.storage import models
-from models.availability import check_retraining, with_release_warning
+from models.availability import require_retraining
 from models.schema.blueprint import Blueprint
 
 _UPLOADS_AT_ONCE = 2
@@ -37,7 +37,7 @@ class State:
             with self.database.read() as connection:
                 model = models.get(connection, model_id)
             if model:
-                check_retraining(with_release_warning(model.summary, model.warnings))
+                require_retraining(model.summary, model.warnings)
 
     def _blueprint(self, model_id: str) -> Blueprint:
         with self.database.read() as connection:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from app.cli.operate import Port, prepare_process
+from app.example import example_applicant, example_spec, example_table
 
 if TYPE_CHECKING:
     from recourse_client import Client
@@ -23,7 +24,6 @@ def demo(port: Port = 8000) -> None:
 
 
 def _show(url: str, key: str | None) -> None:
-    from app.example import example_applicant
     from recourse_client import Client, ClientError, UnavailableError
 
     try:
@@ -45,7 +45,6 @@ def _show(url: str, key: str | None) -> None:
 
 def _fit_once(client: "Client") -> str:
     """Gives the model's name."""
-    from app.example import example_spec, example_table
 
     spec = example_spec()
     if usable := [model for model in client.list_models(name=spec["name"]).items if model.status != "failed"]:

@@ -1,16 +1,16 @@
 """A generated loan book, its spec, and an applicant whom its model denies."""
 
 import json
-from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 
 def example_table() -> bytes:
-    return files(__name__).joinpath("loans.csv").read_bytes()
+    return Path(__file__).with_name("loans.csv").read_bytes()
 
 
 def example_spec() -> dict[str, Any]:
-    return json.loads(files(__name__).joinpath("spec.json").read_bytes())
+    return json.loads(Path(__file__).with_name("spec.json").read_bytes())
 
 
 def example_applicant() -> dict[str, Any]:

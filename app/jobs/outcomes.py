@@ -1,6 +1,7 @@
 """The ways in which an attempt at a job ends."""
 
 import logging
+import signal
 
 from sqlalchemy import Connection
 
@@ -46,10 +47,23 @@ def requeue(database: Database, runner: Runner, job: Job, counts: bool = True) -
         runner.send(job.queue, job.id)
 
 
-def recover(database: Database, runner: Runner, job: Job, max_attempts: int) -> None:
-    """For a job whose worker died."""
+def recover(database: Database, runner: Runner, job: Job, max_attempts: int, exit_code: int | None = None) -> None:
+    """For a job whose worker died. Only its own supervisor knows the `exit_code`, which is negative for a signal."""
     if job.attempts < max_attempts:
         requeue(database, runner, job)
     else:
-        reason = f"The worker died on each of {job.attempts} attempts, most likely for lack of memory."
-        give_up(database, runner, job, reason)
+        died = f"died on each of {job.attempts} attempts. The last time, it" if job.attempts > 1 else "died. It"
+        give_up(database, runner, job, f"The worker {died} {_manner_of_death(exit_code)}")
+
+
+def _manner_of_death(exit_code: int | None) -> str:
+    if exit_code is None:
+        return "stopped renewing its lease: its host went down, froze or lost the database."
+    if exit_code >= 0:
+        return f"exited with code {exit_code}. The service's log says why."
+    name = next((known.name for known in signal.Signals if known == -exit_code), f"signal {-exit_code}")
+    if name == "SIGKILL":
+        return "was killed by SIGKILL. Unless someone sent that, the system ran out of memory."
+    if name in ("SIGSEGV", "SIGBUS", "SIGABRT", "SIGILL", "SIGFPE"):
+        return f"crashed with {name}, a fault in the service and not in your request. Please report it."
+    return f"was ended by {name}."

@@ -37,7 +37,7 @@ def preload(queue: Queue) -> None:
 
 
 def _warm_up() -> None:
-    from models.warm_up import warm_up
+    from models.warm_up import warm_up  # loads Numba
 
     warm_up()
     gc.freeze()

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol
 
+from app.jobs.embedded import EmbeddedRunner
 from app.jobs.pipes import IdPipe
 from app.settings import Settings
 
@@ -36,9 +37,8 @@ class Runner(Protocol):
 
 def open_runner(settings: Settings, inherited: dict[str, IdPipe] | None = None) -> Runner:
     if settings.broker_url:
-        from app.jobs.broker import CeleryRunner
+        from app.jobs.broker import CeleryRunner  # loads Celery
 
         return CeleryRunner(settings.broker_url, settings.broker_ca_file)
-    from app.jobs.embedded import EmbeddedRunner
 
     return EmbeddedRunner(inherited)

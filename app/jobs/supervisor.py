@@ -103,7 +103,7 @@ class Supervisor:
             elif process.stopped_on_purpose or process.overran:
                 outcomes.requeue(self._database, self._runner, job, counts=False)
             else:
-                outcomes.recover(self._database, self._runner, job, self._settings.max_attempts)
+                outcomes.recover(self._database, self._runner, job, self._settings.max_attempts, process.exit_code)
 
     def _renew_leases(self) -> None:
         if time.monotonic() < self._renewed + min(_RENEW_SECONDS, self._settings.lease_seconds / 4):

@@ -12,6 +12,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import BrokenExecutor
 from typing import Any, NoReturn, TypeVar
 
 from app.jobs.outcomes import failing, finish
@@ -96,19 +97,13 @@ class Worker:
             return TASKS[job.kind].run(self._context, job)
         except UNAVAILABLE:
             raise
+        except BrokenExecutor:
+            # A process that shared the work was killed, which deserves another attempt like our own death.
+            raise
         except Exception as error:
-            if _helper_died(error):
-                raise
             if not isinstance(error, RecourseError):
                 log("job raised", logging.ERROR, error, job_id=job.id)
             return failing(job, Failure.of(error))
-
-
-def _helper_died(error: Exception) -> bool:
-    """Whether a process that shared the work was killed, which deserves another attempt like our own death."""
-    from concurrent.futures import BrokenExecutor
-
-    return isinstance(error, BrokenExecutor)
 
 
 def _with_retries(action: Callable[[], T], seconds: float) -> T:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from sqlalchemy import URL, Connection, Double, Table, exc, make_url
+from sqlalchemy.dialects.sqlite import insert as sqlite_insert
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.functions import FunctionElement
 
@@ -51,7 +52,7 @@ class Database:
             self._kept.append(sqlite.KeptConnections(sqlite.open_engine(url, blocking=False, **_OPTIONS)))
             self._connect, self._connect_nonblocking = (kept.connect for kept in self._kept)
         else:
-            from app.storage import postgresql
+            from app.storage import postgresql  # loads psycopg
 
             self.engine, self._kept = postgresql.open_engine(url, **_OPTIONS), []
             self._connect = self._connect_nonblocking = self.engine.connect
@@ -113,9 +114,7 @@ def is_read_only(connection: Connection) -> bool:
 def upsert(connection: Connection, table: Table) -> Any:
     """An INSERT that has `on_conflict_do_update`."""
     if connection.dialect.name == "sqlite":
-        from sqlalchemy.dialects import sqlite
-
-        return sqlite.insert(table)
-    from sqlalchemy.dialects import postgresql
+        return sqlite_insert(table)
+    from sqlalchemy.dialects import postgresql  # slow to import, and SQLite does without it
 
     return postgresql.insert(table)

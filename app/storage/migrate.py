@@ -47,6 +47,7 @@ def alembic_config(connection: Connection | None = None) -> "Config":
 
 
 def _upgrade(database: Database) -> None:
+    # Alembic is slow to import, and a database that is up to date does without it.
     from alembic import command
     from alembic.script import ScriptDirectory
 

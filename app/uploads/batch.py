@@ -8,13 +8,13 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import to_json
 
-from app.api.schemas.batch_requests import BatchOptions, BatchRequest, TableBatchOptions, check_options, search_options
-from app.api.schemas.core import RecourseRequest
+from app.requests import BatchOptions, BatchRequest, RecourseRequest, TableBatchOptions, check_options, search_options
 from app.settings import Settings
 from app.storage.batches import NewRow
 from app.uploads.model import Part
 from app.uploads.questions import features_only, stored_request
 from models.errors import InputError, TooLargeError, listing, suggest
+from models.files.read import read_table
 from models.files.table import Table
 from models.query import with_defaults
 from models.schema.blueprint import Blueprint
@@ -88,8 +88,7 @@ def from_json(body: bytes, blueprint: Blueprint, limits: Limits) -> Submission:
 
 
 def from_form(parts: dict[str, Part], model: str, blueprint: Blueprint, limits: Limits) -> Submission:
-    from models.dataset.percentages import match_percent_units
-    from models.files.read import read_table
+    from models.dataset.percentages import match_percent_units  # loads NetworkX
 
     given = parse_object(parts["options"].content, "options") if "options" in parts else {}
     request = validate(TableBatchOptions, given)

@@ -8,6 +8,7 @@ from pydantic_core import to_json
 from app.storage.drafts import CLASSIFIER, FILE, ROWS, SPEC
 from app.uploads.model import Part
 from models.errors import InputError
+from models.files.read import read_table
 from models.files.table import Table
 from models.spec.parsing import parse_object
 
@@ -21,7 +22,7 @@ class Source(NamedTuple):
 
 
 def from_json(body: bytes) -> dict[str, bytes]:
-    from models.draft.partial import check_partial, table_options
+    from models.draft.partial import check_partial, table_options  # loads NetworkX
 
     notes: list[str] = []
     spec = parse_object(body, "body", notes)
@@ -39,9 +40,8 @@ def from_form(parts: dict[str, Part]) -> dict[str, bytes]:
 
 
 def read_form(parts: dict[str, Part]) -> Source:
-    from models.draft.partial import check_partial, table_options
+    from models.draft.partial import check_partial, table_options  # loads NetworkX
     from models.files.graphs import read_graph
-    from models.files.read import read_table
 
     notes: list[str] = []
     spec = parse_object(parts["spec"].content, "spec", notes) if "spec" in parts else {}
@@ -56,8 +56,7 @@ def read_form(parts: dict[str, Part]) -> Source:
 
 def reopen(files: dict[str, bytes]) -> Source:
     """From the files that `from_json` or `from_form` gave."""
-    from models.draft.partial import table_options
-    from models.files.read import read_table
+    from models.draft.partial import table_options  # loads NetworkX
 
     stored = json.loads(files[SPEC])
     options = table_options(stored["spec"])

@@ -5,6 +5,7 @@ from typing import Any
 
 from app.storage.models import CLASSIFIER, DATASET
 from models.errors import InputError
+from models.files.read import read_table
 from models.files.table import Table
 from models.schema.features import text_key
 from models.spec import GraphSpec, ModelSpec
@@ -38,8 +39,7 @@ def from_json(body: bytes) -> Submission:
 
 
 def from_form(parts: dict[str, Part]) -> Submission:
-    from models.files.graphs import read_graph
-    from models.files.read import read_table
+    from models.files.graphs import read_graph  # loads NetworkX
 
     notes: list[str] = []
     spec = validate(ModelSpec, parse_object(parts["spec"].content, "spec", notes))
@@ -62,7 +62,7 @@ def _one_graph(spec: ModelSpec, file: GraphSpec) -> GraphSpec:
 
 
 def _submission(spec: ModelSpec, table: Table, classifier: bytes | None, notes: list[str]) -> Submission:
-    from models.dataset import prepare
+    from models.dataset import prepare  # loads NetworkX
     from models.importers.build import check_classifier
 
     dataset = prepare(spec, table)

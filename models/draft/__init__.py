@@ -4,7 +4,8 @@ from collections.abc import Callable, Mapping
 from os import PathLike
 from typing import Any
 
-from models.draft.partial import check_partial
+from models.draft.partial import check_partial, table_options
+from models.inputs import spec_document, table_of
 
 __all__ = ["check_partial", "draft_spec"]
 
@@ -40,8 +41,6 @@ def draft_spec(
     # Imported here, so that the API can check a partial spec without loading SciPy.
     from models.draft.assemble import assemble
     from models.draft.classifier import describe
-    from models.draft.partial import table_options
-    from models.library import spec_document, table_of
 
     document = {} if spec is None else spec_document(spec)
     read = table_of(table, table_options(document))

@@ -11,6 +11,8 @@ from models.draft.partial import Given
 from models.draft.roles import Proposal, Usage
 from models.errors import InputError, listing, suggest
 from models.files.table import Table
+from models.importers.objects import classifier_file
+from models.importers.sandbox import describe_classifier
 from models.spec.classifier import TRAINED
 
 Description: TypeAlias = Mapping[str, Any]
@@ -19,8 +21,6 @@ Description: TypeAlias = Mapping[str, Any]
 def describe(classifier: Any) -> Description | None:
     if classifier is None:
         return None
-    from models.importers.objects import classifier_file
-    from models.importers.sandbox import describe_classifier
 
     return describe_classifier(classifier_file(classifier, {})[0])
 

@@ -47,11 +47,11 @@ def read_table(
         _measure(io.BytesIO(content), max_rows)
     check_unpacked(len(content))
     if content.startswith(b"PK\x03\x04"):
-        from models.files.workbook import read_workbook
+        from models.files.workbook import read_workbook  # loads calamine
 
         return read_workbook(content, options, max_rows)
     if content.startswith(b"PAR1") and (content.endswith(b"PAR1") or b"\x00" in content[:200]):
-        from models.files.parquet import read_parquet
+        from models.files.parquet import read_parquet  # loads Arrow's Parquet reader
 
         return read_parquet(content, options, max_rows)
     for start, kind in _NOT_READ.items():

@@ -75,7 +75,7 @@ def build_classifier(
     elif labels is None:
         raise InputError(f"label: a {spec.kind} classifier is trained here from past outcomes, and there are none.")
     else:
-        from models.importers.training import train
+        from models.importers.training import train  # loads scikit-learn
 
         classifier, held_out = train(blueprint, _trained_inputs(blueprint), rows, labels)
         classifier.scale = PointScale.of(spec, spec.threshold)
@@ -102,7 +102,7 @@ def _imported(
     blueprint: Blueprint, file: ClassifierSource, rows: Array, labels: Array | None, references: References | None
 ) -> tuple[Classifier, dict[str, Any]]:
     if not isinstance(file, bytes):  # the caller's own object, which is in this process already
-        from models.importers.upload import read_upload
+        from models.importers.upload import read_upload  # loads pandas
 
         return read_upload(blueprint, file, rows, labels, references)
     if blueprint.spec.classifier.kind == "scorecard":

@@ -46,11 +46,14 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Question:
+class Ambiguity:
     """Something that a file leaves open. Its loader goes on as if the spec had the first of `answers`."""
 
     doubt: str
     answers: Sequence[Patch]
+
+
+Question = Ambiguity  # its released name
 
 
 @dataclass
@@ -62,7 +65,7 @@ class Matcher:
     rows: Array  # [n, d] a sample of the table
     in_points: bool = False  # whether the model's output is to be read as points
     warnings: list[str] = field(default_factory=list)
-    questions: list[Question] = field(default_factory=list)
+    questions: list[Ambiguity] = field(default_factory=list)
     inputs: list[str] = field(default_factory=list)  # the columns, as they were understood
     further: dict[int, list[Value]] = field(default_factory=dict)  # categories that the model knows and the data lacks
     marked: set[float] = field(default_factory=set)  # numbers that the model treats unlike their neighbours

@@ -26,6 +26,7 @@ def classifier_file(classifier: Any, section: dict[str, Any]) -> tuple[Classifie
 
 
 def _loaded(model: Any) -> ClassifierSource:
+    """Each format is imported only when met, since it loads its library, which may not be installed."""
     library, name = type(model).__module__.partition(".")[0], type(model).__name__
     if (library, name) == ("xgboost", "Booster"):
         from models.importers.formats.xgboost_file import XGBoostModel

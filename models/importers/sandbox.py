@@ -81,7 +81,7 @@ def _call(kind: str, file: bytes, task: State, seconds: float, memory_bytes: int
 
 def _answer(task: State, memory_bytes: int) -> State:
     try:
-        from models.importers.upload import load_file, read_upload
+        from models.importers.upload import load_file, read_upload  # loads pandas, which only the child needs
 
         if "blueprint" not in task:
             return load_file(task["kind"], task["file"]).describe()

@@ -18,7 +18,7 @@ from models.classifiers.base import Classifier
 from models.classifiers.curves import Curve
 from models.classifiers.network import Network
 from models.classifiers.scorecard import with_codes
-from models.importers.estimators import convert, dense_layers
+from models.importers.formats.estimators import convert, dense_layers
 from models.importers.probing import InputDomain
 from models.schema.blueprint import Blueprint
 from models.schema.features import Feature

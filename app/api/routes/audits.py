@@ -10,18 +10,18 @@ from sqlalchemy import Row
 from starlette.concurrency import run_in_threadpool
 
 from app.api.access import Manager
-from app.api.bodies import json_response, read_document
+from app.api.bodies import json_response, read_optional_document
 from app.api.idempotency import IdempotencyKey, fingerprint_of, once
 from app.api.lookup import find_model, is_id, ready_model
-from app.api.openapi import request_body
+from app.api.openapi import optional_body
 from app.api.problems import Problem
 from app.api.questions import sent_fields
 from app.api.routes.models import ModelIdOrName
-from app.api.schemas.batch_requests import AuditRequest, check_options, search_options
 from app.api.schemas.core import View
 from app.api.state import Shared, State
 from app.api.waiting import Prefer, Preference, is_finished
 from app.jobs.queues import ROWS_PER_JOB, Queue
+from app.requests import AuditRequest, check_options, search_options
 from app.storage import audits, jobs, tables
 from models.query import with_defaults
 
@@ -71,7 +71,7 @@ def audit_view(row: Row) -> dict[str, Any]:
     response_model=AuditView,
     response_description="The audit is queued or running. Poll the `Location`.",
     responses={201: {"model": AuditView, "description": "The audit ended in time."}},
-    openapi_extra={"requestBody": {**request_body(AuditRequest)["requestBody"], "required": False}},
+    openapi_extra=optional_body(AuditRequest),
 )
 async def create_audit(
     request: Request,
@@ -82,8 +82,7 @@ async def create_audit(
     idempotency_key: IdempotencyKey = None,
 ) -> Response:
     """Over denied training rows: the share with a plan and its cost, by each protected feature's groups."""
-    has_body = "transfer-encoding" in request.headers or int(request.headers.get("content-length", 0)) > 0
-    asked = await read_document(request, state, AuditRequest) if has_body else AuditRequest()
+    asked = await read_optional_document(request, state, AuditRequest)
 
     def create(**columns: Any) -> Row:
         with state.database.read() as connection:

@@ -18,13 +18,13 @@ from app.api.idempotency import IdempotencyKey, once
 from app.api.lookup import is_id, ready_model
 from app.api.openapi import request_body
 from app.api.problems import Problem
-from app.api.schemas.batch_requests import BatchRequest
 from app.api.schemas.batches import BatchPage, BatchView, ResultPage, batch_view, result_view
 from app.api.schemas.core import Paging, page_view
 from app.api.state import Shared, State
 from app.api.waiting import Prefer, is_finished
 from app.jobs.queues import ROWS_PER_JOB, Queue
 from app.logs import log
+from app.requests import BatchRequest
 from app.storage import batches, jobs, records, tables
 from app.uploads import batch as intake
 from models.spec.document import Document

@@ -11,10 +11,10 @@ from starlette.concurrency import run_in_threadpool
 
 from app.api import spreadsheet
 from app.api.access import Manager
-from app.api.bodies import json_response, read_document
+from app.api.bodies import json_response, read_optional_document
 from app.api.idempotency import IdempotencyKey, fingerprint_of, once
 from app.api.lookup import find_model, is_id, ready_model
-from app.api.openapi import request_body
+from app.api.openapi import optional_body
 from app.api.problems import Problem
 from app.api.routes.models import ModelIdOrName
 from app.api.schemas.core import page_view
@@ -49,7 +49,7 @@ _CSV_ROWS_AT_ONCE = 1000
     response_model=RecheckView,
     response_description="The recheck is queued or running. Poll the `Location`.",
     responses={201: {"model": RecheckView, "description": "The recheck ended in time."}},
-    openapi_extra={"requestBody": {**request_body(RecheckRequest)["requestBody"], "required": False}},
+    openapi_extra=optional_body(RecheckRequest),
 )
 async def create_recheck(
     request: Request,
@@ -60,8 +60,7 @@ async def create_recheck(
     idempotency_key: IdempotencyKey = None,
 ) -> Response:
     """Scores the open plans that earlier versions of the name gave, and lists the records that this version breaks."""
-    has_body = "transfer-encoding" in request.headers or int(request.headers.get("content-length", 0)) > 0
-    asked = await read_document(request, state, RecheckRequest) if has_body else RecheckRequest()
+    asked = await read_optional_document(request, state, RecheckRequest)
     document = asked.model_dump(mode="json")
 
     def create(**columns: Any) -> Row:

@@ -3,12 +3,11 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Path, Request, Response
-from sqlalchemy import Row
 from starlette.concurrency import run_in_threadpool
 
-from app.api.access import Asker, Caller, Manager
+from app.api.access import Asker, Manager
 from app.api.bodies import json_response
-from app.api.lookup import find_record
+from app.api.questions import load_record, wait_for_record
 from app.api.schemas.core import AnyRecord, Erased, ErasureQuery, RecordPage, RecordQuery, page_view, record_view
 from app.api.state import Shared, State
 from app.api.waiting import Prefer, is_finished
@@ -32,7 +31,7 @@ def list_records(request: Request, state: Shared, caller: Asker, query: RecordQu
 @router.get("/recourse/{id}", summary="Get a record", response_model=AnyRecord)
 async def get_record(record_id: RecordId, state: Shared, caller: Asker, prefer: Prefer) -> Response:
     """The request and its answer. With `Prefer: wait=N`, waits for the answer."""
-    record = await run_in_threadpool(_load, state, caller, record_id)
+    record = await run_in_threadpool(load_record, state, caller, record_id)
     record = await wait_for_record(state, caller, record, prefer.seconds())
     view = record_view(record)
     if not is_finished(record) and await run_in_threadpool(_is_running, state, record_id):
@@ -43,7 +42,7 @@ async def get_record(record_id: RecordId, state: Shared, caller: Asker, prefer: 
 @router.delete("/recourse/{id}", summary="Erase a record", status_code=204)
 def erase_record(record_id: RecordId, state: Shared, caller: Manager) -> None:
     """Removes the request and its answer for good."""
-    _load(state, caller, record_id)
+    load_record(state, caller, record_id)
     log("records erased", count=records.erase(state.database, tables.records.c.id == record_id), key_id=caller.key_id)
 
 
@@ -53,15 +52,6 @@ def erase_records(state: Shared, caller: Manager, query: ErasureQuery) -> Erased
     erased = records.erase(state.database, tables.records.c.reference == query.reference)
     log("records erased", count=erased, key_id=caller.key_id)
     return Erased(erased=erased)
-
-
-async def wait_for_record(state: State, caller: Caller, record: Row, seconds: float) -> Row:
-    return await state.waiters.until(record.id, record, lambda: _load(state, caller, record.id), is_finished, seconds)
-
-
-def _load(state: State, caller: Caller, record_id: str) -> Row:
-    with state.database.read() as connection:
-        return find_record(connection, caller, record_id)
 
 
 def _is_running(state: State, record_id: str) -> bool:

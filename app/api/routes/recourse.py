@@ -15,14 +15,13 @@ from app.api.openapi import request_body
 from app.api.questions import respond, sent_fields
 from app.api.schemas.core import (
     EvaluationRecord,
-    EvaluationRequest,
     RecourseRecord,
-    RecourseRequest,
     UnansweredRecord,
 )
 from app.api.state import State
 from app.api.waiting import PREFER_PARAMETER, Preference, quick_write
 from app.jobs.queues import Queue
+from app.requests import EvaluationRequest, RecourseRequest
 from app.storage import jobs, records, tables
 from app.uploads.questions import stored_request
 from models.query import check_query, with_defaults

@@ -13,7 +13,7 @@ from app.storage.tables import ID_PATTERN
 from models.answer import Answer, Plan
 from models.availability import with_release_warning
 from models.outcomes.results import FollowUp
-from models.query import MAX_ALTERNATIVES, Evaluation, Query
+from models.query import MAX_ALTERNATIVES, Query
 from models.spec import ModelSpec
 from models.spec.document import Document, Name, Value
 
@@ -28,21 +28,6 @@ def _in_range(moment: datetime) -> datetime:
 
 
 Moment: TypeAlias = Annotated[datetime, AfterValidator(_in_range)]
-
-
-class _Addressed(Document):
-    model: Name
-    """An id, or a name for its newest ready version."""
-    reference: Name | None = None
-    """Your own id for the application, by which its records are listed and erased."""
-
-
-class RecourseRequest(Query, _Addressed):
-    """Asks for the cheapest plans that get an applicant approved."""
-
-
-class EvaluationRequest(Evaluation, _Addressed):
-    """Asks what given actions would achieve."""
 
 
 class FollowUpRequest(Query):

@@ -4,13 +4,14 @@ from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import Connection, Row
 
-from app.api.schemas.batch_requests import search_options
 from app.errors import ModelGoneError
 from app.jobs.tasks.base import Context, Failure, Store, Task
 from app.jobs.tasks.batch import answer_or_failure, require_model, run_seconds
 from app.jobs.tasks.recourse import ANSWER
+from app.requests import search_options
 from app.storage import audits, jobs
 from app.storage.jobs import Job
+from models.answer import Answer
 from models.errors import RecourseError
 
 if TYPE_CHECKING:
@@ -52,7 +53,6 @@ def _end_part(connection: Connection, job: Job, answers: list[Any] | None) -> No
 
 
 def _run_report(context: Context, job: Job) -> Store:
-    from models.answer import Answer
     from models.diagnostics.audit import summarise
 
     audit, model, applicants = _load(context, job)

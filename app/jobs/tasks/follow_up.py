@@ -8,15 +8,15 @@ from app.jobs.tasks.base import Context, Store, Task
 from app.jobs.tasks.recourse import ANSWER
 from app.storage import models, records
 from app.storage.jobs import Job
+from models.answer import Plan
 from models.errors import InputError, listing
+from models.query import Query
 
 _MONTH = timedelta(days=365.25 / 12)
 
 
 def _run(context: Context, job: Job) -> Store:
-    from models.answer import Plan
     from models.outcomes.follow_up import Issued, follow_up
-    from models.query import Query
 
     with context.database.read() as connection:
         record = records.get(connection, job.subject)

@@ -12,6 +12,7 @@ from app.logs import log
 from app.storage import jobs, rechecks, records
 from app.storage.jobs import Job
 from app.storage.rechecks import Verdict
+from models.answer import Plan
 
 if TYPE_CHECKING:
     from models.model import RecourseModel
@@ -34,7 +35,6 @@ def _run(context: Context, job: Job) -> Store:
 
 def _check(model: "RecourseModel", record: Row, least: float | None) -> tuple[Verdict, list[Any]]:
     """The applicant may be following any of a record's plans, so one broken plan breaks the record."""
-    from models.answer import Plan
     from models.outcomes.recheck import recheck
 
     try:

@@ -8,6 +8,7 @@ from app.jobs.tasks.base import Context, Failure, Store, Task
 from app.storage import records
 from app.storage.jobs import Job
 from models.errors import InputError
+from models.query import Evaluation, Query
 
 # A search stops itself at its deadline. The limit is for one that cannot, and leaves time to load the model.
 _GRACE_SECONDS = 60
@@ -15,7 +16,6 @@ _GRACE_SECONDS = 60
 
 def answer(context: Context, kind: str, model_id: str, request: dict[str, Any]) -> tuple[str, dict[str, Any]]:
     """The status and the answer to store for a record's `request`."""
-    from models.query import Evaluation, Query
     from models.recourse import evaluate, find_recourse
 
     model = context.models.get(model_id)

@@ -11,7 +11,7 @@ import numpy as np
 
 from models.arrays import Array
 from models.errors import InputError, listing
-from models.importers.matching import Column, Matcher, Patch, Question
+from models.importers.matching import Ambiguity, Column, Matcher, Patch
 from models.importers.spelling import class_key
 from models.spec.document import Value
 
@@ -47,7 +47,7 @@ def typed_columns(
         answers = [_as_codes(reading, doubted, columns, matcher) for reading in readings]
         names = listing(matcher.name_of(columns[position]) for position in doubted)
         doubt = f"the LightGBM file lists categories, and does not say to which of {names} they belong"
-        matcher.questions.append(Question(doubt, answers))
+        matcher.questions.append(Ambiguity(doubt, answers))
     return [
         matcher.with_words(column, readings[0][position], is_category=True)
         if position in readings[0]

@@ -20,7 +20,7 @@ from models.files.column import as_value
 from models.importers.coding import inputs_of
 from models.importers.formats.pmml_conversion import PmmlConversion
 from models.importers.loaded import LoadedModel, Reading, tree_size
-from models.importers.matching import Column, Matcher, Question
+from models.importers.matching import Ambiguity, Column, Matcher
 from models.importers.probing import InputDomain
 from models.importers.spelling import class_key, shared_words
 from models.spec.classifier import AGREEMENT
@@ -135,7 +135,7 @@ class PmmlModel(LoadedModel):
             raise InputError(f"classifier.output: the file has no score '{wanted}'. Use one of {listing(options)}.")
         if wanted is None and len(options) > 1:
             doubt = f"the PMML file gives several scores ({listing(options)})"
-            matcher.questions.append(Question(doubt, [{"output": name} for name in options]))
+            matcher.questions.append(Ambiguity(doubt, [{"output": name} for name in options]))
         return None if (chosen := wanted or options[0]) == target else chosen
 
     def _spelt(self, column: Column, matcher: Matcher) -> Column:

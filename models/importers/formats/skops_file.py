@@ -22,27 +22,21 @@ from models.classifiers.links import Link
 from models.errors import InputError, listing
 from models.importers import pipelines
 from models.importers.coding import inputs_of
-from models.importers.estimators import booster_of, convert
+from models.importers.formats.estimators import booster_of, convert
 from models.importers.loaded import LoadedModel, Reading
 from models.importers.matching import Column, Matcher
 from models.importers.probing import InputDomain, UnconvertibleError
 from models.importers.spelling import shared_words
+from models.moved import moved_names
 
 _MULTIVARIATE_IMPUTERS = ("KNNImputer", "IterativeImputer")
 _MIXING_STEPS = ("PolynomialFeatures", "Normalizer", "PCA", "KernelPCA", "TruncatedSVD", "Nystroem", "RBFSampler")
 
-
-def __getattr__(name: str) -> Any:
-    """`TRUSTED` needs skops, which a fitted object does not."""
-    if name != "TRUSTED":
-        raise AttributeError(name)
-    from models.importers.formats.skops_archive import TRUSTED
-
-    return TRUSTED
+__getattr__ = moved_names(__name__)
 
 
 def load(file: bytes) -> "Estimator":
-    from models.importers.formats.skops_archive import open_archive
+    from models.importers.formats.skops_archive import open_archive  # a fitted object needs no skops
 
     return Estimator(*open_archive(file))
 
@@ -145,6 +139,7 @@ class Estimator(LoadedModel):
     def _through_onnx(
         self, inputs: Sequence[Input], dtype: str, domain: InputDomain, favourable: int, link: Link | None
     ) -> Classifier:
+        # Only this last resort needs the ONNX libraries.
         from skl2onnx import convert_sklearn
         from skl2onnx.common.data_types import DoubleTensorType, FloatTensorType, StringTensorType
 

@@ -19,7 +19,7 @@ from models.classifiers.trees import LEAF, TreeBuilder, membership
 from models.errors import InputError
 from models.importers.coding import inputs_of
 from models.importers.loaded import LoadedModel, Reading, depth_of, tree_size
-from models.importers.matching import Column, Matcher, Question
+from models.importers.matching import Ambiguity, Column, Matcher
 from models.importers.probing import InputDomain
 from models.importers.to_curves import to_network
 from models.importers.to_trees import Transform, to_ensemble
@@ -109,7 +109,7 @@ class XGBoostModel(LoadedModel):
                     "say whether it was given pandas' codes or the numbers themselves"
                 )
                 answers = [by_position, *([as_written] if len(as_written) == len(values) else [])]
-                matcher.questions.append(Question(doubt, [{"codes": {name: codes}} for codes in answers]))
+                matcher.questions.append(Ambiguity(doubt, [{"codes": {name: codes}} for codes in answers]))
                 column = replace(column, codes=by_position)
             typed.append(column if column.codes else matcher.as_numbers(column))
         return typed
@@ -123,7 +123,7 @@ class XGBoostModel(LoadedModel):
                 f"it stopped early, and `XGBClassifier.predict` uses its best {self.best_rounds} rounds where "
                 f"`Booster.predict` uses all {self.booster.num_boosted_rounds()}"
             )
-            matcher.questions.append(Question(doubt, [{"rounds": "best"}, {"rounds": "all"}]))
+            matcher.questions.append(Ambiguity(doubt, [{"rounds": "best"}, {"rounds": "all"}]))
         return self.best_rounds
 
     def _ask_about_zeros(self, columns: Sequence[Column], matcher: Matcher) -> None:
@@ -136,7 +136,7 @@ class XGBoostModel(LoadedModel):
             is_flag = matcher.values(column) == [0, 1] and not np.isnan(matcher.rows[:, column.feature]).any()
             if (is_flag or not column.is_whole) and any(not 0 < x <= 1 for x in self._limits.get(position, ())):
                 doubt = f"it splits '{column.name}' as if it was fitted on a sparse matrix, where 0 means missing"
-                matcher.questions.append(Question(doubt, [{"missing": None}, {"missing": 0}]))
+                matcher.questions.append(Ambiguity(doubt, [{"missing": None}, {"missing": 0}]))
                 return
 
     def convert(

@@ -1,10 +1,10 @@
-"""What a batch and an audit ask. Their search options are those of a single request, taken from `Query` itself."""
+"""What a request, a batch and an audit ask, for the API and the jobs alike. All take their options from `Query`."""
 
 from typing import TYPE_CHECKING, Any
 
 from pydantic import Field, create_model
 
-from models.query import Query, check_query
+from models.query import Evaluation, Query, check_query
 from models.schema.blueprint import Blueprint
 from models.spec.document import Document, Name
 from models.spec.parsing import validate
@@ -14,6 +14,21 @@ MAX_AUDIT_ROWS = 5000
 
 # These differ from one applicant to the next, so only a row can carry them.
 _PERSONAL = ("applicant", "score")
+
+
+class _Addressed(Document):
+    model: Name
+    """An id, or a name for its newest ready version."""
+    reference: Name | None = None
+    """Your own id for the application, by which its records are listed and erased."""
+
+
+class RecourseRequest(Query, _Addressed):
+    """Asks for the cheapest plans that get an applicant approved."""
+
+
+class EvaluationRequest(Evaluation, _Addressed):
+    """Asks what given actions would achieve."""
 
 
 def _query_without(name: str, *left_out: str) -> type[Document]:

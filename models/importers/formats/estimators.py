@@ -80,7 +80,7 @@ def convert(
 
 
 def booster_of(estimator: Any) -> Any:
-    """The loaded model of an XGBoost or LightGBM estimator; None for any other."""
+    """The loaded model of an XGBoost or LightGBM estimator; None for any other. Either library may be absent."""
     library = type(estimator).__module__.partition(".")[0]
     if library == "xgboost":
         from models.importers.formats.xgboost_file import XGBoostModel
