@@ -30,7 +30,7 @@ class Person(NamedTuple):
     places: Array  # [results + 1] a result's start in `saved`, negated if it varies; the last is the next free start
 
 
-class Table(NamedTuple):
+class Cells(NamedTuple):
     """The columns that code reads, and where it writes."""
 
     cells: Array  # [rows, cells]
@@ -41,7 +41,7 @@ class Table(NamedTuple):
 
 @helper
 def run(
-    code: Code, start: int, end: int, person: Person, first: int, table: Table, lanes: Array, registers: Registers
+    code: Code, start: int, end: int, person: Person, first: int, table: Cells, lanes: Array, registers: Registers
 ) -> bool:
     """Runs instructions on the cells `lanes`, which rise, and begin at sample `first`.
 

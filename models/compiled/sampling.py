@@ -12,7 +12,7 @@ import numpy as np
 
 from models.arrays import Array
 from models.compiled.assembler import Code
-from models.compiled.interpreter import LANES, Person, Table, run
+from models.compiled.interpreter import LANES, Cells, Person, run
 from models.compiled.jit import helper, kernel
 from models.compiled.margins import margins_of
 from models.compiled.operations import Registers
@@ -68,7 +68,7 @@ def sample(
     undefined, h = roles.features, roles.features + 1 + trees.width
     result = np.empty((h + 1 + limits, count, width))
     cells = result.reshape(len(result), count * width)
-    table = Table(cells, np.full(size + 1 + trees.width, -1), scoring.applicant, np.empty(2 + limits, np.int64))
+    table = Cells(cells, np.full(size + 1 + trees.width, -1), scoring.applicant, np.empty(2 + limits, np.int64))
 
     # Whole cache lines, which the vectorised loops need in order to run at full speed.
     most = max(code.registers, scoring.classifier.registers, scoring.limits.registers)
@@ -173,7 +173,7 @@ def _follow(
     follows: Array,
     width: int,
     person: Person,
-    table: Table,
+    table: Cells,
     lanes: Array,
     registers: Registers,
 ) -> None:
@@ -205,7 +205,7 @@ def _shift(column: Array, shift: Array, follows: Array) -> None:
 
 
 @helper
-def _everywhere(code: Code, row: int, person: Person, table: Table, lanes: Array, registers: Registers) -> None:
+def _everywhere(code: Code, row: int, person: Person, table: Cells, lanes: Array, registers: Registers) -> None:
     """Runs `code` on every cell, with its outputs in the table from `row` on."""
     for output in range(len(table.outputs)):
         table.outputs[output] = row + output

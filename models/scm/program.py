@@ -6,7 +6,7 @@ Shapes: `d` features, `S` samples, `F` factual rows (1 or `S`).
 import logging
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -19,9 +19,7 @@ from models.compiled.traced import Namespace, Traced
 from models.compiled.tracing import NO_CODE, sources
 from models.compiled.walk import NO_TREES
 from models.draws import Draws, Request
-
-if TYPE_CHECKING:
-    from models.scm.counterfactual import CausalModel
+from models.scm.equations import Equations
 
 _REMEMBERED_DRAWS, _REMEMBERED_ROLES = 8, 256
 _NO_GOAL = 0.0, 0.0, 0.0
@@ -47,7 +45,7 @@ class _TracedDraws(Draws):
 class Program:
     """Every formula and mechanism of a model, for sampled draws or for the point estimate."""
 
-    def __init__(self, model: "CausalModel", is_central: bool, smooth: bool) -> None:
+    def __init__(self, model: Equations, is_central: bool, smooth: bool) -> None:
         self._requests: list[Request] = []
         self.uncompiled: set[int] = set()
         assembler, routines = Assembler(), np.zeros((len(model.schema), len(Routine._fields)), np.int64)
@@ -65,7 +63,7 @@ class Program:
         # Most requests leave the seed alone, and so ask for the same numbers.
         self._draws = lru_cache(_REMEMBERED_DRAWS)(lambda size, seed: _numbers(requests, Draws(size, seed)))
 
-    def _trace(self, model: "CausalModel", node: int, is_central: bool, smooth: bool) -> tuple[Tape, list[int]]:
+    def _trace(self, model: Equations, node: int, is_central: bool, smooth: bool) -> tuple[Tape, list[int]]:
         # A formula keeps its order of operations, as its value may lie exactly on a split or a limit.
         tape, parents, size = Tape(not model.schema[node].spec.formula), model.graph.parents[node], len(model.schema)
         columns = sources(tape, Op.COLUMN, parents, size)[:, None, None]

@@ -25,7 +25,7 @@ class Linear(Ridge):
 
     @classmethod
     def fit(cls, data: Observations) -> Self:
-        from sklearn.linear_model import RidgeCV
+        from sklearn.linear_model import RidgeCV  # slow to import
 
         inputs = Axes.fit(data, logs=False)
         rows = np.random.default_rng(data.seed).permutation(len(data.y))

@@ -38,14 +38,14 @@ class CVAE(Mechanism):
 
     @classmethod
     def fit(cls, data: Observations) -> Self:
-        from models.mechanisms.cvae.training import select
+        from models.mechanisms.cvae.training import select  # imports torch
 
         trend, spread, x, y = _detrended(data)
         best, squared_mmd = select(x, y, data.seed)
         return cls(trend, spread, best.design, best.encoder, best.decoder, max(squared_mmd, 0.0) ** 0.5)
 
     def refit(self, data: Observations) -> Self:
-        from models.mechanisms.cvae.training import train
+        from models.mechanisms.cvae.training import train  # imports torch
 
         trend, spread, x, y = _detrended(data)
         (trained,) = train(self.design, x, y, np.arange(len(y))[None], data.seed)
@@ -53,7 +53,7 @@ class CVAE(Mechanism):
 
     def held_out(self, data: Observations, samples: int) -> Array:
         """The folds train as one batched network. They share the trend, whose few weights hardly overfit."""
-        from models.mechanisms.cvae.training import train
+        from models.mechanisms.cvae.training import train  # imports torch
 
         x = self.trend.inputs.of_rows(data.x).T
         y = (data.y - self.trend.predict(list(data.x.T))) / self.spread

@@ -15,14 +15,14 @@ from models.search.exact.additive import PASSING, relax, score_range
 from models.search.exact.domains import Domains, cost_of, nearest, snap
 from models.search.exact.heap import pop, push
 from models.search.exact.intervals import enclose
-from models.search.exact.trees import Leaves, Pruned, best_sum, sum_at
+from models.search.exact.trees import InputTrees, Leaves, best_sum, sum_at
 
 
-class Task(NamedTuple):
+class Instance(NamedTuple):
     """Find the cheapest point at which the score plus `base` reaches `need` and every constraint is at least 0."""
 
     domains: Domains
-    pruned: Pruned
+    pruned: InputTrees
     leaves: Leaves  # of no trees, if the score is additive
     code: Code  # from the variables and the month to the derived features, then the constraints
     depends: Array  # [D + K, A] whether each of those depends on each variable
@@ -43,19 +43,23 @@ class _Scratch(NamedTuple):
 
 
 @kernel
-def search(task: Task, roots: Array, plan: Array, most_nodes: int, greed: float) -> tuple[bool, int]:
+def search(instance: Instance, roots: Array, plan: Array, most_nodes: int, greed: float) -> tuple[bool, int]:
     """Improves `plan` `[A + 2]` in place, within the boxes `roots` `[R, 2, I]`, each of which has one month.
 
     Gives whether the search was exhaustive, and the boxes that it bounded. They are taken in order of their bound plus
     `greed` times their shortfall in score, so any `greed` above 0 finds some plan sooner and the cheapest later.
     """
-    count, inputs, trees = len(task.domains.variables), len(task.domains.starts) - 1, len(task.leaves.starts) - 1
+    count, inputs, trees = (
+        len(instance.domains.variables),
+        len(instance.domains.starts) - 1,
+        len(instance.leaves.starts) - 1,
+    )
     scratch = _Scratch(
         np.zeros((2, inputs)),
         np.zeros((2, inputs)),
         np.zeros(inputs),
-        np.empty((2, len(task.depends))),
-        np.empty((task.code.registers, 3)),
+        np.empty((2, len(instance.depends))),
+        np.empty((instance.code.registers, 3)),
         np.empty((4, count)),
         plan,
     )
@@ -74,7 +78,7 @@ def search(task: Task, roots: Array, plan: Array, most_nodes: int, greed: float)
             if not size:
                 return is_exhaustive, int(nodes)
             parent, size = pop(keys, items, size), size - 1
-            if splits[parent, 2] >= plan[-1] * (1 - task.gap):
+            if splits[parent, 2] >= plan[-1] * (1 - instance.gap):
                 continue
             if nodes >= most_nodes:
                 return False, int(nodes)
@@ -87,19 +91,19 @@ def search(task: Task, roots: Array, plan: Array, most_nodes: int, greed: float)
             box[0, slot], box[1, slot] = source[0, slot], source[1, slot]
         if nodes < len(roots):
             for slot in range(count):
-                box[0, slot] = snap(task.domains, slot, box[0, slot], np.int64(1))
-                box[1, slot] = snap(task.domains, slot, box[1, slot], np.int64(-1))
+                box[0, slot] = snap(instance.domains, slot, box[0, slot], np.int64(1))
+                box[1, slot] = snap(instance.domains, slot, box[1, slot], np.int64(-1))
             for tree in range(trees):
-                leaves[own, tree] = task.leaves.starts[tree]
+                leaves[own, tree] = instance.leaves.starts[tree]
         else:
             side, slot, split = 1 - side, int(splits[parent, 0]), splits[parent, 1]
             edge = math.nextafter(split, np.inf) if side else split
-            box[1 - side, slot] = snap(task.domains, slot, edge, 2 * side - 1) if slot < count else edge
+            box[1 - side, slot] = snap(instance.domains, slot, edge, 2 * side - 1) if slot < count else edge
             for tree in range(trees):
                 leaves[own, tree] = leaves[parent, tree]
         nodes += 1
-        bound, shortfall, slot, split = _bound(task, scratch, leaves[own])
-        if bound < plan[-1] * (1 - task.gap):
+        bound, shortfall, slot, split = _bound(instance, scratch, leaves[own])
+        if bound < plan[-1] * (1 - instance.gap):
             if slot >= 0:
                 for at in range(inputs):
                     boxes[own, 0, at], boxes[own, 1, at] = box[0, at], box[1, at]
@@ -112,45 +116,45 @@ def search(task: Task, roots: Array, plan: Array, most_nodes: int, greed: float)
 
 
 @helper
-def _bound(task: Task, scratch: _Scratch, best: Array) -> tuple[float, float, int, float]:
+def _bound(instance: Instance, scratch: _Scratch, best: Array) -> tuple[float, float, int, float]:
     """Bounds `scratch.box` and tries its best point.
 
     Gives a lower bound on the cost of a plan in it, that point's shortfall in score, and where to split the box.
     """
-    domains, box, point, costs = task.domains, scratch.box, scratch.point, scratch.costs
+    domains, box, point, costs = instance.domains, scratch.box, scratch.point, scratch.costs
     count = len(domains.variables)
-    wait = (task.wait_price * box[0, count]) ** domains.power
+    wait = (instance.wait_price * box[0, count]) ** domains.power
     cost, free = wait, domains.max_actions
     point[0, count] = box[0, count]
     for slot in range(count):
         point[0, slot] = nearest(domains, slot, box[0, slot], box[1, slot])
         costs[slot] = cost_of(domains, slot, point[0, slot]) if box[0, slot] <= box[1, slot] else np.inf
         cost, free = cost + costs[slot], free - (costs[slot] > 0)
-    budget = scratch.plan[-1] * (1 - task.gap) - cost
+    budget = scratch.plan[-1] * (1 - instance.gap) - cost
     if free < 0 or not budget > 0:
         return np.inf, 0.0, -1, 0.0
     _narrow(domains, box, costs, budget, free)
-    if not _derive(task, scratch):
+    if not _derive(instance, scratch):
         return np.inf, 0.0, -1, 0.0
     if not len(best):
-        return _bound_additive(task, scratch, wait)
-    if best_sum(task.leaves, box, costs, budget, free, best) + task.base < task.need:
+        return _bound_additive(instance, scratch, wait)
+    if best_sum(instance.leaves, box, costs, budget, free, best) + instance.base < instance.need:
         return np.inf, 0.0, -1, 0.0
-    broken = _derive_at_point(task, scratch)
-    total, slot, split = sum_at(task.pruned, task.leaves, best, point[0])
-    shortfall = task.need - (total + task.base)
+    broken = _derive_at_point(instance, scratch)
+    total, slot, split = sum_at(instance.pruned, instance.leaves, best, point[0])
+    shortfall = instance.need - (total + instance.base)
     if shortfall <= 0 and broken < 0:
         _record(scratch, cost)
     elif shortfall <= 0 or (slot > count and not box[0, slot] <= split < box[1, slot]):
         # The point breaks a constraint, or lies outside the range to which a derived feature is already confined.
-        slot, split = _bisect(task, box, broken if shortfall <= 0 else slot - count - 1)
+        slot, split = _bisect(instance, box, broken if shortfall <= 0 else slot - count - 1)
     return cost, max(shortfall, 0.0), slot, split
 
 
 @helper
-def _bound_additive(task: Task, scratch: _Scratch, wait: float) -> tuple[float, float, int, float]:
-    domains, box, point = task.domains, scratch.box, scratch.point[0]
-    count, budget = len(domains.variables), scratch.plan[-1] * (1 - task.gap) - wait
+def _bound_additive(instance: Instance, scratch: _Scratch, wait: float) -> tuple[float, float, int, float]:
+    domains, box, point = instance.domains, scratch.box, scratch.point[0]
+    count, budget = len(domains.variables), scratch.plan[-1] * (1 - instance.gap) - wait
     least = most = widest = 0.0
     loosest = np.int64(-1)
     for slot in range(count + 1, box.shape[1]):
@@ -159,38 +163,40 @@ def _bound_additive(task: Task, scratch: _Scratch, wait: float) -> tuple[float, 
         if high - low > widest:
             widest, loosest = high - low, np.int64(slot - count - 1)
     if most == np.inf:
-        slot, split = _bisect(task, box, loosest)
+        slot, split = _bisect(instance, box, loosest)
         return wait + _total(scratch.costs), 0.0, slot, split
     # With the derived features at their best, the bound; at their worst, a plan that is sure to pass the score.
-    bound, multiplier, slot, split = relax(domains, box, task.need - task.base - most, budget, scratch.work, point)
+    bound, multiplier, slot, split = relax(
+        domains, box, instance.need - instance.base - most, budget, scratch.work, point
+    )
     if bound >= budget:
         return np.inf, 0.0, -1, 0.0
-    broken = _try(task, scratch, wait)
+    broken = _try(instance, scratch, wait)
     passing = 0.0
     for at in range(count):
         point[at] = scratch.work[PASSING, at]
         passing += cost_of(domains, at, point[at])
-    _try(task, scratch, wait)
-    if widest and relax(domains, box, task.need - task.base - least, budget, scratch.work, point)[0] < budget:
-        _try(task, scratch, wait)
+    _try(instance, scratch, wait)
+    if widest and relax(domains, box, instance.need - instance.base - least, budget, scratch.work, point)[0] < budget:
+        _try(instance, scratch, wait)
     if broken >= 0 or (widest and (slot < 0 or multiplier * widest > min(passing, budget) - bound)):
-        other, middle = _bisect(task, box, broken if broken >= 0 else loosest)
+        other, middle = _bisect(instance, box, broken if broken >= 0 else loosest)
         slot, split = (other, middle) if other >= 0 else (slot, split)
     return wait + bound, 0.0, slot, split
 
 
 @helper
-def _try(task: Task, scratch: _Scratch, wait: float) -> int:
+def _try(instance: Instance, scratch: _Scratch, wait: float) -> int:
     """Records `scratch.point` if it passes an additive score. Gives the first constraint that it breaks, or -1."""
-    domains, point = task.domains, scratch.point[0]
-    broken = _derive_at_point(task, scratch)
-    cost, score, actions = wait, task.base, 0
+    domains, point = instance.domains, scratch.point[0]
+    broken = _derive_at_point(instance, scratch)
+    cost, score, actions = wait, instance.base, 0
     for slot in range(len(point)):
         score += score_range(domains, slot, point[slot], point[slot])[0]
     for slot in range(len(domains.variables)):
         cost += cost_of(domains, slot, point[slot])
         actions += point[slot] != domains.variables[slot].before
-    if broken < 0 and score >= task.need and actions <= domains.max_actions:
+    if broken < 0 and score >= instance.need and actions <= domains.max_actions:
         _record(scratch, cost)
     return broken
 
@@ -212,10 +218,10 @@ def _narrow(domains: Domains, box: Array, costs: Array, budget: float, free: int
 
 
 @helper
-def _derive(task: Task, scratch: _Scratch) -> bool:
+def _derive(instance: Instance, scratch: _Scratch) -> bool:
     """Narrows the derived features of `scratch.box` to what its variables allow. False if it then holds no plan."""
-    box, first, outputs = scratch.box, len(task.domains.variables) + 1, scratch.outputs
-    enclose(task.code, box, scratch.registers, outputs)
+    box, first, outputs = scratch.box, len(instance.domains.variables) + 1, scratch.outputs
+    enclose(instance.code, box, scratch.registers, outputs)
     for output in range(outputs.shape[1]):
         slot = first + output
         if slot < box.shape[1]:
@@ -228,12 +234,12 @@ def _derive(task: Task, scratch: _Scratch) -> bool:
 
 
 @helper
-def _derive_at_point(task: Task, scratch: _Scratch) -> int:
+def _derive_at_point(instance: Instance, scratch: _Scratch) -> int:
     """Fills in the derived features of `scratch.point`. Gives the first output that is a broken constraint, or -1."""
-    point, first, outputs = scratch.point, len(task.domains.variables) + 1, scratch.outputs
+    point, first, outputs = scratch.point, len(instance.domains.variables) + 1, scratch.outputs
     for slot in range(first):
         point[1, slot] = point[0, slot]
-    enclose(task.code, point, scratch.registers, outputs)
+    enclose(instance.code, point, scratch.registers, outputs)
     for output in range(outputs.shape[1]):
         if first + output < point.shape[1]:
             point[0, first + output] = outputs[0, output]
@@ -243,20 +249,20 @@ def _derive_at_point(task: Task, scratch: _Scratch) -> int:
 
 
 @helper
-def _bisect(task: Task, box: Array, output: int) -> tuple[int, float]:
+def _bisect(instance: Instance, box: Array, output: int) -> tuple[int, float]:
     """Halves the variable with the widest range, in cost, among those on which `output` depends.
 
     Its present value is parted from the rest first, as the limit on actions then fixes other variables.
     """
     chosen, widest = -1, 0.0
-    for slot in range(len(task.domains.variables)):
-        width = (box[1, slot] - box[0, slot]) * task.domains.variables[slot].price
-        if task.depends[output, slot] and width > widest:
+    for slot in range(len(instance.domains.variables)):
+        width = (box[1, slot] - box[0, slot]) * instance.domains.variables[slot].price
+        if instance.depends[output, slot] and width > widest:
             chosen, widest = slot, width
     if chosen < 0:
         return chosen, 0.0
-    low, before, high = box[0, chosen], task.domains.variables[chosen].before, box[1, chosen]
-    if low <= before <= high and task.domains.max_actions < len(task.domains.variables):
+    low, before, high = box[0, chosen], instance.domains.variables[chosen].before, box[1, chosen]
+    if low <= before <= high and instance.domains.max_actions < len(instance.domains.variables):
         return chosen, before if before < high else math.nextafter(before, -np.inf)
     return chosen, (low + high) / 2 if (low + high) / 2 < high else low
 

@@ -1,4 +1,4 @@
-"""From a problem to the exact search's task, and from its result to plans.
+"""From a problem to the exact search's instance, and from its result to plans.
 
 Shapes: `A` variables, `N` plans. A `plan` is `[A + 2]`: its values, its month, and its cost to the power of the norm.
 """
@@ -11,11 +11,11 @@ import numpy as np
 from models.arrays import Array
 from models.classifiers.curves import Curve
 from models.classifiers.ensemble import prune
-from models.search.exact.branch import Task, search
+from models.search.exact.branch import Instance, search
 from models.search.exact.derived import Derived, derived_of, is_certain
 from models.search.exact.domains import Domains, domains_of
 from models.search.exact.score import Score, score_of
-from models.search.exact.trees import Leaves, Pruned, list_leaves
+from models.search.exact.trees import InputTrees, Leaves, list_leaves
 from models.search.problem import Problem
 
 # The boxes that one plan may take. A box's time and memory grow with the trees, so many trees get fewer boxes.
@@ -29,7 +29,7 @@ GAP = 1e-7
 # Where a formula or limit reads a variable with no step, bisection closes in slowly, and further boxes save little.
 BISECTED_GAP, _BISECTED_SHARE = 1e-3, 0.2
 _MAX_EXCLUSIONS = 27
-_NO_TREES = Pruned(np.empty(0, np.int64), np.empty(0), np.empty(0, np.uint32), np.empty(0))
+_NO_TREES = InputTrees(np.empty(0, np.int64), np.empty(0), np.empty(0, np.uint32), np.empty(0))
 _NO_LEAVES = Leaves(
     np.zeros(1, np.int64), np.empty(0), np.empty((0, 2), np.int64), np.empty(0, np.int64), np.empty((0, 3))
 )
@@ -55,37 +55,37 @@ def solve(problem: Problem, frozen: bool = False) -> Exact | None:
         return None
     row = _present_row(problem)
     derived = derived_of(problem, row)
-    task = derived and _task(problem, score, row, derived, score.need(problem.constraints.goal.threshold))
-    if derived is None or task is None:
+    instance = derived and _instance(problem, score, row, derived, score.need(problem.constraints.goal.threshold))
+    if derived is None or instance is None:
         return None
     space, plans, proved = problem.space, list[Array](), False
-    share = _START_SHARE if frozen else _BISECTED_SHARE if task.gap >= BISECTED_GAP else 1
-    nodes = int(share * min(MAX_NODES, _MAX_TREE_VISITS // len(task.leaves.starts)))
+    share = _START_SHARE if frozen else _BISECTED_SHARE if instance.gap >= BISECTED_GAP else 1
+    nodes = int(share * min(MAX_NODES, _MAX_TREE_VISITS // len(instance.leaves.starts)))
     for _ in range(problem.settings.alternatives):
         problem.simulator.check_deadline()
         plan = np.full(len(space) + 2, np.inf)
-        is_exhaustive = _improve(task, _roots(problem, derived, plans), plan, nodes)
+        is_exhaustive = _improve(instance, _roots(problem, derived, plans), plan, nodes)
         proved = proved if plans else is_exhaustive and not frozen
         if np.isinf(plan[-1]):
             break
-        plans.append(_without_slivers(task, plan))
+        plans.append(_without_slivers(instance, plan))
     found = np.array(sorted(plans, key=lambda plan: plan[-1])).reshape(-1, len(space) + 2)
     return Exact(found[:, :-2], found[:, :-2] != space.before, found[:, -2].astype(int), proved)
 
 
-def _improve(task: Task, roots: Array, plan: Array, nodes: int) -> bool:
+def _improve(instance: Instance, roots: Array, plan: Array, nodes: int) -> bool:
     """A short greedy search goes first, since the cost of any plan puts most leaves out of reach."""
-    is_exhaustive, used = search(task, roots, plan, min(_GREEDY_NODES, nodes // 2), _GREED)
-    return is_exhaustive or search(task, roots, plan, nodes - used, 0.0)[0]
+    is_exhaustive, used = search(instance, roots, plan, min(_GREEDY_NODES, nodes // 2), _GREED)
+    return is_exhaustive or search(instance, roots, plan, nodes - used, 0.0)[0]
 
 
-def _without_slivers(task: Task, plan: Array) -> Array:
+def _without_slivers(instance: Instance, plan: Array) -> Array:
     """Undoes any change of one bit, which a box that starts just past the present value leaves, if the rest passes."""
-    before = task.domains.variables["before"]
+    before = instance.domains.variables["before"]
     for slot in np.flatnonzero((plan[:-2] != before) & (np.nextafter(before, plan[:-2]) == plan[:-2])):
-        root, fewer = _unbounded(1, len(task.domains.starts) - 1), np.full(len(plan), np.inf)
+        root, fewer = _unbounded(1, len(instance.domains.starts) - 1), np.full(len(plan), np.inf)
         root[0, :, : len(plan) - 1], root[0, :, slot] = plan[:-1], before[slot]
-        search(task, root, fewer, 1, 0.0)
+        search(instance, root, fewer, 1, 0.0)
         plan = fewer if np.isfinite(fewer[-1]) else plan
     return plan
 
@@ -100,7 +100,7 @@ def _present_row(problem: Problem) -> Array:
     return row
 
 
-def _task(problem: Problem, score: Score, row: Array, derived: Derived, need: float) -> Task | None:
+def _instance(problem: Problem, score: Score, row: Array, derived: Derived, need: float) -> Instance | None:
     """None where the trees have too many leaves."""
     space = problem.space
     inputs = {node: slot for slot, node in enumerate(space.nodes)}
@@ -115,11 +115,13 @@ def _task(problem: Problem, score: Score, row: Array, derived: Derived, need: fl
     domains = domains_of(space.variables, space.grid, curves)
     pruned, leaves, is_complete = _trees(score, row, inputs, domains)
     gap = (BISECTED_GAP if derived.depends[:, space.step == 0].any() else GAP) * domains.power
-    task = Task(domains, pruned, leaves, derived.code, derived.depends, base, need, float(space.wait_price), gap)
-    return task if is_complete else None
+    instance = Instance(
+        domains, pruned, leaves, derived.code, derived.depends, base, need, float(space.wait_price), gap
+    )
+    return instance if is_complete else None
 
 
-def _trees(score: Score, row: Array, inputs: dict[int, int], domains: Domains) -> tuple[Pruned, Leaves, bool]:
+def _trees(score: Score, row: Array, inputs: dict[int, int], domains: Domains) -> tuple[InputTrees, Leaves, bool]:
     if (trees := score.trees) is None:
         return _NO_TREES, _NO_LEAVES, True
     view, limit, below, value, *_ = prune(trees, len(score.signs), row, list(inputs))
@@ -130,7 +132,7 @@ def _trees(score: Score, row: Array, inputs: dict[int, int], domains: Domains) -
         count, forks = len(trees.roots), np.flatnonzero(below[: len(trees.roots)] >= len(trees.roots))
         owners = np.r_[:count, forks[np.searchsorted(below[forks], np.arange(count, len(below)), side="right") - 1]]
         value *= score.signs[trees.outputs[owners]]
-    pruned = Pruned(np.array([*inputs.values(), 0])[view // 2], limit, below, value)
+    pruned = InputTrees(np.array([*inputs.values(), 0])[view // 2], limit, below, value)
     # Where no nodes are shared there are fewer leaves than nodes, and the arrays stay small.
     for most in (len(below) + 100, _MAX_LEAVES):
         leaves, is_complete = list_leaves(pruned, len(trees.roots), domains, min(most, _MAX_LEAVES))

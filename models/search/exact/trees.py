@@ -14,7 +14,7 @@ from models.search.exact.domains import Domains, cost_of, nearest, snap
 from models.search.exact.heap import pop, push
 
 
-class Pruned(NamedTuple):
+class InputTrees(NamedTuple):
     """As in `models.compiled.walk`. Tree t has its root at node t."""
 
     input: Array  # [N]
@@ -34,7 +34,7 @@ class Leaves(NamedTuple):
 
 
 @kernel
-def list_leaves(pruned: Pruned, trees: int, domains: Domains, most_leaves: int) -> tuple[Leaves, bool]:
+def list_leaves(pruned: InputTrees, trees: int, domains: Domains, most_leaves: int) -> tuple[Leaves, bool]:
     """The leaves that some action reaches, and whether they are all there. Trees that share nodes may have too many."""
     inputs, count = len(domains.starts) - 1, len(domains.variables)
     room = most_leaves * min(inputs, 8)
@@ -138,7 +138,7 @@ def best_sum(leaves: Leaves, box: Array, costs: Array, budget: float, actions: i
 
 
 @helper
-def sum_at(pruned: Pruned, leaves: Leaves, best: Array, point: Array) -> tuple[float, int, float]:
+def sum_at(pruned: InputTrees, leaves: Leaves, best: Array, point: Array) -> tuple[float, int, float]:
     """The trees' sum at `point` `[inputs]`, and where to split the box: an input, and the last value of the lower part.
 
     The split parts the point from the leaf in `best` `[T]` that it falls furthest short of.
