@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,25 +13,12 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 
 from app.pages.graph import roles
-from app.pages.wording import cell, chance, number, percent, points
+from app.pages.wording import cell, chance, number, percent, points, words
+from models.assess.figures import main_measures, robustness_measures
 
 # Names and values are users' text: neither rich's markup nor a terminal's control codes.
 _PLAIN: dict[str, Any] = {"markup": False, "highlight": False, "emoji": False}
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
-
-_VERDICTS = {
-    "found": "Denied, and there is a way to approval.",
-    "already_approved": "Already approved.",
-    "not_found": "Denied, and no plan is sure enough.",
-    "timed_out": "Denied, and the search ran out of time.",
-}
-_PROOFS = {"found": "Proved: there is no cheaper plan.", "not_found": "Proved: no plan exists within the limits."}
-_ROBUSTNESS: list[tuple[str, str, Callable[[float], str]]] = [
-    ("shortfall", "the changes may fall {} short", percent),
-    ("retraining", "chance after retraining {}", chance),
-    ("noise_redrawn", "chance with noise redrawn {}", chance),
-    ("confounding", "fails under a hidden cause of correlation {}", number),
-]
 
 
 def progress_bars() -> Progress:
@@ -88,18 +75,19 @@ def show_model(model: dict[str, Any], diagnostics: dict[str, Any], url: str) -> 
 
 def show_answer(record: dict[str, Any], url: str) -> None:
     """Of a request or a follow-up."""
-    say(f"{_VERDICTS[record['status']]} {_score(record)}", "bold")
+    status = record["status"]
+    say(f"{words(f'verdict.{status}')} {_score(record)}", "bold")
     _listed("Read this before the applicant does", record.get("review", []), "yellow")
     _listed("Rules that are broken", record.get("broken_rules", []))
     if record["kind"] == "follow_up":
         _show_progress(record)
-    plans = {f"Plan {rank}": plan for rank, plan in enumerate(record["plans"], 1)}
+    plans = {words("label.plan", rank=rank): plan for rank, plan in enumerate(record["plans"], 1)}
     if record["closest"] and (record["closest"]["actions"] or record["closest"].get("months")):
-        plans["Closest, but not enough"] = record["closest"]
+        plans[words("label.closest")] = record["closest"]
     for name, plan in plans.items():
         _show_plan(name, plan)
-    if record.get("proved") and record["status"] in _PROOFS:
-        say(f"\n{_PROOFS[record['status']]}")
+    if record.get("proved") and status in ("found", "not_found"):
+        say("\n" + words(f"proof.{status}"))
     if record["curve"]:
         sure = [point for point in record["curve"] if point["cost"] is not None]
         rows = ([point["gamma"], number(point["cost"], 3), chance(point["success_probability"])] for point in sure)
@@ -114,9 +102,9 @@ def show_answer(record: dict[str, Any], url: str) -> None:
 
 def _score(record: dict[str, Any]) -> str:
     if record.get("points") is not None:
-        return f"The score is {cell(record['points'])} points, and approval takes {cell(record['cutoff'])}."
+        return words("verdict.points", points=record["points"], cutoff=record["cutoff"])
     threshold = record["threshold"]
-    return f"The score is {points(record['h'], threshold)} of 100, and approval takes {points(threshold, threshold)}."
+    return words("verdict.score", score=points(record["h"], threshold), threshold=points(threshold, threshold))
 
 
 def _coded(reason: dict[str, Any]) -> str:
@@ -125,39 +113,32 @@ def _coded(reason: dict[str, Any]) -> str:
 
 def _show_progress(record: dict[str, Any]) -> None:
     if record["issuing_model_id"] != record["model_id"] and record["approved_by_issuing_model"] is not None:
-        say(f"The model that gave the plan {'approves' if record['approved_by_issuing_model'] else 'denies'} them.")
+        say(words("issuing_model.approves" if record["approved_by_issuing_model"] else "issuing_model.denies"))
     rows = (
         [step["feature"], *map(cell, (step["from"], step["to"], step["now"])), step["status"].replace("_", " ")]
         for step in record["progress"]
     )
     _table(["Feature", "From", "To", "Now", "Progress"], rows)
     if record["months_left"]:
-        say(f"Still to wait: {_months(record['months_left'])}.")
-
-
-def _months(count: int) -> str:
-    return f"{count} month{'' if count == 1 else 's'}"
+        say(words("timing.left", count=record["months_left"]))
 
 
 def _show_plan(name: str, plan: dict[str, Any]) -> None:
-    figures = [f"cost {plan['cost']:.3f}", f"chance of approval {chance(plan['success_probability'])}"]
-    figures += [] if plan.get("expected_points") is None else [f"about {plan['expected_points']:,.0f} points"]
-    figures += [f"apply again in {_months(plan['months'])}"] if plan.get("months") else []
-    say(f"\n{name}: {', '.join(figures)}", "bold")
+    say(f"\n{name}: {', '.join(words.say(measure.phrase) for measure in main_measures(plan))}", "bold")
     _table(["", "Feature", "From", "To", "95% interval"], _changes(plan))
-    if robustness := plan.get("robustness"):
-        shown = [text.format(form(robustness[key])) for key, text, form in _ROBUSTNESS if robustness[key] is not None]
-        say(f"Robustness: {'; '.join(shown)}.")
+    if measures := [measure.phrase for measure in robustness_measures(plan)]:
+        say(words("label.robustness", measures=measures))
 
 
 def _changes(plan: dict[str, Any]) -> Iterable[list[str]]:
     for action in plan["actions"]:
         verb = "hold" if action["from"] == action["to"] else "change"
-        end = "" if action.get("works_until") is None else f" (works until {cell(action['works_until'])})"
-        yield [verb, action["feature"], cell(action["from"]), cell(action["to"]) + end, ""]
+        target, end = cell(action["to"]), action.get("works_until")
+        target = target if end is None else words("label.works_until", value=target, end=cell(end))
+        yield [verb, action["feature"], cell(action["from"]), target, ""]
     for effect in plan["effects"]:
         expected, low, high = (_rough(effect[name]) for name in ("expected", "low", "high"))
-        interval = "" if effect["low"] is None or low == high else f"{low} to {high}"
+        interval = "" if effect["low"] is None or low == high else words("span.range", first=low, last=high)
         yield ["follows", effect["feature"], cell(effect["from"]), expected, interval]
 
 
@@ -188,7 +169,7 @@ def _result(result: dict[str, Any]) -> list[object]:
         return [*start, "", "\n".join([result["error"] or result["status"].replace("_", " "), *marks])]
     plan = result["plans"][0]
     steps = [f"{action['feature']}: {cell(action['from'])} → {cell(action['to'])}" for action in plan["actions"]]
-    steps += [f"in {_months(plan['months'])}"] if plan.get("months") else []
+    steps += [words("measure.months.value", count=plan["months"])] if plan.get("months") else []
     return [*start, number(plan["cost"], 3), "\n".join([*steps, *marks])]
 
 

@@ -11,10 +11,12 @@ from jinja2 import Environment, PackageLoader
 from markupsafe import Markup
 
 from app.pages import charts, wording
+from models.assess import figures
 
 _environment = Environment(loader=PackageLoader("app.pages"), autoescape=True, trim_blocks=True, lstrip_blocks=True)
 _environment.filters |= wording.FILTERS
 _environment.globals |= {"mechanism_chart": charts.mechanism_chart, "confidence_chart": charts.confidence_chart}
+_environment.globals |= {"words": wording.words, "figures": figures}
 
 
 @cache

@@ -21,6 +21,7 @@ from app.pages.graph import draw_graph, roles
 from app.pages.render import render
 from app.pages.sketch import Sketch
 from app.storage import audits, models
+from models.assess.figures import facts, main_measures, price_of_safety, robustness_measures
 
 _MODELS_SHOWN = 10
 
@@ -115,6 +116,25 @@ def applicant_report(id: str, state: Shared, caller: Asker) -> Response:
         return render("follow_up.html", ("print.js",), record=record, threshold=record.get("threshold"))
     threshold = model.summary["classifier"]["threshold"] if model else record.get("threshold")
     return render("applicant.html", ("print.js",), record=record, threshold=threshold)
+
+
+@router.get("/recourse/{id}/figures")
+def lender_figures(id: str, state: Shared, caller: Asker, safer: str | None = None) -> Response:
+    """Parts of a page. `safer` is the record of the same question, asked to withstand more."""
+    with state.database.read() as connection:
+        record = record_view(find_record(connection, caller, id))
+        other = record_view(find_record(connection, caller, safer)) if safer else None
+    plans = [record] if record["status"] == "evaluated" else record.get("plans", [])[:1]
+    price = None
+    if plans and other and "plans" in other:
+        plans, price = [*plans, *other["plans"][:1]], price_of_safety(plans[0], other)
+    return render(
+        "figures.html",
+        facts=list(facts(record)) if "h" in record else [],
+        plans=plans,
+        measures=[{m.label: m.value for m in (*main_measures(plan), *robustness_measures(plan))} for plan in plans],
+        price=price,
+    )
 
 
 def _visible_models(connection: Connection, caller: Caller, after: str | None) -> list[Row]:

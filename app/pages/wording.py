@@ -8,8 +8,14 @@ from typing import Any
 
 from markupsafe import Markup, escape
 
+from models.wording import formats
+from models.wording.renderer import Renderer, say
+
+words = Renderer()
+
 _NONE = "–"
 _CODE = re.compile("`([^`]+)`")
+_STRESS = re.compile(r"\*([^*]+)\*")
 
 
 def number(value: float | None, decimals: int = 2) -> str:
@@ -17,14 +23,11 @@ def number(value: float | None, decimals: int = 2) -> str:
 
 
 def percent(share: float | None) -> str:
-    return _NONE if share is None else f"{share:z.0%}"
+    return _NONE if share is None else formats.percent(words, share)
 
 
 def chance(probability: float) -> str:
-    """Rounded down, and never a certainty: it is a promise to a person, made from samples."""
-    if probability > 0.99:
-        return "over 99%"
-    return "under 1%" if probability < 0.01 else f"{math.floor(100 * probability + 1e-9)}%"
+    return formats.chance(words, probability)
 
 
 def points(score: float, threshold: float) -> str:
@@ -47,7 +50,7 @@ def cell(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, int | float):
-        return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"
+        return formats.number(words, value)
     if isinstance(value, dict):
         return "; ".join(f"{key.replace('_', ' ')}: {cell(entry)}" for key, entry in value.items())
     if isinstance(value, list):
@@ -64,6 +67,13 @@ def prose(message: str) -> Markup:
     return Markup(_CODE.sub(r"<code>\1</code>", str(escape(message))))
 
 
+def stressed(sentence: str, style: str = "") -> Markup:
+    """One of our own sentences, whose *stars* become a `strong` element of the class `style`."""
+    opening = f'<strong class="{style}">' if style else "<strong>"
+    return Markup(_STRESS.sub(rf"{opening}\1</strong>", str(escape(sentence))))
+
+
 FILTERS: dict[str, Callable[..., Any]] = {
-    function.__name__: function for function in (number, percent, chance, points, p_value, cell, day, prose)
+    function.__name__: function
+    for function in (number, percent, chance, points, p_value, cell, day, prose, say, stressed)
 }

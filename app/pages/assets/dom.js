@@ -13,6 +13,3 @@ const prose = (message) => message.split(/`([^`]+)`/).map((part, i) => (i % 2 ? 
 const figure = (value) => value.toLocaleString("en", Math.abs(value) < 1 ? { maximumSignificantDigits: 3 } : { maximumFractionDigits: 2 });
 const percent = (share) => `${Math.round(100 * share)}%`;
 const count = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
-
-// Rounded down and never a certainty, as on the applicant's page.
-const chance = (share) => (share > 0.99 ? "over 99%" : share < 0.01 ? "under 1%" : `${Math.floor(100 * share + 1e-9)}%`);

@@ -23,9 +23,12 @@ async function showLetter(record, place) {
   place.replaceChildren(await letter(record), link);
 }
 
-function showComparison(record, safer) {
-  const plans = record.plans.length ? comparison(record, safer) : [];
-  byId("comparison").replaceChildren(make("h2", {}, "For the lender"), definitions(facts(record)), ...plans);
+// `safer` is a record, an error, or absent.
+async function showComparison(record, safer) {
+  const failed = safer instanceof Error;
+  const comparison = await figures("comparison", record, !failed && safer);
+  if (failed && record.plans.length) comparison.append(make("p", { id: "price" }, prose(`A safer plan cannot be looked for: ${safer.message}`)));
+  byId("comparison").replaceChildren(...comparison.children);
   byId("comparison").hidden = false;
 }
 
@@ -72,7 +75,7 @@ async function findPlans() {
   const record = await finished(await call("/recourse", { ...asked, alternatives: 3 }));
   question = asked;
   await showLetter(record, byId("answer"));
-  showComparison(record, safer instanceof Error ? safer : safer && (await finished(safer).catch((error) => error)));
+  await showComparison(record, safer instanceof Error ? safer : safer && (await finished(safer).catch((error) => error)));
   offerAdjusting(record);
   byId("comparison").scrollIntoView({ block: "nearest" });
 }
@@ -85,6 +88,6 @@ onSubmit(adjust, async () => {
   const actions = values(actionRows.filter(({ acted }) => acted.checked).map(({ field }) => field));
   const record = await finished(await call("/recourse/evaluate", { ...question, actions, months: number(byId("months")) }));
   await showLetter(record, byId("adjusted"));
-  byId("adjusted").append(definitions(measures(record)));
+  byId("adjusted").append(await figures("summary", record));
   byId("adjusted").scrollIntoView({ block: "nearest" });
 });

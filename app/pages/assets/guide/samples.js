@@ -4,15 +4,16 @@ const SAMPLES = 4; // at a time
 let fitted; // the model
 let statuses = []; // of the samples shown
 
-function sampleCard(applicant, record, article) {
+const definitions = (entries) => make("dl", { className: "facts" }, entries.flatMap(([term, text]) => [make("dt", {}, term), make("dd", {}, text)]));
+
+function sampleCard(applicant, article, summary) {
   const values = Object.entries(applicant).map(([name, value]) => [name, typeof value === "number" ? figure(value) : String(value ?? "unknown")]);
-  const lenders = [...facts(record), ...(record.plans.length ? measures(record.plans[0]) : [])];
   return make(
     "div",
     {},
     article,
     make("details", {}, make("summary", {}, "The applicant"), definitions(values)),
-    make("details", {}, make("summary", {}, "For the lender"), definitions(lenders)),
+    make("details", {}, make("summary", {}, "For the lender"), summary),
   );
 }
 
@@ -23,10 +24,10 @@ async function showSamples() {
   if (!total) throw new Error("The model denies none of the table's rows. Raise the threshold, and fit again.");
   for (const [done, applicant] of items.entries()) {
     const record = await finished(await call("/recourse", { model: model.id, applicant }));
-    const article = await letter(record);
+    const [article, summary] = await Promise.all([letter(record), figures("summary", record)]);
     // Nobody was given this plan, so it must not count among the plans that a later version has to honour.
     await request(`/recourse/${record.id}`, undefined, { method: "DELETE" });
-    byId("samples").append(sampleCard(applicant, record, article));
+    byId("samples").append(sampleCard(applicant, article, summary));
     statuses.push(record.status);
     byId("tally").textContent = `${statuses.filter((status) => status === "found").length} of these ${statuses.length} have a plan.`;
     showProgress(form, (done + 1) / items.length, "Finding plans");

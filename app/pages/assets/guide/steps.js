@@ -103,7 +103,8 @@ onSubmit(files, async () => {
   const label = byId("label-column").value.trim();
   const stated = { name, ...(await statedSpec(files.elements.spec.files[0])), ...(label && { label: { column: label } }) };
   const result = await draft(files, chosen("data", "classifier", "graph"), stated).catch((error) => {
-    if (error.message.startsWith("label")) byId("ask-label").hidden = false;
+    // A draft that has to train a classifier needs the label, and one that was named may be wrong.
+    if (stated.label || !chosen("classifier").length) byId("ask-label").hidden = false;
     throw error;
   });
   sent = new Map(chosen("data", "classifier"));
