@@ -9,7 +9,7 @@ from models.arrays import Array
 from models.assess.caveats import unseen_warnings
 from models.assess.ignored import unchecked_limits, unused_constraints
 from models.assess.robustness.conditions import conditions_of
-from models.errors import listing
+from models.messages import Message
 from models.model import RecourseModel, complete, unseen_categories
 from models.query import Query, check_options
 from models.search.constraints import Constraints
@@ -31,7 +31,7 @@ class Case:
     unknown: list[str]
     unseen: dict[int, Value | None]  # by feature, the categories that the data lacks, as the request spelt them
     limits: list[Limit]
-    warnings: list[str]
+    warnings: list[Message]
 
     @property
     def goal(self) -> Goal:
@@ -54,15 +54,15 @@ class Case:
 
 def read_case(model: RecourseModel, query: Query) -> Case:
     """Raises `InputError` for a query that does not suit the model."""
-    blueprint, schema, warnings = model.blueprint, model.schema, list[str]()
+    blueprint, schema, warnings = model.blueprint, model.schema, list[Message]()
     check_options(blueprint, query)
     applicant, extra = schema.encode(query.applicant)
     if extra:
-        warnings.append(f"Left out, as they are not features of the model: {listing(key[:200] for key in extra)}.")
+        warnings.append(Message("applicant.extra", names=[key[:200] for key in extra]))
     complete(blueprint, applicant, warnings)
     unknown = [schema.names[node] for node in np.flatnonzero(np.isnan(applicant))]
     if unknown:
-        warnings.append(f"Unknown for this applicant, and so never acted on: {listing(unknown)}.")
+        warnings.append(Message("applicant.unknown", names=unknown))
     unseen: dict[int, Value | None] = {}
     if nodes := unseen_categories(schema, applicant):
         unseen = {node: value for key, value in query.applicant.items() for node in nodes if schema.find(key) == node}

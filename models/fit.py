@@ -8,6 +8,7 @@ import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 from threadpoolctl import threadpool_limits
 
+from models.availability import unavailable
 from models.classifiers.base import Classifier
 from models.dataset import Dataset
 from models.diagnostics.diagnose import diagnose
@@ -48,8 +49,8 @@ def fit_model(
     model = RecourseModel(blueprint, classifier, mechanisms, rows[kept], None if labels is None else labels[kept])
     model.warnings = [*dataset.warnings, *classifier_report.get("warnings", [])]
     report(0.85, "stand-ins")
-    model.stand_ins, warnings = fit_stand_ins(dataset, model)
-    model.warnings += warnings
+    model.stand_ins, no_retraining = fit_stand_ins(dataset, model)
+    model.warnings += [unavailable(no_retraining)] if no_retraining else []
     model.summary = {
         "methods": list(blueprint.methods),
         "features": [_describe(model, node) for node in range(len(blueprint.schema))],
@@ -58,6 +59,7 @@ def fit_model(
             "kind": blueprint.spec.classifier.kind,
             "threshold": classifier.threshold,
             "retraining": model.stand_ins is not None,
+            "no_retraining": no_retraining,
             **classifier_report,
         },
         "reading": dataset.reading,

@@ -17,6 +17,7 @@ from models.draws import Draws
 from models.errors import InputError, listing
 from models.mechanisms.base import Mechanism
 from models.mechanisms.registry import load_mechanism, save_mechanism
+from models.messages import Message
 from models.schema.blueprint import Blueprint
 from models.schema.derived import derive, disagrees
 from models.schema.features import Schema
@@ -161,7 +162,7 @@ def unseen_categories(schema: Schema, row: Array) -> list[int]:
     return [node for node in schema.open_ended if schema[node].is_unseen(row[node])]
 
 
-def complete(blueprint: Blueprint, row: Array, warnings: list[str] | None = None) -> Array:
+def complete(blueprint: Blueprint, row: Array, warnings: list[Message] | None = None) -> Array:
     """Fills in the formula features of the encoded `row` `[d]`, in place, and corrects those that are wrong."""
     for index, feature in enumerate(blueprint.schema):
         if feature.spec.formula:
@@ -169,7 +170,7 @@ def complete(blueprint: Blueprint, row: Array, warnings: list[str] | None = None
             value = float(np.round(value)) if feature.type == "integer" else value
             wrong = disagrees(float(row[index]), value) and row[index] not in feature.special
             if wrong and warnings is not None:
-                warnings.append(f"'{feature.name}' did not match its formula, so the formula's {value:.6g} was used.")
+                warnings.append(Message("applicant.formula_corrected", feature=feature.name, value=value))
             if wrong or np.isnan(row[index]):
                 row[index] = value
     return row

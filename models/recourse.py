@@ -14,6 +14,7 @@ from models.assess.reasons import reasons
 from models.assess.review import plan_causes, reason_causes
 from models.case import Case, read_case
 from models.decision import decide
+from models.messages import Message
 from models.model import RecourseModel
 from models.query import Evaluation, Query, Question, by_feature, check_query, with_defaults
 from models.search.given import judge_given
@@ -23,6 +24,7 @@ from models.search.problem import Problem
 from models.search.sampler import DeadlineError
 from models.search.solve import solve
 from models.spec.document import Value
+from models.wording.renderer import Renderer
 
 DEADLINE_SECONDS = 60.0
 CURVE_GAMMAS = (0.0, 0.5, 1.0, 1.5, 2.0, 2.5, 3.0)
@@ -33,6 +35,10 @@ def find_recourse(model: RecourseModel, query: Query, deadline_seconds: float = 
 
     Raises `InputError` for a query that does not suit the model, and `ScoreMismatchError` if its `score` is not ours.
     """
+    return Renderer(model.schema).word(_answer(model, query, deadline_seconds))
+
+
+def _answer(model: RecourseModel, query: Query, deadline_seconds: float) -> Answer:
     deadline, query = time.monotonic() + deadline_seconds, with_defaults(model.blueprint, query)
     case = read_case(model, query)
     answer = decide(case)
@@ -46,8 +52,7 @@ def find_recourse(model: RecourseModel, query: Query, deadline_seconds: float = 
         return _search(case, case.problem(deadline), answer)
     except DeadlineError:
         # What was found so far depends on the clock, and the same request must give the same plans.
-        advice = "Ask for fewer actions, alternatives, samples or bins."
-        answer.warnings.append(f"The search was stopped after {deadline_seconds:g} s. {advice}")
+        answer.warnings.append(Message("search.timed_out", seconds=deadline_seconds))
         return answer.model_copy(update={"status": "timed_out"})
 
 
@@ -72,19 +77,19 @@ def evaluate(model: RecourseModel, evaluation: Evaluation) -> Plan:
     problem, outcome = judge_given(searched, query, actions, evaluation.months)
     plan = plan_of(problem, outcome)
     plan.warnings = [*warnings, *breaches(problem, query, outcome, searched.space.variables), *plan.warnings]
-    return plan
+    return Renderer(model.schema).word(plan)
 
 
 def pose(model: RecourseModel, query: Query, deadline: float = math.inf, warnings: list[str] | None = None) -> Problem:
     """The optimiser's view of `query`. `deadline` is on `time.monotonic`, and `warnings` is added to."""
     case = read_case(model, query)
     if warnings is not None:
-        warnings += case.warnings
+        warnings += map(Renderer(model.schema).say, case.warnings)
     return case.problem(deadline)
 
 
 def _search(case: Case, problem: Problem, decision: Answer) -> Answer:
-    model = problem.simulator.model
+    model = case.model
     outcomes, proved, strongest = solve(problem)
     plans, is_found = [plan_of(problem, outcome) for outcome in outcomes], outcomes[0].passes
     causes = (cause for plan in plans for cause in plan_causes(model, decision.method, plan))
@@ -98,7 +103,7 @@ def _search(case: Case, problem: Problem, decision: Answer) -> Answer:
         answer.curve = _curve(problem, outcomes[0])
     if answer.unknown:
         answer.worth_providing = worth_providing(
-            model, problem.simulator.applicant, partial(_gain, case, problem.simulator.deadline, is_found)
+            model, case.applicant, partial(_gain, case, problem.simulator.deadline, is_found)
         )
     return answer
 

@@ -1,39 +1,22 @@
-"""Says which limits stand in the way of a plan, in words for the applicant."""
+"""Says which limits stand in the way of a plan."""
 
 import numpy as np
 
 from models.answer import Binding
 from models.arrays import Array
+from models.messages import Message
+from models.schema.blueprint import Blueprint
 from models.schema.features import Feature
 from models.search.outcome import Outcome
 from models.search.problem import Problem
+from models.search.space import ActionSpace
 from models.search.variables import closed_by
-from models.wording.sentences import amount, spoken
 
 # A limit between features binds if it has less room left than this many standard deviations.
 _TIGHT = 0.02
 _PROBES = 16
-_STOPS = {
-    "min": "cannot go {side} {value}, the least allowed",
-    "max": "cannot go {side} {value}, the most allowed",
-    "range": "cannot go {side} {value}, where the range of past applications ends",
-    "typical": "cannot go {side} {value}, as we suggest nothing unusual",
-    "pace": "cannot go {side} {value} in the time allowed",
-    "direction": "may move only one way, so it cannot go {side} {value}",
-    "max_change": "cannot go {side} {value}, the largest change allowed",
-    "allowed": "would score better with a value that is not allowed, so it stops at {value}",
-}
-_CLOSED = {
-    "unknown": ("unknown", "its value is unknown"),
-    "code": ("special", "it is recorded as a special case with no amount"),
-    "unseen": ("unknown", "no past application had its value"),
-    None: ("actionable", "the limits leave it no value to choose"),
-}
-_WITHSTANDS = {
-    "shortfall": "leave enough room for falling a little short",
-    "retraining": "be likely enough to survive an update of your lender's scoring",
-    "confounding": "leave enough room for error in what follows from your steps",
-}
+# The `limit` of a binding, by what closes its feature.
+_CLOSED = {"unknown": "unknown", "code": "special", "unseen": "unknown", None: "actionable"}
 
 
 def binding_limits(problem: Problem, closest: Outcome, strongest: Outcome) -> list[Binding]:
@@ -44,8 +27,9 @@ def binding_limits(problem: Problem, closest: Outcome, strongest: Outcome) -> li
         *_caution(problem, closest),
     ]
     if not others and not strongest.acted.any() and len(problem.space):
-        others.append(Binding(limit="actionable", sentence="No action within the limits raises the score."))
-    return [*_stopped_variables(problem, closest, strongest), *_closed_features(problem), *others]
+        others.append(Binding(limit="actionable", sentence=Message("binding.no_gain")))
+    closed = _closed_features(problem.simulator.model.blueprint, problem.simulator.applicant, problem.space)
+    return [*_stopped_variables(problem, closest, strongest), *closed, *others]
 
 
 def _stopped_variables(problem: Problem, closest: Outcome, strongest: Outcome) -> list[Binding]:
@@ -73,11 +57,12 @@ def _stopped_variables(problem: Problem, closest: Outcome, strongest: Outcome) -
 
 def _stop(feature: Feature, limit: str, value: float, side: int) -> Binding:
     """`side` is 0 for a lower limit and 1 for an upper one."""
-    stop, shown = _STOPS[limit], feature.decode(value)
+    shown, way = feature.decode(value), ("below", "above")[side] if feature.is_numeric else "beyond"
+    key = "stop.allowed" if limit == "allowed" else f"stop.{limit}.{way}"
     if limit in ("range", "typical") and value == (feature.low, feature.high)[side]:
-        stop = _STOPS["range"] if feature.is_numeric else "cannot go {side} {value}, its last level"
-    words = stop.format(side=("below", "above")[side] if feature.is_numeric else "beyond", value=amount(feature, shown))
-    return Binding(limit=limit, feature=feature.name, value=shown, sentence=f"Your {spoken(feature)} {words}.")
+        key = f"stop.range.{way}" if feature.is_numeric else "stop.last_level"
+    sentence = Message(key, feature=feature.name, value=shown)
+    return Binding(limit=limit, feature=feature.name, value=shown, sentence=sentence)
 
 
 def _better_beyond(problem: Problem, closest: Outcome, slot: int) -> int | None:
@@ -114,17 +99,13 @@ def _margins_with(problem: Problem, closest: Outcome, slot: int, tried: Array) -
     return problem.margin(problem.sampler(1), values, acted, closest.months)
 
 
-def _closed_features(problem: Problem) -> list[Binding]:
+def _closed_features(blueprint: Blueprint, applicant: Array, space: ActionSpace) -> list[Binding]:
     found = []
-    for node in problem.simulator.model.blueprint.actionable:
-        feature = problem.simulator.model.schema[node]
-        if (
-            node not in problem.space.nodes
-            and (cause := closed_by(feature, float(problem.simulator.applicant[node]))) != "time"
-        ):
-            limit, reason = _CLOSED[cause]
-            sentence = f"A plan cannot change your {spoken(feature)}, as {reason}."
-            found.append(Binding(limit=limit, feature=feature.name, sentence=sentence))
+    for node in blueprint.actionable:
+        feature = blueprint.schema[node]
+        if node not in space.nodes and (cause := closed_by(feature, float(applicant[node]))) != "time":
+            sentence = Message(f"closed.{cause or 'limits'}", feature=feature.name)
+            found.append(Binding(limit=_CLOSED[cause], feature=feature.name, sentence=sentence))
     return found
 
 
@@ -134,10 +115,9 @@ def _limits_and_rules(problem: Problem, closest: Outcome, strongest: Outcome) ->
         broken = bool(closest.margins[index] < 0)
         if broken or strongest.margins[index] < _TIGHT:
             if limit.rule is None:
-                sentence = f"The limit '{limit.text}' " + ("cannot be met." if broken else "leaves no more room.")
+                sentence = Message("binding.limit_broken" if broken else "binding.limit_tight", limit=limit.text)
             else:
-                lead = "No step within the limits mends this" if broken else "Going further would break this condition"
-                sentence = f"{lead}: {limit.rule.reason}"
+                sentence = Message("binding.rule_broken" if broken else "binding.rule_tight", reason=limit.rule.reason)
             name = "rules" if limit.rule else "limits"
             found.append(Binding(limit=name, value=limit.text, sentence=sentence, broken=broken))
     return found
@@ -147,10 +127,10 @@ def _budgets(problem: Problem, strongest: Outcome) -> list[Binding]:
     """The number of actions, and the deadline."""
     found, space = [], problem.space
     if strongest.acted.sum() == space.max_actions < len(space):
-        sentence = f"A plan may act on no more than {space.max_actions} of the {len(space)} features open to it."
+        sentence = Message("binding.max_actions", most=space.max_actions, count=len(space))
         found.append(Binding(limit="max_actions", value=space.max_actions, sentence=sentence))
     if space.has_time and strongest.months == space.max_months:
-        sentence = f"A plan may take no longer than {space.max_months} month{'s' * (space.max_months != 1)}."
+        sentence = Message("binding.within_months", count=space.max_months)
         found.append(Binding(limit="within_months", value=space.max_months, sentence=sentence))
     return found
 
@@ -162,13 +142,13 @@ def _caution(problem: Problem, closest: Outcome) -> list[Binding]:
         name, value = (
             ("gamma", goal.gamma) if goal.probability is None else ("min_success_probability", goal.probability)
         )
-        sentence = "The closest plan is expected to pass, but with less margin than your lender asks of a plan."
+        sentence = Message("binding.caution")
         found.append(Binding(limit=name, value=value, sentence=sentence))
     elif closest.margins[0] >= 0:
         for condition, margin in zip(
             problem.constraints.conditions, closest.margins[1 + len(problem.constraints.limits) :], strict=True
         ):
             if margin < 0:
-                sentence = f"No plan that we found would also {_WITHSTANDS[condition.name]}."
+                sentence = Message(f"binding.withstand.{condition.name}")
                 found.append(Binding(limit="withstand", value=condition.name, sentence=sentence))
     return found

@@ -13,9 +13,9 @@ import numpy as np
 
 from models.arrays import Array
 from models.cache import per_model
+from models.messages import Message
 from models.model import RecourseModel
 from models.schema.features import Feature, Schema
-from models.wording.sentences import amount, spoken
 
 _ROWS, _PROBES = 1000, 300
 _NEIGHBOUR = 3
@@ -24,7 +24,6 @@ _QUANTILE, _FACTOR = 0.99, 1.25
 _LEAST_RADIUS = 1.0  # in standard deviations, for data on a few discrete values
 _RANGE_TOLERANCE = 0.01
 _CORRELATED = 0.7
-_CAUTION = "so this plan's forecast is less sure than its figures say."
 
 
 class _Region:
@@ -109,16 +108,15 @@ def _without_codes(schema: Schema, rows: Array) -> Array:
     return rows
 
 
-def coverage_warnings(model: RecourseModel, applicant: Array, after: Array, acted: Sequence[int]) -> list[str]:
+def coverage_warnings(model: RecourseModel, applicant: Array, after: Array, acted: Sequence[int]) -> list[Message]:
     """`after` `[d]` is what `applicant` `[d]` is expected to become once the features `acted` are set."""
     support, after = _support(model), _without_codes(model.schema, after)
     moved = np.flatnonzero(np.abs(after - applicant) > 0).tolist()
     alone = {node: warning for node in moved if (warning := _on_its_own(support, node, float(after[node])))}
     for group in _groups(model, support, moved, acted):
         if alone.keys().isdisjoint(group) and not support.covers(group, after):
-            *others, last = (f"{spoken(model.schema[n])} {_shown(model.schema[n], after[n])}" for n in group)
-            joint = f"The training data has few or no applicants who combine {', '.join(others)} and {last}, {_CAUTION}"
-            return [*alone.values(), joint]
+            values = [_about("value.named", model.schema[n], value=after[n]) for n in group]
+            return [*alone.values(), Message("coverage.combination", values=values)]
     return list(alone.values())
 
 
@@ -133,20 +131,17 @@ def _groups(model: RecourseModel, support: _Support, moved: list[int], acted: Se
     return [group for group in dict.fromkeys(groups) if len(group) > 1 and any(node in moved for node in group)]
 
 
-def _on_its_own(support: _Support, node: int, value: float) -> str | None:
+def _on_its_own(support: _Support, node: int, value: float) -> Message | None:
     feature = support.schema[node]
     if not feature.is_numeric:
         if support.counts[node][round(value)] >= _NEIGHBOUR:
             return None
-        return f"The training data has few or no applicants with {spoken(feature)} {_shown(feature, value)}, {_CAUTION}"
+        return _about("coverage.level", feature, value=value)
     tolerance = _RANGE_TOLERANCE * (feature.high - feature.low)
     if feature.low - tolerance <= value <= feature.high + tolerance:
         return None
-    return (
-        f"At {_shown(feature, value)}, {spoken(feature)} is outside the range of the training data "
-        f"({_shown(feature, feature.low)} to {_shown(feature, feature.high)}), {_CAUTION}"
-    )
+    return _about("coverage.range", feature, value=value, low=feature.low, high=feature.high)
 
 
-def _shown(feature: Feature, value: float) -> str:
-    return amount(feature, feature.decode(float(value)), rough=True)
+def _about(key: str, feature: Feature, **encoded: float) -> Message:
+    return Message(key, feature=feature.name, **{name: feature.decode(float(v)) for name, v in encoded.items()})

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from models.arrays import Array
+from models.messages import Message
 from models.query import by_feature
 from models.schema.blueprint import Blueprint
 from models.schema.features import Feature, Schema
@@ -13,35 +14,29 @@ from models.spec.options import Constraint, Options
 from models.spec.types import share_of
 
 
-def unchecked_limits(schema: Schema, unchecked: Sequence[Limit]) -> list[str]:
+def unchecked_limits(schema: Schema, unchecked: Sequence[Limit]) -> list[Message]:
     warnings = []
     for limit in unchecked:
         name = limit.lacking(schema)
         assert name is not None
-        cause = "unknown" if math.isnan(limit.applicant[limit.nodes[name]]) else "a special code"
-        warnings.append(f"The limit '{limit.text}' could not be checked, as '{name}' is {cause}.")
+        key = "ignored.limit_unknown" if math.isnan(limit.applicant[limit.nodes[name]]) else "ignored.limit_code"
+        warnings.append(Message(key, limit=limit.text, feature=name))
     return warnings
 
 
-def unused_constraints(blueprint: Blueprint, applicant: Array, question: Options) -> list[str]:
+def unused_constraints(blueprint: Blueprint, applicant: Array, question: Options) -> list[Message]:
     warnings = []
     for node, own in by_feature(blueprint.schema, question.constraints, "constraints").items():
         feature = blueprint.schema[node]
         if not feature.spec.actionable:
             if own.model_dump(exclude_none=True).keys() - {"actionable", "holdable"}:
-                warnings.append(
-                    f"constraints.{feature.name} limits actions, and '{feature.name}' is not actionable. "
-                    "To bound a value that moves downstream, use `limits`."
-                )
+                warnings.append(Message("ignored.not_actionable", feature=feature.name))
         elif wider := _wider_fields(feature, own, float(applicant[node]), blueprint.spec.effort == "typical"):
-            warnings.append(
-                f"constraints.{feature.name} is wider than the model's limits in {' and '.join(wider)}, "
-                "so the model's still apply."
-            )
+            warnings.append(Message("ignored.wider", feature=feature.name, fields=wider))
     return warnings
 
 
-def _wider_fields(feature: Feature, own: Constraint, before: float, is_typical: bool) -> list[str]:
+def _wider_fields(feature: Feature, own: Constraint, before: float, is_typical: bool) -> list[Message]:
     spec, (low, high, _) = feature.spec, default_ends(feature, before, is_typical)
     low = low if spec.min is None else feature.encode(spec.min, "min")
     high = high if spec.max is None else feature.encode(spec.max, "max")
@@ -54,7 +49,7 @@ def _wider_fields(feature: Feature, own: Constraint, before: float, is_typical: 
         "direction": own.direction == "any" != spec.direction,
         "allowed": any(feature.encode(value, "allowed") not in permitted for value in own.allowed or ()),
     }
-    return [f"`{field}`" for field, is_wider in wider.items() if is_wider]
+    return [Message("ignored.field", field=field) for field, is_wider in wider.items() if is_wider]
 
 
 def _is_wider(own: float | str | None, model: float | str | None) -> bool:

@@ -4,6 +4,7 @@ Shapes: `n` values of one feature, in order from the action's target outwards.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -77,5 +78,7 @@ def _chances(problem: Problem, outcome: Outcome, slot: int, tried: Array, sample
     """`[n]`: the chance of approval with the plan's value of one variable replaced by each of `tried`."""
     values, acted = outcome.values[None].repeat(len(tried), 0), outcome.acted[None].repeat(len(tried), 0)
     values[:, slot] = tried
-    approved = problem.sampler(samples).run(values, acted, outcome.months).approved()
+    # A plan that was found in time is not lost for the sake of its far end.
+    sampler = replace(problem.sampler(samples), deadline=math.inf)
+    approved = sampler.run(values, acted, outcome.months).approved()
     return approved.sum(1) / approved.shape[1]

@@ -1,4 +1,4 @@
-"""Writes an outcome as a plan, in the user's own values and words."""
+"""Writes an outcome as a plan, in the user's own values."""
 
 import numpy as np
 
@@ -7,17 +7,12 @@ from models.arrays import Array
 from models.assess.coverage import coverage_warnings
 from models.assess.overshoot import works_until
 from models.assess.robustness.report import robustness_of
+from models.assess.statements import action_message, ageing_message, effect_message, wait_message
+from models.messages import Message
 from models.schema.features import Feature
 from models.search.outcome import Outcome
 from models.search.problem import Problem
 from models.search.variables import tidy
-from models.wording.sentences import (
-    action_sentence,
-    ageing_sentence,
-    effect_sentence,
-    overshoot_sentence,
-    wait_sentence,
-)
 
 
 def plan_of(problem: Problem, outcome: Outcome) -> Plan:
@@ -34,9 +29,9 @@ def plan_of(problem: Problem, outcome: Outcome) -> Plan:
         success_probability=outcome.success_probability,
         effects=effects,
         months=outcome.months if problem.space.has_time else None,
-        timing=wait_sentence(outcome.months, bool(targets)),
+        timing=wait_message(outcome.months, bool(targets)),
         expected_points=None if points is None else round(float(points.mean()), 6),
-        warnings=coverage_warnings(model, applicant, after, targets) if targets else [],
+        warnings=[*coverage_warnings(model, applicant, after, targets)] if targets else [],
         robustness=robustness_of(problem, outcome),
     )
 
@@ -49,7 +44,7 @@ def _action(problem: Problem, outcome: Outcome, slot: int) -> Action:
     variable = problem.space.variables[slot]
     before, after = variable.feature.decode(variable.before), variable.feature.decode(float(outcome.after[slot]))
     assert before is not None and after is not None
-    sentence = action_sentence(variable.feature, before, after, outcome.months if variable.pace < np.inf else 0)
+    sentence = action_message(variable.feature, before, after, outcome.months if variable.pace < np.inf else 0)
     return Action(feature=variable.feature.name, before=before, after=after, sentence=sentence)
 
 
@@ -57,7 +52,7 @@ def _with_far_end(problem: Problem, outcome: Outcome, slot: int) -> Action:
     action, feature = _action(problem, outcome, slot), problem.space.variables[slot].feature
     if outcome.success_probability >= 0.5 and (end := works_until(problem, outcome, slot)) is not None:
         action.works_until = feature.decode(tidy(end + float(outcome.after[slot] - outcome.values[slot])))
-        action.caution = overshoot_sentence(feature, action.works_until)
+        action.caution = Message("action.works_until", feature=feature.name, end=action.works_until)
     return action
 
 
@@ -74,7 +69,7 @@ def _effects(problem: Problem, outcome: Outcome, targets: list[int]) -> tuple[li
         if node in ageing or not np.abs(samples - before).max() <= 1e-9 * (feature.high - feature.low):
             effect, after[node] = _effect(feature, before, samples)
             if node in ageing and effect.low == effect.high:
-                effect.sentence = ageing_sentence(feature, effect.before, effect.expected)
+                effect.sentence = ageing_message(feature, effect.before, effect.expected)
             effects.append(effect)
     return effects, after
 
@@ -97,7 +92,7 @@ def _effect(feature: Feature, before: float, samples: Array) -> tuple[Effect, fl
     assert expected is not None
     # A mean that a few samples pull is not what the applicant should expect.
     likely = was if was is not None and np.count_nonzero(samples == before) > len(samples) / 2 else expected
-    sentence = effect_sentence(feature, was, likely, least, most)
+    sentence = effect_message(feature, was, likely, least, most)
     effect = Effect(
         feature=feature.name,
         before=was,

@@ -7,16 +7,15 @@ import numpy as np
 
 from models.answer import WorthProviding
 from models.arrays import Array
+from models.messages import Message
 from models.model import RecourseModel
 from models.scm.unknowns import usual_value
 from models.spec.document import Value
-from models.wording.sentences import amount, spoken
 
 Gain: TypeAlias = Literal["approval", "plan"]
 
 # Each may cost a search.
 _MOST_TRIED = 8
-_BRINGS = {"approval": "you would be approved", "plan": "we could find you a plan"}
 
 
 def worth_providing(
@@ -34,10 +33,8 @@ def worth_providing(
         gains = dict.fromkeys(usual, together)
     found = []
     for name, gain in gains.items():
-        feature, others = model.schema[model.schema.index(name, "applicant")], " and so are the others" * bool(together)
-        sentence = (
-            f"Tell your lender your {spoken(feature)}, which is missing. If it is usual for people like you "
-            f"({'about ' * feature.is_numeric}{amount(feature, usual[name], rough=True)}){others}, {_BRINGS[gain]}."
+        sentence = Message(
+            f"provide.{gain}_together" if together else f"provide.{gain}", feature=name, usual=usual[name]
         )
         found.append(WorthProviding(feature=name, usual=usual[name], brings=gain, sentence=sentence))
     return found

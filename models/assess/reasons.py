@@ -10,11 +10,11 @@ import numpy as np
 
 from models.answer import Reason
 from models.arrays import Array
+from models.assess.statements import reason_message
 from models.cache import per_model
 from models.model import RecourseModel
 from models.schema.features import Feature
 from models.spec.document import Value
-from models.wording.sentences import reason_sentence
 
 MOST_REASONS = 4
 # "Just above the threshold": the lowest-scoring fifth of the approved rows, within these counts.
@@ -72,7 +72,7 @@ def reasons(model: RecourseModel, applicant: Array, sent: Mapping[int, Value | N
                     typical=typical,
                     impact=float(gains[slot] * scale),
                     actionable=feature.spec.actionable,
-                    sentence=reason_sentence(feature, value, typical, of_all),
+                    sentence=reason_message(feature, value, typical, of_all),
                     code=feature.spec.reason_code,
                 )
             )

@@ -4,13 +4,13 @@ import numpy as np
 
 from models.answer import Effect, Plan, Reason
 from models.arrays import Array
+from models.assess.doubts import MissingEdge, doubted_mechanisms, missing_edges
 from models.cache import per_model
-from models.diagnostics.doubts import MissingEdge, doubted_mechanisms, missing_edges
+from models.messages import Message
 from models.model import RecourseModel
 from models.schema.features import Feature
 from models.spec import Method
 from models.spec.document import Value
-from models.wording.sentences import amount
 
 _EDGES_SHOWN = 3
 # On a real table nearly every pair of features is related a little. A weaker relation than this seldom undoes a plan.
@@ -19,24 +19,23 @@ _MATERIAL_EDGE = 0.2
 _MATERIAL_EFFECT = 0.02
 
 
-def reason_causes(model: RecourseModel, reasons: list[Reason]) -> list[str]:
+def reason_causes(model: RecourseModel, reasons: list[Reason]) -> list[Message]:
     return [
-        f"A protected trait, '{reason.feature}', is among the reasons for this denial."
+        Message("review.protected", feature=reason.feature)
         for reason in reasons
         if model.schema[model.schema.index(reason.feature, "reasons")].spec.protected
     ]
 
 
-def imputation_causes(model: RecourseModel, applicant: Array) -> list[str]:
+def imputation_causes(model: RecourseModel, applicant: Array) -> list[Message]:
     return [
-        f"'{model.schema.names[node]}' is unknown. The lender's model fills it in from the other features in a way "
-        "that this score only approximates."
+        Message("review.imputed", feature=model.schema.names[node])
         for node in model.classifier.imputed
         if np.isnan(applicant[node])
     ]
 
 
-def plan_causes(model: RecourseModel, method: Method, plan: Plan) -> list[str]:
+def plan_causes(model: RecourseModel, method: Method, plan: Plan) -> list[Message]:
     """What is doubtful on the way from the plan's actions to its score, and what in it is beyond the data."""
     schema, causes = model.schema, []
     acted = [schema.index(action.feature, "actions") for action in plan.actions]
@@ -49,14 +48,12 @@ def plan_causes(model: RecourseModel, method: Method, plan: Plan) -> list[str]:
     doubted = _doubted(model)[method]
     for node in moved:
         if node in doubted:
-            causes.append(
-                f"The plan forecasts '{schema[node].name}' with a mechanism that failed a check. {doubted[node][0]}"
-            )
+            causes.append(Message("review.mechanism", feature=schema[node].name, doubt=doubted[node][0]))
     touched = [edge for edge in _missing(model) if edge.touches(acted, moved)]
     if touched:
-        pairs = "; ".join(" and ".join(map(repr, edge.features)) for edge in touched[:_EDGES_SHOWN])
-        more = f"; and {len(touched) - _EDGES_SHOWN} more" * (len(touched) > _EDGES_SHOWN)
-        causes.append(f"The graph may lack an edge on this plan's path, between {pairs}{more}.")
+        edges = [Message("review.edge", first=e.features[0], second=e.features[1]) for e in touched[:_EDGES_SHOWN]]
+        more = len(touched) - len(edges)
+        causes.append(Message("review.more_edges" if more else "review.edges", edges=edges, count=more))
     ends: list[tuple[str, int, Value | None, Value]]
     ends = [("target", node, action.before, action.after) for node, action in zip(acted, plan.actions, strict=True)]
     ends += [("forecast", node, effects[node].before, effects[node].expected) for node in moved]
@@ -64,11 +61,8 @@ def plan_causes(model: RecourseModel, method: Method, plan: Plan) -> list[str]:
         # An effect on someone who is unusual already tells nothing new.
         is_news = kind == "target" or not _is_in_last_percentile(model, node, before)
         if after != before and is_news and _is_in_last_percentile(model, node, after):
-            causes.append(
-                f"The {kind} for '{schema[node].name}', {amount(schema[node], after, rough=kind == 'forecast')}, is in "
-                "the last percentile of past applications, or beyond it."
-            )
-    return [*causes, *(f"The plan goes beyond the data. {warning}" for warning in plan.warnings)]
+            causes.append(Message(f"review.extreme_{kind}", feature=schema[node].name, value=after))
+    return [*causes, *(Message("review.beyond_data", warning=warning) for warning in plan.warnings)]
 
 
 def _is_material(feature: Feature, effect: Effect) -> bool:
@@ -88,7 +82,7 @@ def _is_in_last_percentile(model: RecourseModel, node: int, value: Value | None)
 
 
 @per_model
-def _doubted(model: RecourseModel) -> dict[Method, dict[int, list[str]]]:
+def _doubted(model: RecourseModel) -> dict[Method, dict[int, list[Message]]]:
     blueprint = model.blueprint
     return {method: doubted_mechanisms(blueprint, model.diagnostics, method) for method in blueprint.methods}
 

@@ -1,56 +1,17 @@
 """Puts the diagnostics into words: what is wrong with a mechanism, and which method suits."""
 
-import math
 from collections.abc import Sequence
-from typing import Any, TypeAlias
 
-from models.diagnostics.held_out import NOMINAL_COVERAGE
+from models.assess.doubts import Report, doubts, is_misleading, is_overconfident, of_method
 from models.errors import listing
 from models.schema.blueprint import Blueprint
-from models.spec import METHODS, Method
-
-Report: TypeAlias = dict[str, Any]
+from models.spec import METHODS
+from models.wording.renderer import say
 
 _POINT_FAMILIES = ("linear", "kernel_ridge")
 _ADDITIVE_FAMILIES = ("gp", *_POINT_FAMILIES)
 _LEAST_SKILL = 0.005
 _CLEAR_LEAD = 0.02
-_CLEAR_LOSS = 0.05
-# Real mechanisms nearly all have small faults. A plan is put in doubt only below this coverage, or above this
-# partial correlation between the noise and a parent.
-_SERIOUS_COVERAGE, _SERIOUS_DEPENDENCE = 0.87, 0.3
-
-
-def is_overconfident(report: Report) -> bool:
-    """Whether coverage falls short by more than chance and a point or two explain."""
-    chance = math.sqrt(NOMINAL_COVERAGE * (1 - NOMINAL_COVERAGE) / report["rows"])
-    return report["coverage"] is not None and report["coverage"] < NOMINAL_COVERAGE - 0.015 - 2.5 * chance
-
-
-def is_misleading(report: Report) -> bool:
-    """Whether the mechanism forecasts worse than ignoring the parents, by more than so few rows explain."""
-    return report["skill"] < -_CLEAR_LOSS - 5 / report["rows"]
-
-
-def doubts(report: Report, serious: bool = False) -> list[str]:
-    """Why a plan that moves this mechanism's feature may not do what it says; with `serious`, the large faults only."""
-    name, found = f"'{report['feature']}'", []
-    if is_misleading(report):
-        found.append(
-            f"The mechanism of {name} forecasts held-out rows worse than ignoring its parents (skill "
-            f"{report['skill']:.2f}), so distrust what plans say will happen to it."
-        )
-    if is_overconfident(report) and not (serious and report["coverage"] >= _SERIOUS_COVERAGE):
-        found.append(
-            f"The 95% intervals of {name} hold only {report['coverage']:.0%} of held-out rows, so plans that move it "
-            "are less sure than they say."
-        )
-    if not report["noise_independent"] and not (serious and report["noise_test"]["effect_size"] < _SERIOUS_DEPENDENCE):
-        found.append(
-            f"The noise of {name} depends on its parent '{report['noise_test']['parent']}' in a way that its mechanism "
-            "misses, so one person's counterfactual may be off."
-        )
-    return found
 
 
 def replacement_warning(feature: str, description: Report) -> str:
@@ -68,10 +29,11 @@ def replacement_warning(feature: str, description: Report) -> str:
 
 def findings(report: Report) -> list[str]:
     """What deserves attention in one mechanism."""
+    found = [say(doubt) for doubt in doubts(report)]
     if report["skill"] >= _LEAST_SKILL or is_misleading(report):
-        return doubts(report)
+        return found
     idle = f"The parents of '{report['feature']}' do not help to predict it, so plans cannot count on moving it."
-    return [idle, *doubts(report)]
+    return [idle, *found]
 
 
 def advice(blueprint: Blueprint, reports: Sequence[Report], missing_edges: Sequence[Report]) -> list[str]:
@@ -88,13 +50,6 @@ def advice(blueprint: Blueprint, reports: Sequence[Report], missing_edges: Seque
     if not reports:
         return [*sentences, "No mechanism was assessed. Where actions move only formulas, every method plans alike."]
     return [*sentences, *_on_default(blueprint, reports), *_on_others(blueprint, reports)]
-
-
-def of_method(blueprint: Blueprint, reports: Sequence[Report], method: Method | None = None) -> list[Report]:
-    """The reports on the mechanisms that `method` uses, or else the default method."""
-    family, schema = METHODS[method or blueprint.methods[0]][0], blueprint.schema
-    chosen = {feature.name: feature.spec.mechanism or family for feature in schema}
-    return [report for report in reports if report["family"] == chosen[report["feature"]]]
 
 
 def _on_default(blueprint: Blueprint, reports: Sequence[Report]) -> list[str]:

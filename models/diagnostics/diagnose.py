@@ -9,8 +9,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from models.arrays import Array
+from models.assess.doubts import Report, doubts, of_method
 from models.dataset import Dataset
-from models.diagnostics.advice import Report, advice, doubts, findings, of_method, replacement_warning
+from models.diagnostics.advice import advice, findings, replacement_warning
 from models.diagnostics.curves import curves
 from models.diagnostics.graph_check import check_graph
 from models.diagnostics.held_out import assess, held_out_draws

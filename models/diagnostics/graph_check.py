@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from models.arrays import Array
+from models.assess.doubts import may_affect_plans
 from models.dataset import MIN_ROWS
 from models.diagnostics.dependence import Dependence, dependence, ranks, regressors, residuals, shape_terms, terms
 from models.mechanisms.base import is_code
@@ -60,21 +61,6 @@ def check_graph(blueprint: Blueprint, rows: Array) -> tuple[list[dict[str, Any]]
     every_pair = sum(a not in parents[b] for a, b in combinations(nodes, 2))
     scope = {"pairs": every_pair, "pairs_tested": len(tested), "rows": len(rows)}
     return missing, {**scope, "correction": "holm", "level": LEVEL, "least_effect_size": LEAST_EFFECT}
-
-
-def only_effect(blueprint: Blueprint, a: int, b: int) -> int | None:
-    """Where just one of two features is protected, the other: an edge between them could only point to it."""
-    others = [node for node in (a, b) if not blueprint.schema[node].spec.protected]
-    return others[0] if len(others) == 1 else None
-
-
-def may_affect_plans(blueprint: Blueprint, a: int, b: int) -> bool:
-    """Whether an edge between two features could change a plan. A feature's own ageing is too slow to count."""
-    if (effect := only_effect(blueprint, a, b)) is not None:
-        # An action on the effect overrides its causes, so only a mechanism would miss the edge.
-        return effect in blueprint.modelled
-    movable = {*blueprint.actionable, *blueprint.graph.descendants([*blueprint.actionable, *blueprint.ageing])}
-    return a in movable or b in movable
 
 
 def _noise_terms(blueprint: Blueprint, rows: Array, node: int) -> Array | None:

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from models.arrays import Array
+from models.assess.doubts import NOMINAL_COVERAGE
 from models.diagnostics.dependence import Dependence, dependence, ranks, shape_terms, terms
 from models.mechanisms.base import Mechanism, Observations, amount_range
 from models.mechanisms.fallback import crps, half_mean_difference
 from models.scm.domain import bounds
 
-NOMINAL_COVERAGE = 0.95
 _DRAWS = 200
 # Dependence of the noise on a parent counts when it is both this sure and this large.
 _LEVEL, _LEAST_EFFECT = 0.005, 0.12

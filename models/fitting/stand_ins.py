@@ -7,7 +7,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from models.arrays import Array
-from models.availability import NO_LABEL, unavailable
+from models.availability import NO_LABEL
 from models.classifiers.base import Classifier
 from models.classifiers.blend import Blend
 from models.classifiers.ensemble import Ensemble
@@ -41,8 +41,8 @@ class _UnavailableError(Exception):
     """Says why there can be no stand-ins, and what to supply."""
 
 
-def fit_stand_ins(dataset: Dataset, model: RecourseModel) -> tuple[StandIns | None, list[str]]:
-    """The stand-ins behind a plan's `retraining`, or None and a warning that says what they need.
+def fit_stand_ins(dataset: Dataset, model: RecourseModel) -> tuple[StandIns | None, str | None]:
+    """The stand-ins behind a plan's `retraining`, or None and the reason, which says what they need.
 
     Args:
         dataset: the table, whose labelled rows are taken to be as many as the classifier was trained on.
@@ -51,9 +51,9 @@ def fit_stand_ins(dataset: Dataset, model: RecourseModel) -> tuple[StandIns | No
     try:
         # One thread, so that the result does not depend on the machine.
         with threadpool_limits(1):
-            return _fit(dataset, model), []
+            return _fit(dataset, model), None
     except _UnavailableError as reason:
-        return None, [unavailable(str(reason))]
+        return None, str(reason)
 
 
 def _fit(dataset: Dataset, model: RecourseModel) -> StandIns:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from models.answer import Plan
 from models.arrays import Array
 from models.errors import InputError
+from models.messages import Message
 from models.model import RecourseModel, complete
 from models.outcomes.forecasts import observed_effects
 from models.outcomes.progress import Present, action_progress, effect_progress, months_left
@@ -14,6 +15,7 @@ from models.query import Query
 from models.recourse import DEADLINE_SECONDS, find_recourse, is_approved
 from models.spec import Method
 from models.spec.document import Value
+from models.wording.renderer import Renderer
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ def follow_up(
     model, approved_then = issued.model, None
     now = None if model is None else _row(model, query.applicant, answer.warnings)
     if model is None:
-        answer.warnings.append("The model that gave the plan has been deleted, so only the newest was asked.")
+        answer.warnings.append(Message("follow_up.model_deleted"))
     elif now is not None:
         # The request's options and score are those of the newest model.
         standing = Query(applicant=query.applicant, seed=query.seed)
@@ -65,6 +67,7 @@ def follow_up(
         approved_by_issuing_model=approved_then,
         approved_now=approved_now,
     )
+    Renderer(reader.schema).word(result)
     if model is None or now is None or approved_then is None:
         return result, None
     before = _encode(model, issued.applicant)
@@ -88,7 +91,7 @@ def _row(model: RecourseModel, applicant: Mapping[str, Value | None], warnings: 
     try:
         return _encode(model, applicant)
     except InputError as error:
-        warnings.append(f"The model that gave the plan cannot score these values: {error}")
+        warnings.append(Message("follow_up.cannot_score", error=str(error)))
         return None
 
 

@@ -6,10 +6,11 @@ from contextlib import suppress
 from models.answer import Action, Effect, Plan
 from models.arrays import Array
 from models.errors import InputError
+from models.messages import Message
 from models.outcomes.results import ActionProgress, EffectProgress, Stage
 from models.schema.features import Feature, Schema
+from models.schema.precision import look_alike
 from models.spec.document import Value
-from models.wording.sentences import amount, spoken
 
 # A continuous feature that was to be held still may drift by this share of its scale.
 _HOLD_TOLERANCE = 0.01
@@ -45,12 +46,12 @@ def action_progress(action: Action, present: Present) -> ActionProgress:
     before, after, now, end = (_encoded(feature, v) for v in (action.before, action.after, value, action.works_until))
     status: Stage = "unknown"
     share = remaining = None
-    sentence = f"{action.sentence} We cannot tell how far you have got."
+    sentence = Message("progress.unknown", step=action.sentence)
     if feature is not None and not math.isnan(before + after + now):
         status, share = _stage(feature, before, after, now, end)
         if feature.is_numeric:
             remaining = 0.0 if status == "done" else float(f"{(end if status == 'too_far' else after) - now:.12g}")
-        sentence = _sentence(feature, action, value, status)
+        sentence = _message(feature, action, value, status)
     return ActionProgress(
         feature=action.feature,
         before=action.before,
@@ -79,21 +80,14 @@ def _stage(feature: Feature, before: float, after: float, now: float, end: float
     return ("partly_done", share) if share > 0 else ("moved_away", 0.0)
 
 
-def _sentence(feature: Feature, action: Action, now: Value | None, status: Stage) -> str:
-    """The applicant is the subject, since a feature's name may be a plural."""
-    name, start, target = spoken(feature), amount(feature, action.before), amount(feature, action.after)
-    value = amount(feature, now)
+def _message(feature: Feature, action: Action, now: Value | None, status: Stage) -> Message:
+    key: str = status
     if status == "done" and action.before == action.after:
-        return f"You have kept your {name} at {value}, as planned."
-    if status == "not_started":
-        return f"You have not yet changed your {name} from {start}. The plan needs {target}."
-    if status == "done":
-        verdict = ", as planned." if value == target else f", which meets the plan's {target}."
-    elif status == "too_far":
-        verdict = f". The plan works only from {target} to {amount(feature, action.works_until)}."
-    else:
-        verdict = f"{', away from the plan' if status == 'moved_away' else ''}. The plan needs {target}."
-    return f"You have taken your {name} from {start} to {value}{verdict}"
+        key = "kept"
+    elif status == "done" and not look_alike(feature, now, action.after):
+        key = "exceeded"
+    values = {"before": action.before, "after": action.after, "now": now, "end": action.works_until}
+    return Message(f"progress.{key}", feature=feature.name, **values)
 
 
 def effect_progress(effect: Effect, present: Present) -> EffectProgress:

@@ -5,6 +5,7 @@ from typing import Literal, TypeAlias
 from pydantic import BaseModel, ConfigDict, Field
 
 from models.answer import Answer
+from models.messages import Text
 from models.spec import Noise
 from models.spec.document import Value
 
@@ -29,7 +30,7 @@ class ActionProgress(Result):
     """The share of the change that has been made, from 0 to 1; null if the value is unknown."""
     remaining: float | None
     """For a number: the signed change that is still needed."""
-    sentence: str
+    sentence: Text
 
 
 class EffectProgress(Result):

@@ -3,7 +3,7 @@
 from models.assess.robustness.confounding import Confounding
 from models.assess.robustness.retraining import Retraining
 from models.assess.robustness.shortfall import Shortfall
-from models.availability import check_retraining
+from models.availability import require_retraining
 from models.errors import InputError
 from models.model import RecourseModel
 from models.query import Question
@@ -18,8 +18,9 @@ def conditions_of(model: RecourseModel, question: Question) -> tuple[Condition, 
     if asked.shortfall:
         conditions.append(Shortfall(asked.shortfall))
     if asked.retraining:
-        check_retraining(model.warnings)
         if model.stand_ins is None:
+            if model.summary:
+                require_retraining(model.summary, model.warnings)
             raise InputError("withstand.retraining: the model has no stand-ins. Fit it again, with a `label`.")
         conditions.append(Retraining(asked.retraining))
     if asked.confounding:

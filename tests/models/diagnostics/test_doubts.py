@@ -1,6 +1,6 @@
 import numpy as np
 
-from models.diagnostics.doubts import doubted_mechanisms, missing_edges
+from models.assess.doubts import doubted_mechanisms, missing_edges
 from tests.models.small_books import dataset_of
 
 COLUMNS = dict(zip(("x", "y", "z", "sex", "w"), np.random.default_rng(0).normal(size=(5, 50)), strict=True))

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from models.assess.coverage import coverage_warnings
+from models.wording.renderer import Renderer
 from tests.models.small_books import model_of, row
 
 FEATURES = {"income": {"actionable": True}, "amount": {"actionable": True}, "tier": {"actionable": True}}
@@ -22,7 +23,8 @@ def model(request):
 def warnings_of(model, **actions):
     before = {"income": 30_000.0, "amount": 9000.0, "tier": "plain"}
     acted = [model.schema.find(name) for name in actions]
-    return coverage_warnings(model, row(model, **before), row(model, **{**before, **actions}), acted)
+    found = coverage_warnings(model, row(model, **before), row(model, **{**before, **actions}), acted)
+    return [Renderer(model.schema).say(message) for message in found]
 
 
 def test_ordinary_values_in_an_unseen_combination_are_flagged(model):

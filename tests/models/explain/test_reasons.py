@@ -8,6 +8,7 @@ import pytest
 from scipy.special import expit
 
 from models.assess.reasons import reasons
+from models.wording.renderer import say
 from tests.models.small_books import model_of, row
 
 RNG = np.random.default_rng(0)
@@ -40,7 +41,7 @@ def test_an_additive_score_gives_the_points_lost_against_those_just_approved(mod
     assert [reason.impact for reason in found] == pytest.approx([scale * value for value in lost.values()], abs=0.01)
     assert [reason.actionable for reason in found] == [False, True, False]
     assert (found[2].value, found[2].typical) == ("rent", "own")
-    assert "“rent”" in found[2].sentence
+    assert "“rent”" in say(found[2].sentence)
 
 
 def test_an_unknown_value_that_the_classifier_never_sees_is_no_reason(model):
@@ -66,7 +67,7 @@ def test_the_value_quoted_for_comparison_scores_better_than_the_applicants_own()
     terms = {"income": 1.0, "housing": {"hostel": -0.05, "own": 0.5, "rent": 0.0}}
     model = model_of({"income": COLUMNS["income"], "housing": housing}, terms=terms)
     _, reason = reasons(model, row(model, income=-1.0, housing="rent"))
-    assert (reason.typical, reason.sentence.endswith("have “own”, which scores better.")) == ("own", True)
+    assert (reason.typical, say(reason.sentence).endswith("have “own”, which scores better.")) == ("own", True)
 
 
 def test_there_are_reasons_even_where_nobody_is_approved():
