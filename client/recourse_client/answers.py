@@ -46,6 +46,7 @@ class Plan(Resource):
     timing: str | None = None
     expected_points: float | None = None
     robustness: Robustness | None = None
+    messages: dict[str, Json] = {}
 
 
 class Reason(Resource):
@@ -113,6 +114,7 @@ class _Search(Record):
     proved: bool = False
     worth_providing: list[WorthProviding] = []
     review: list[str] = []
+    messages: dict[str, Json] = {}
 
 
 class Answer(_Search):
@@ -136,6 +138,7 @@ class Evaluation(Record):
     timing: str | None = None
     expected_points: float | None = None
     robustness: Robustness | None = None
+    messages: dict[str, Json] = {}
 
 
 class ActionProgress(Resource):

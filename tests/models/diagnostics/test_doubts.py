@@ -1,6 +1,7 @@
 import numpy as np
 
 from models.assess.doubts import doubted_mechanisms, missing_edges
+from models.wording.renderer import say
 from tests.models.small_books import dataset_of
 
 COLUMNS = dict(zip(("x", "y", "z", "sex", "w"), np.random.default_rng(0).normal(size=(5, 50)), strict=True))
@@ -22,9 +23,9 @@ def doubted(**figures):
 
 def test_only_large_faults_put_a_mechanism_in_doubt():
     assert doubted(coverage=0.91) == doubted(noise_independent=False, noise_test={"effect_size": 0.15}) == {}
-    assert "only 70%" in doubted(coverage=0.7)[Y][0]
-    assert "worse than ignoring" in doubted(skill=-2)[Y][0]
-    assert "'x'" in doubted(noise_independent=False, noise_test={"parent": "x", "effect_size": 0.5})[Y][0]
+    assert "only 70%" in say(doubted(coverage=0.7)[Y][0])
+    assert "worse than ignoring" in say(doubted(skill=-2)[Y][0])
+    assert "'x'" in say(doubted(noise_independent=False, noise_test={"parent": "x", "effect_size": 0.5})[Y][0])
     assert doubted_mechanisms(BLUEPRINT, {}) == {}
 
 
