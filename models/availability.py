@@ -36,10 +36,3 @@ def require_retraining(summary: Mapping[str, Any], warnings: Iterable[str]) -> N
 def _reason_in(warnings: Iterable[str]) -> str:
     """For a model stored before `no_retraining`, which kept the reason only after a warning's opening."""
     return next((reason for warning in warnings if (reason := warning.partition(_OPENING)[2])), NO_LABEL)
-
-
-def check_retraining(warnings: Iterable[str]) -> None:
-    """Raises `InputError` if a model with these warnings cannot judge `withstand.retraining`."""
-    for warning in warnings:
-        if warning.startswith(_OPENING):
-            raise InputError(f"withstand.retraining: it cannot be judged, as {warning.removeprefix(_OPENING)}")
