@@ -1,4 +1,4 @@
-"""Real services for the tests. Those of the session are shared, so a test gives its models names of their own."""
+"""Real services for the tests. `embedded` and `celery` are shared, so a test gives its models names of their own."""
 
 import os
 
@@ -31,14 +31,15 @@ def redis(backends_installed):
         yield server
 
 
-@pytest.fixture(scope="session")
+# Not for the session: an idle service still polls its database.
+@pytest.fixture(scope="package")
 def embedded(tmp_path_factory):
     """A shared service on SQLite, without keys."""
     with Deployment(tmp_path_factory.mktemp("embedded")) as deployment:
         yield deployment.start()
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def celery(tmp_path_factory, postgres, redis):
     """A shared service on PostgreSQL and Celery. Its `client` sends ADMIN_KEY."""
     urls = {"database_url": postgres.new_database(), "broker_url": redis.url(next(REDIS_DATABASES))}

@@ -3,7 +3,7 @@ import re
 import pytest
 from fastapi.routing import iter_route_contexts
 
-from app.api.application import create_app
+from app.application import create_app
 from app.service import Service
 from app.settings import Settings
 from benchmarks.backends import free_port

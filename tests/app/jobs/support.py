@@ -9,11 +9,13 @@ from tests.app.support import ASYNC, question
 
 # The shortest lease, so that a takeover comes soon.
 LEASE = 2
+# The options of a request that lasts long enough to be caught running.
+SLOW = {"optimizer": "lagrangian"}
 
 
 def begin_slow_request(service, model, headers=None):
-    """The id of a request that a new worker spends over a second on, as its optimiser loads torch."""
-    body = question(model, optimizer="lagrangian")
+    """The request's id."""
+    body = question(model, **SLOW)
     return service.client.post("/recourse", json=body, headers=ASYNC | (headers or {})).raise_for_status().json()["id"]
 
 

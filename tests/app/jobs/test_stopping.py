@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.service import eventually
 from tests.app.conftest import MODES
-from tests.app.jobs.support import LEASE, attempts, begin_slow_fit, begin_slow_request, frozen, has_ended
+from tests.app.jobs.support import LEASE, SLOW, attempts, begin_slow_fit, begin_slow_request, frozen, has_ended
 from tests.app.support import WAIT, problem, question
 
 
@@ -46,7 +46,7 @@ def test_a_cancelled_fit_stops_with_its_helpers_and_the_next_one_runs(deploy, mo
 @pytest.mark.parametrize("mode", MODES)
 def test_sigterm_lets_the_request_in_hand_be_answered(deploy, mode):
     service = deploy(mode, drain_seconds=120).start()
-    body = question(service.store(), optimizer="lagrangian")
+    body = question(service.store(), **SLOW)
 
     with ThreadPoolExecutor(1) as pool:
         call = pool.submit(service.client.post, "/recourse", json=body, headers=WAIT)
