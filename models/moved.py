@@ -21,6 +21,7 @@ MOVED = {
     "models.classifiers.training": "models.importers.training",
     "models.compiled.program": "models.scm.program",
     "models.dataset.observations": "models.mechanisms.observations",
+    "models.diagnostics.doubts": "models.assess.doubts",
     "models.document": "models.spec.document",
     "models.explain": "models.assess",
     "models.explain.cache": "models.cache",
@@ -31,16 +32,20 @@ MOVED = {
     "models.graph": "models.schema.graph",
     "models.importers.estimators": "models.importers.formats.estimators",
     "models.insight": "models.diagnostics",
+    "models.insight.doubts": "models.assess.doubts",
     "models.insight.reasons": "models.assess.reasons",
     "models.robustness": "models.assess.robustness",
     "models.robustness.availability": "models.availability",
     "models.robustness.stand_ins": "models.stand_ins",
+    "models.robustness.stand_ins.calibration": "models.fitting.calibration",
+    "models.robustness.stand_ins.fit": "models.fitting.stand_ins",
     "models.scm.draws": "models.draws",
 }
 # Names that left a module which is still there, with their new homes.
 MOVED_NAMES = {
     "models.classifiers.ensemble": {"warm_up": "models.warm_up"},
     "models.compiled.warm_up": {"warm_up": "models.warm_up", "main": "models.warm_up"},
+    "models.importers.agreement": {"tolerance": "models.classifiers.tolerance"},
     "models.importers.formats.skops_file": {"TRUSTED": "models.importers.formats.skops_archive"},
 }
 

@@ -5,6 +5,7 @@ import numpy as np
 from models.arrays import Array
 from models.classifiers.base import Classifier
 from models.importers.probing import InputDomain
+from models.moved import moved_names
 
 _MIXED_ROWS = 2000
 _UNKNOWN_SHARE = 0.03
@@ -27,3 +28,6 @@ def trial_rows(domain: InputDomain, rows: Array, classifier: Classifier | None =
         mixed[:, index] = drawn[generator.integers(len(pools), size=_MIXED_ROWS), np.arange(_MIXED_ROWS)]
     mixed[generator.random(mixed.shape) < _UNKNOWN_SHARE] = np.nan
     return domain.filled(np.vstack([rows, mixed]))
+
+
+__getattr__ = moved_names(__name__)

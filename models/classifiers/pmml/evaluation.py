@@ -111,11 +111,11 @@ class Document:
 
     def scores(self, inputs: Mapping[str, Array], output: str | None = None) -> Array:
         """`[n, outputs]` of the model's result or of the named output field; NaN where a row gets none."""
-        return Evaluation(self).scores(self.scope(inputs), output)
+        return ScoringPass(self).scores(self.scope(inputs), output)
 
 
 @dataclass
-class Evaluation:
+class ScoringPass:
     """One pass over a document. A conversion puts raw sums in `given`, to see what the rest makes of them."""
 
     document: Document
@@ -238,3 +238,6 @@ def _output_where(outputs: Scope, before: Scope, name: str, applies: Array) -> F
         return Field(np.where(applies, result.values, before[name].values), result.type)
     except KeyError:
         return result.where(~applies, None)
+
+
+Evaluation = ScoringPass  # its released name

@@ -25,7 +25,7 @@ from models.classifiers.pmml.evaluation import (
     SUMS_AND_LINKS,
     VOTES,
     Document,
-    Evaluation,
+    ScoringPass,
     model_of,
     rescaled,
     segments_of,
@@ -74,13 +74,13 @@ class PmmlConversion:
     def _part(self, model: Element, path: Path) -> Classifier:
         """The top model, or one of those that it averages."""
         bases = dict(_base_models(model, path, {entry.get("name") for entry in model.iter("OutputField")}))
-        seen = Evaluation(self.document)
+        seen = ScoringPass(self.document)
         seen.scores(self._scope(self.domain.filled(self.rows)))
         ends = np.cumsum([seen.sums[base].shape[1] for base in bases])[:-1]
 
         def finish(sums: Array) -> Array:
             """`[n, k]` raw sums of the base models, side by side, to points or h `[n]`."""
-            trial = Evaluation(self.document, dict(zip(bases, np.split(sums, ends, axis=1), strict=True)))
+            trial = ScoringPass(self.document, dict(zip(bases, np.split(sums, ends, axis=1), strict=True)))
             scores = trial.scores(self._scope(np.tile(self.domain.typical, (len(sums), 1))), self.output)
             scores = scores if model is self.document.model else trial.values[model]
             return scores[:, 0] if self.points else h_from(scores, self.favourable, None)

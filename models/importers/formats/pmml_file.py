@@ -12,7 +12,7 @@ from models.classifiers.base import Classifier
 from models.classifiers.links import Link
 from models.classifiers.pmml.classifier import PmmlClassifier
 from models.classifiers.pmml.document import NUMERIC, Field, items, local_name, parsed
-from models.classifiers.pmml.evaluation import SUMS, Document, Evaluation
+from models.classifiers.pmml.evaluation import SUMS, Document, ScoringPass
 from models.classifiers.pmml.fields import Scope, table_rows
 from models.classifiers.pmml.trees import tree_values
 from models.errors import InputError, listing
@@ -159,7 +159,7 @@ class PmmlModel(LoadedModel):
         scope = Scope(document.root, np.zeros(len(chances), bool))
         for model in [element for element in document.model.iter() if "functionName" in element.attrib]:
             if document.classes_of(model):
-                scope = Evaluation(document).with_outputs(model, np.c_[1 - chances, chances], scope)
+                scope = ScoringPass(document).with_outputs(model, np.c_[1 - chances, chances], scope)
         return scope[name]
 
     def _decides(self, entry: Element) -> bool:
@@ -188,7 +188,7 @@ class PmmlModel(LoadedModel):
         document, scope = self._document, self._document.scope(inputs)
         if document.model.tag == "TreeModel" and self._decision is None:  # a node may predict its rarer class
             return tree_values(document.model, scope, document.classes, as_vote=True).argmax(axis=1)
-        values, outputs = Evaluation(document).result(document.model, scope)
+        values, outputs = ScoringPass(document).result(document.model, scope)
         return values.argmax(axis=1) if self._decision is None else 1 * self._is_second_class(outputs[self._decision])
 
 
