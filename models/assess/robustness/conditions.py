@@ -3,8 +3,7 @@
 from models.assess.robustness.confounding import Confounding
 from models.assess.robustness.retraining import Retraining
 from models.assess.robustness.shortfall import Shortfall
-from models.availability import require_retraining
-from models.errors import InputError
+from models.availability import OLDER_RELEASE, refuse_retraining, require_retraining
 from models.model import RecourseModel
 from models.query import Question
 from models.search.constraints import Condition
@@ -19,9 +18,8 @@ def conditions_of(model: RecourseModel, question: Question) -> tuple[Condition, 
         conditions.append(Shortfall(asked.shortfall))
     if asked.retraining:
         if model.stand_ins is None:
-            if model.summary:
-                require_retraining(model.summary, model.warnings)
-            raise InputError("withstand.retraining: the model has no stand-ins. Fit it again, with a `label`.")
+            require_retraining(model.summary, model.warnings)
+            refuse_retraining(OLDER_RELEASE)
         conditions.append(Retraining(asked.retraining))
     if asked.confounding:
         conditions.append(Confounding(asked.confounding))
