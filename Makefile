@@ -11,18 +11,18 @@ run: $(COMPILED)
 
 # Three processes keep two cores busy, as the service's tests often wait. Those are the longest, so they go first.
 test: $(COMPILED)
-	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest -n 3 --dist loadgroup --no-loadscope-reorder
 
 # Without the tests that start a server, or that tests/slow.txt lists.
 test-fast: $(COMPILED)
-	$(BIN)/pytest -n 2 --dist loadfile -m 'not server and not slow'
+	$(BIN)/pytest -n 2 --dist loadgroup --no-loadscope-reorder -m 'not server and not slow'
 
 # With every dependency at its lower bound, in an environment of its own.
 test-oldest:
 	$(PYTHON) -m venv --clear .venv-oldest
 	$(PYTHON) scripts/oldest.py > .venv-oldest/constraints.txt
 	.venv-oldest/bin/pip install -c .venv-oldest/constraints.txt -e '.[dev]'
-	.venv-oldest/bin/pytest -n 3 --dist loadfile
+	.venv-oldest/bin/pytest -n 3 --dist loadgroup --no-loadscope-reorder
 
 image:
 	scripts/check-image.sh $(BUILD_ARGS)
@@ -30,7 +30,7 @@ image:
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/lint-imports --no-cache
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
 
 setup: $(COMPILED)

@@ -4,7 +4,7 @@ import signal
 
 import psutil
 
-from tests.app.jobs.support import begin_slow_request
+from tests.app.jobs.support import SLOW, begin_slow_request
 from tests.app.support import question
 
 
@@ -19,7 +19,7 @@ def test_the_error_names_the_signal_and_blames_memory_only_for_sigkill(deploy):
             worker.rlimit(psutil.RLIMIT_CORE, (0, 0))
         worker.send_signal(death)
 
-        response = service.client.post("/recourse", json=question(model, optimizer="lagrangian"), headers=key)
+        response = service.client.post("/recourse", json=question(model, **SLOW), headers=key)
         assert response.status_code == 500
         assert death.name in response.json()["detail"]
         assert ("memory" in response.json()["detail"]) == (death is signal.SIGKILL)
