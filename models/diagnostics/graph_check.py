@@ -10,6 +10,7 @@ import numpy as np
 
 from models.arrays import Array
 from models.assess.doubts import may_affect_plans
+from models.assess.doubts import only_effect as only_effect
 from models.dataset import MIN_ROWS
 from models.diagnostics.dependence import Dependence, dependence, ranks, regressors, residuals, shape_terms, terms
 from models.mechanisms.base import is_code

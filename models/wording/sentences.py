@@ -33,6 +33,15 @@ def _worded(state: Callable[Concatenate[Feature, _Values], Message]) -> Callable
     return sentence
 
 
+def wait_sentence(months: int, has_actions: bool) -> str | None:
+    message = statements.wait_message(months, has_actions)
+    return message and Renderer().say(message)
+
+
+def overshoot_sentence(feature: Feature, end: Value | None) -> str:
+    return Renderer(Schema((feature,)))("action.works_until", feature=feature.name, end=end)
+
+
 action_sentence = _worded(statements.action_message)
 ageing_sentence = _worded(statements.ageing_message)
 effect_sentence = _worded(statements.effect_message)

@@ -9,6 +9,8 @@ from fastapi import Request
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 from sqlalchemy import Row
 
+from app.requests import EvaluationRequest as EvaluationRequest
+from app.requests import RecourseRequest as RecourseRequest
 from app.storage.tables import ID_PATTERN
 from models.answer import Answer, Plan
 from models.availability import with_release_warning
