@@ -10,7 +10,7 @@ from sklearn.neural_network import MLPClassifier
 
 from benchmarks.worlds import World
 from models.classifiers.base import Classifier
-from models.importers.estimators import convert
+from models.importers.formats.estimators import convert
 from models.importers.probing import InputDomain
 from models.schema.blueprint import Blueprint
 

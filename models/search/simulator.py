@@ -44,10 +44,16 @@ class Simulator:
         return self.model.graph.descendants(self.targets)
 
     @cached_property
+    def jumping(self) -> list[int]:
+        """The descendants that may stay flat and then jump."""
+        mechanisms = self.causal.mechanisms
+        return [node for node in self.descendants if node in mechanisms and mechanisms[node][0].has_jumps]
+
+    @cached_property
     def is_smooth(self) -> bool:
-        """Whether h has slopes in all that a plan can move, and no descendant jumps or sticks at a bound."""
-        classifier, mechanisms = self.model.classifier, self.causal.mechanisms
-        if any(mechanisms[node][0].has_jumps for node in self.descendants if node in mechanisms):
+        """Whether h has slopes in all that a plan can move, and no descendant is discrete or sticks at a bound."""
+        classifier = self.model.classifier
+        if any(not self.causal.mechanisms[node][0].has_slopes for node in self.jumping):
             return False
         is_binned = any(len(classifier.splits(node)) for node in {*self.drift.variables, *self.descendants})
         return classifier.differentiable or (self.model.blueprint.spec.classifier.kind == "scorecard" and not is_binned)
