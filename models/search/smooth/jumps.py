@@ -10,16 +10,17 @@ from models.search.smooth.linear import INFEASIBLE, step
 _LINES, _ALONG, _JUMP = 24, np.linspace(-1, 1, 9), 0.15
 
 
-def jumps_within_reach(problem: Problem) -> bool:
-    """Whether the margin jumps along random lines of actions that cost as much as the best single one."""
+def jumps_within(problem: Problem, cost: float | None = None) -> bool:
+    """Whether the margin jumps along random lines of actions up to `cost`; by default, twice the best single one's."""
     simulator, space = problem.simulator, problem.space
     if not simulator.jumping:
         return False
     is_cause = np.array([bool({*simulator.jumping} & {*simulator.model.graph.descendants([n])}) for n in space.nodes])
     if space.ages or not space.numeric[is_cause].all():
         return True
-    singles = extended(waiting(space), *single_moves(space, 2))
-    cost = step(problem, problem.point_sampler(), singles)[1].min(initial=INFEASIBLE)
+    if cost is None:
+        singles = extended(waiting(space), *single_moves(space, 2))
+        cost = 2 * step(problem, problem.point_sampler(), singles)[1].min(initial=INFEASIBLE)
     if not cost < INFEASIBLE:
         return True
     rng = np.random.default_rng(simulator.seed)
