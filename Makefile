@@ -4,12 +4,12 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 COMPILED := .venv/.compiled
 
-.PHONY: run test test-fast test-oldest image lint setup dice
+.PHONY: run test test-fast test-oldest image lint install setup dice
 
 run: $(COMPILED)
 	$(BIN)/recourse demo --port $(PORT)
 
-# Three processes keep two cores busy, as the service's tests often wait. Those are the longest, so they go first.
+# Three processes keep two cores busy, as the service's tests often wait. tests/conftest.py groups and orders them.
 test: $(COMPILED)
 	$(BIN)/pytest -n 3 --dist loadgroup --no-loadscope-reorder
 
@@ -32,6 +32,8 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
+
+install: $(INSTALLED)
 
 setup: $(COMPILED)
 
