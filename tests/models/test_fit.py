@@ -1,6 +1,7 @@
 """Whole fits: descendants of every type in every method, formulas and unknown values."""
 
 import json
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from models.dataset import prepare
 from models.draws import Draws
 from models.files.read import read_table
 from models.fit import fit_model
+from models.mechanisms.cvae import training
 from models.mechanisms.observations import observations
 from models.model import RecourseModel
 from models.query import Evaluation, Query
@@ -25,7 +27,9 @@ def german(public_data):
     spec["graph"]["edges"] += [["checking_balance", "savings_balance"], ["savings_balance", "housing"]]
     spec["methods"] = list(METHODS)
     table = read_table((public_data / "german_credit.csv").read_bytes())
-    return RecourseModel.from_bytes(fit_model(prepare(ModelSpec.model_validate(spec), table)).to_bytes())
+    # Domains must hold however well a CVAE is trained, so it gets a tenth of its steps.
+    with mock.patch.object(training, "_RUNGS", [rung._replace(steps=rung.steps // 10) for rung in training._RUNGS]):
+        return RecourseModel.from_bytes(fit_model(prepare(ModelSpec.model_validate(spec), table)).to_bytes())
 
 
 @pytest.fixture(scope="module")

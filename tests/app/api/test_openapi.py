@@ -33,7 +33,7 @@ def test_the_examples_run_as_they_stand_and_the_answers_match_their_schemas(embe
 
 def test_generated_requests_never_get_a_server_error(deploy, tmp_path):
     # On PostgreSQL, which refuses more values than SQLite does.
-    service = deploy("celery", admin_key=ADMIN_KEY)
+    service = deploy("celery", admin_key=ADMIN_KEY, batch_workers=1)
     model = service.store("example")
     service.serve()
     service.work("recourse", "batch")

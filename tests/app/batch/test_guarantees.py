@@ -5,10 +5,8 @@ from datetime import UTC, datetime, timedelta
 from app.storage import batches, tables
 from benchmarks.service import eventually
 from tests.app.batch.support import applicants, post_json, results
+from tests.app.jobs.support import SLOW
 from tests.app.support import ASYNC, WAIT, problem, question
-
-# A grid this fine keeps a worker on one row until the search's deadline.
-SLOW = {"optimizer": "grid", "bins": 40, "samples": 20_000}
 
 
 def begin(service, model, rows, **options):

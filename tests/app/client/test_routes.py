@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from app.api.schemas import batch_requests
+from app import requests
 from app.example import example_applicant
 from recourse_client import AsyncClient, Client, RefusedError, answers, options, resources
 from tests.app.support import quick_spec, quick_table
@@ -118,7 +118,7 @@ def test_the_types_have_the_fields_of_the_openapi_document(document):
         assert {field.alias or key for key, field in kind.model_fields.items()} == described[name], name
     for name, kind in OPTIONS.items():
         assert set(kind.__annotations__) == described[name] - {"model", "applicant", "actions"}, name
-    assert set(options.BatchOptions.__annotations__) == set(batch_requests.TableBatchOptions.model_fields)
+    assert set(options.BatchOptions.__annotations__) == set(requests.TableBatchOptions.model_fields)
 
 
 def test_the_async_client_has_the_same_methods_and_answers(embedded):

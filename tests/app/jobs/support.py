@@ -9,8 +9,8 @@ from tests.app.support import ASYNC, question
 
 # The shortest lease, so that a takeover comes soon.
 LEASE = 2
-# The options of a request that lasts long enough to be caught running.
-SLOW = {"optimizer": "lagrangian"}
+# The options of a request that lasts long enough to be caught running: eight searches of a fine grid.
+SLOW = {"optimizer": "grid", "bins": 40, "curve": True}
 
 
 def begin_slow_request(service, model, headers=None):

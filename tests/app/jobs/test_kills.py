@@ -11,10 +11,9 @@ from tests.app.support import question
 @pytest.mark.parametrize("mode", MODES)
 def test_a_worker_killed_mid_request_or_mid_fit_is_replaced(deploy, mode):
     service = deploy(mode).start()
-    record, model = begin_slow_request(service, service.store()), service.begin_fit()
 
-    service.process_running(record).kill()
-    service.process_running(model).kill()
+    service.process_running(record := begin_slow_request(service, service.store())).kill()
+    service.process_running(model := service.begin_fit()).kill()
 
     assert service.awaited(f"/recourse/{record}")["status"] == "found"
     assert service.awaited(f"/models/{model}")["status"] == "ready"
@@ -26,9 +25,9 @@ def test_a_worker_killed_mid_request_or_mid_fit_is_replaced(deploy, mode):
 def test_another_host_takes_over_when_the_api_and_a_worker_host_are_killed(deploy):
     service = deploy("celery", lease_seconds=LEASE).start()
     stored, key = service.store(), {"Idempotency-Key": "sent before the crash"}
-    record, model = begin_slow_request(service, stored, key), service.begin_fit()
+    record = begin_slow_request(service, stored, key)
     with frozen([service.process_running(record)]):
-        service.process_running(model)
+        service.process_running(model := service.begin_fit())
         service.worker.kill()
     service.server.kill()
 
@@ -81,9 +80,9 @@ def test_the_embedded_service_keeps_its_work_and_its_answers_when_killed(deploy)
     assert (service.outcomes("recourse"), service.outcomes("fit")) == ({"found": 5}, {"ready": 1})
 
 
-@pytest.mark.parametrize("mode", MODES)
-def test_a_job_that_kills_every_worker_fails_after_its_attempts(deploy, mode):
-    service = deploy(mode, max_attempts=2).start()
+def test_a_job_that_kills_every_worker_fails_after_its_attempts(deploy):
+    # test_deaths.py has the embedded service.
+    service = deploy("celery", max_attempts=2).start()
     model, killed = service.store(), []
     record = begin_slow_request(service, model)
 

@@ -191,7 +191,9 @@ def test_a_disk_that_fills_in_the_middle_of_a_write_leaves_no_half_stored_model(
 
 
 @pytest.mark.skipif(not hasattr(psutil.Process, "rlimit"), reason="only Linux can limit another process's files")
-def test_sqlite_on_a_full_disk_stores_no_part_of_a_model(deploy):
+def test_sqlite_on_a_full_disk_stores_no_part_of_a_model(deploy, monkeypatch):
+    # Python 3.11 would leave a bytecode file cut short at the limit, which breaks every later import of it.
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
     service = deploy().start()
     api = service.server.family()[0]
     limits = api.rlimit(resource.RLIMIT_FSIZE)
