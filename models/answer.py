@@ -8,7 +8,7 @@ from models.messages import StoredMessage, Text
 from models.spec import Method
 from models.spec.document import Value
 
-Status: TypeAlias = Literal["found", "already_approved", "not_found", "timed_out"]
+Status: TypeAlias = Literal["found", "already_approved", "not_found", "timed_out", "undecided"]
 
 
 class _Result(BaseModel):
@@ -65,6 +65,32 @@ class Robustness(_Result):
     """The success probability if the person's noise does not stay with them."""
 
 
+class Precedent(_Result):
+    """How many people in the history managed what a plan asks."""
+
+    share: float
+    """Of those who started out like the applicant, the share who made changes as large, as quickly."""
+    people: int
+    """How many started out like that."""
+    sentence: Text | None = None
+
+
+class Repayment(_Result):
+    """The chance of the favourable outcome, by an estimate that does not share the classifier's noise."""
+
+    before: float
+    after: float
+
+
+class Act(_Result):
+    """One of the spec's `acts`, as a plan asks for it."""
+
+    name: str
+    size: float | None = None
+    """Null for an act that is done or not."""
+    sentence: Text
+
+
 class Plan(Worded):
     """Actions, and what they are expected to achieve."""
 
@@ -86,6 +112,16 @@ class Plan(Worded):
     expected_points: float | None = None
     """In a model that gives points."""
     robustness: Robustness | None = None
+    chance_without_plan: float | None = None
+    """In a model with a history: the chance of approval on the plan's day for someone who takes no step."""
+    precedent: Precedent | None = None
+    """Null without a history, or where too few people in it started out like the applicant."""
+    repayment: Repayment | None = None
+    """Null without a label."""
+    acts: list[Act] = []
+    """`actions` lists every feature that these set."""
+    keep_up: list[Text] = []
+    """What the plan takes for granted, such as no new late payment."""
 
 
 class Reason(_Result):
@@ -154,6 +190,8 @@ class Answer(Worded):
     """The features whose values were unknown. None of them is acted on."""
     plans: list[Plan] = []
     """Cheapest first; only with `found`."""
+    offers: list[Plan] = []
+    """The loans that would be approved today, by choices alone, nearest to the one asked for first."""
     closest: Plan | None = None
     """With `not_found`: the cheapest of the plans that come nearest, which is not enough."""
     binding: list[Binding] = []

@@ -13,7 +13,7 @@ from safetensors import SafetensorError
 from models.arrays import Array
 from models.errors import FormatError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 # Nested dicts (with text keys) and lists of JSON values, NumPy arrays and bytes.
 State: TypeAlias = dict[str, Any]

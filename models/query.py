@@ -54,6 +54,8 @@ class Question(Options):
     """Every feature of the model, with `null` for an unknown value."""
     score: float | None = Field(default=None, ge=-1e18, le=1e18)
     """The lender's own h, or points, for this applicant. If ours differs, there is no answer but an error."""
+    earlier: list[dict[str, Value | None]] = Field(default=[], max_length=MAX_MONTHS)
+    """The applicant's own earlier rows, each with `months_ago`. In a model with a history they sharpen the forecast."""
 
 
 class Query(Question, SearchOptions):

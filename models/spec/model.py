@@ -5,14 +5,17 @@ from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import AfterValidator, Discriminator, Field, StrictInt, Tag, model_validator
 
+from models.spec.acts import ActSpec, OtherClassifierSpec
 from models.spec.classifier import ClassifierSpec
 from models.spec.document import Document, Name, Seed, Value
+from models.spec.history import HistorySpec
 from models.spec.options import SearchOptions
 from models.spec.table import TableOptions
 from models.spec.types import (
     MAX_EDGES,
     MAX_FEATURES,
     MAX_LEVELS,
+    MAX_MONTHS,
     METHODS,
     Change,
     Direction,
@@ -105,6 +108,10 @@ class FeatureSpec(Document):
     """How much the feature moves in a month by itself, such as 1/12 for an age in years."""
     pace: Positive | None = None
     """The most that an action can move the feature in a month."""
+    choice: bool = False
+    """A term of the loan. It changes at once, only when a plan sets it, and is never forecast. Implies `actionable`."""
+    window_months: int | None = Field(default=None, ge=1, le=MAX_MONTHS)
+    """Makes the feature a count over the last so many months, whose events expire."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -165,4 +172,16 @@ class ModelSpec(Document):
     """Request options for this model. A request's own win."""
     table: TableOptions = Field(default_factory=TableOptions)
     """Settles what the table's file leaves ambiguous."""
+    history: HistorySpec | None = None
+    """Has the fit learn how features move over time, so that a plan's figures are as of its day."""
+    acts: dict[Name, ActSpec] = Field(default={}, max_length=100)
+    """What people can do that moves several features at once, by name."""
+    other_classifiers: list[OtherClassifierSpec] = Field(default=[], max_length=10)
+    """Further models that must approve too."""
+    retrained_every: Positive | None = None
+    """The months between your retrainings. `success_probability` then includes the chance that a new model decides."""
+    live: bool = True
+    """`false` makes a candidate, which answers by its id alone."""
+    accepted: list[Expression] = Field(default=[], max_length=1000)
+    """The ids of the verdict's findings that you have weighed. They stay listed, and no longer lower its level."""
     seed: Seed = 0

@@ -100,5 +100,7 @@ class SearchOptions(Options):
     """`lagrangian` is the paper's gradient method and `grid` its brute force."""
     bins: int = Field(default=20, ge=2, le=MAX_BINS)
     """The values that `grid` tries for each numeric feature."""
+    keep_choices: bool = False
+    """Plans get the loan as it was asked for. `offers` are given all the same."""
     curve: bool = False
     """Also give the cheapest plan at each of several levels of caution."""
