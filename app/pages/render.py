@@ -26,8 +26,10 @@ def _asset(*names: str) -> tuple[Markup, str]:
     return Markup(text), f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
 
 
-def render(template: str, scripts: tuple[str, ...] = (), status: int = 200, /, **context: Any) -> HTMLResponse:
-    style, style_source = _asset("style.css")
+def render(template: str, assets: tuple[str, ...] = (), status: int = 200, /, **context: Any) -> HTMLResponse:
+    """`assets` are the page's scripts, and its style sheets besides the common one."""
+    scripts = [name for name in assets if name.endswith(".js")]
+    style, style_source = _asset("style.css", *(name for name in assets if name.endswith(".css")))
     script, script_source = _asset(*scripts) if scripts else ("", "'none'")
     policy = (
         f"default-src 'none'; style-src {style_source}; script-src {script_source}; connect-src 'self'; "

@@ -1,0 +1,42 @@
+"""The home page."""
+
+from fastapi import Response
+from sqlalchemy import Connection, Row
+
+from app.api.access import Asker, Caller
+from app.api.lookup import find_model, is_id, ready_model
+from app.api.schemas.core import model_view
+from app.api.state import Shared
+from app.example import example_applicant, example_spec
+from app.pages.render import render
+from app.pages.routing import page_router
+from app.storage import models
+
+_MODELS_SHOWN = 10
+
+router = page_router()
+
+
+@router.get("/")
+def home(state: Shared, caller: Asker, model: str | None = None, after: str = "") -> Response:
+    """`model` is the one to try; the newest that is ready when absent."""
+    with state.database.read() as connection:
+        listed = _visible_models(connection, caller, after if is_id(after) else None)
+        shown = listed[:_MODELS_SHOWN] if caller.manages else listed
+        model = model or next((row.id for row in shown if row.status == "ready"), None)
+        chosen = model_view(find_model(connection, ready_model(connection, caller, model).id)) if model else None
+    return render(
+        "home.html",
+        ("dom.js", "api.js", "answer.js", "upload.js", "try.js"),
+        manages=caller.manages,
+        models=[model_view(row) for row in shown],
+        older=shown[-1].id if len(listed) > len(shown) else None,
+        chosen=chosen,
+        applicant=example_applicant() if chosen and chosen["name"] == example_spec()["name"] else {},
+    )
+
+
+def _visible_models(connection: Connection, caller: Caller, after: str | None) -> list[Row]:
+    if caller.manages:
+        return list(models.page(connection, _MODELS_SHOWN + 1, after))
+    return [row for name in caller.models for row in models.page(connection, 1, name=name, status="ready")]
