@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from models.model import RecourseModel
 from models.query import by_feature
 from models.schema.blueprint import Blueprint
 from models.schema.features import Feature
+from models.search.peers import Peers, peers_of
 from models.search.typical import round_step, typical_ends
 from models.spec.options import Constraint, Options
 from models.spec.types import share_of
@@ -19,6 +20,9 @@ from models.spec.types import share_of
 _UNCONSTRAINED = Constraint()
 # A round step is fine enough for a slow pace to cover it in this many months.
 _MONTHS_FOR_A_STEP = 3
+
+# The lower and the upper limit, each with its name.
+_Ends: TypeAlias = tuple[tuple[float, str], tuple[float, str]]
 
 
 @dataclass(frozen=True)
@@ -85,7 +89,9 @@ def variables_of(model: RecourseModel, applicant: Array, question: Options) -> t
     for node in blueprint.actionable:
         feature, before, own = schema[node], float(applicant[node]), constraints.get(node, _UNCONSTRAINED)
         if own.actionable is not False and closed_by(feature, before) is None:
-            variable = _variable(node, feature, before, own, _price(feature, weights.get(node)), is_typical)
+            peers = peers_of(model, applicant, node) if is_typical and feature.bulk else None
+            ends = _ends(feature, before, own, model.sample[:, node], default_ends(feature, before, is_typical, peers))
+            variable = _variable(node, feature, before, own, _price(feature, weights.get(node)), ends, is_typical)
             if variable is not None and variable.choices is None:
                 redraws = bool(redrawn) and not redrawn.isdisjoint(model.graph.descendants([node]))
                 variable = replace(variable, splits=model.classifier.splits(node), redraws=redraws)
@@ -132,11 +138,11 @@ def tidy(value: float) -> float:
 
 
 def _variable(
-    node: int, feature: Feature, before: float, own: Constraint, price: float, is_typical: bool
+    node: int, feature: Feature, before: float, own: Constraint, price: float, limits: _Ends, is_typical: bool
 ) -> Variable | None:
     """None where the limits leave no value to choose."""
     spec = feature.spec
-    (low, low_end), (high, high_end) = _ends(feature, before, own, is_typical)
+    (low, low_end), (high, high_end) = limits
     step = own.step or spec.step or (0.0 if feature.type == "continuous" else 1.0)
     origin = before if own.step or spec.step else 0.0
     if is_typical and feature.is_numeric and not (own.step or spec.step):
@@ -181,10 +187,8 @@ def _variable(
     )
 
 
-def _ends(
-    feature: Feature, before: float, own: Constraint, is_typical: bool
-) -> tuple[tuple[float, str], tuple[float, str]]:
-    """The tightest lower and upper limits, each with its name."""
+def _ends(feature: Feature, before: float, own: Constraint, column: Array, default: tuple[float, float, str]) -> _Ends:
+    """The tightest limits. `column` holds the feature's training values, and `default` is its `default_ends`."""
     lows, highs = [], []
     for limits in (own, feature.spec):
         if limits.min is not None:
@@ -193,12 +197,12 @@ def _ends(
             highs.append((feature.encode(limits.max, "max"), "max"))
         if limits.max_change is not None:
             change = limits.max_change
-            change = share_of(change) * abs(before) if isinstance(change, str) else change
+            change = _largest_change(feature, share_of(change), before, column) if isinstance(change, str) else change
             lows.append((min(tidy(before - change), before), "max_change"))
             highs.append((max(tidy(before + change), before), "max_change"))
         if limits.direction in ("increase", "decrease"):
             (lows if limits.direction == "increase" else highs).append((before, "direction"))
-    least, most, name = default_ends(feature, before, is_typical)
+    least, most, name = default
     if feature.spec.min is None:
         lows.append((least, name))
     if feature.spec.max is None:
@@ -206,9 +210,20 @@ def _ends(
     return max(lows, key=lambda end: end[0]), min(highs, key=lambda end: end[0])
 
 
-def default_ends(feature: Feature, before: float, is_typical: bool) -> tuple[float, float, str]:
+def _largest_change(feature: Feature, share: float, before: float, column: Array) -> float:
+    """A share of nothing would be nothing, so from 0 it is a share of the median of those who have any, or one step."""
+    if before or not share:
+        return share * abs(before)
+    sizes = np.abs(column[feature.is_plain(column) & (column != 0)])
+    step = feature.spec.step or float(feature.type == "integer")
+    return max(share * float(np.median(sizes)) if len(sizes) else 0.0, step)
+
+
+def default_ends(
+    feature: Feature, before: float, is_typical: bool, peers: Peers | None = None
+) -> tuple[float, float, str]:
     """The bounds that apply where the spec gives no `min` or `max`, and their name."""
     if is_typical and feature.bulk:
-        return *typical_ends(feature, before), "typical"
+        return *typical_ends(feature, before, peers), "typical"
     least, most = feature.extent if feature.suspects and feature.extent else (feature.low, feature.high)
     return min(least, before), max(most, before), "range"
