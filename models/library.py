@@ -46,6 +46,7 @@ def fit(
     spec: ModelSpec | Mapping[str, Any] | FilePath,
     classifier: Any = None,
     *,
+    history: Any = None,
     n_jobs: int = 1,
     progress: Progress | None = None,
 ) -> Model:
@@ -56,6 +57,8 @@ def fit(
         spec: the graph, features and classifier, as a dict, a `ModelSpec` or the path of a JSON file.
         classifier: the lender's model, as a path, a file's bytes or the fitted object. Without it, the spec's
             classifier is trained on the label.
+        history: the customers' rows over time, in any form that `frame_or_path` takes, where the spec has a
+            `history` and that table is not it.
         n_jobs: the processes that fit mechanisms; -1 for one on each core.
         progress: told the share of the work that is done, and its stage.
 
@@ -73,7 +76,9 @@ def fit(
     if classifier is not None:
         file, document["classifier"] = classifier_file(classifier, document.get("classifier") or {})
     checked = validate(ModelSpec, document)
-    dataset = prepare(checked, table_of(frame_or_path, checked.table))
+    dataset = prepare(
+        checked, table_of(frame_or_path, checked.table), None if history is None else table_of(history, checked.table)
+    )
     dataset.warnings.extend(warnings)
     return Model.from_bytes(fit_model(dataset, file, progress=progress, n_jobs=n_jobs).to_bytes())
 

@@ -6,11 +6,13 @@ from typing import Any, Self
 import numpy as np
 
 from models.arrays import Array
-from models.artefact import pack, unpack
+from models.artefact import pack, state_of, unpack
 from models.dataset.checks import check_limits, check_references, feature_warnings
 from models.dataset.columns import numeric_feature, read_feature
 from models.dataset.effort import range_warning, with_typical_effort
+from models.dataset.history import read_panel, with_history_defaults
 from models.dataset.one_hot import with_one_hot_limits
+from models.dataset.panel import Panel
 from models.errors import Faults, InputError, listing, suggest
 from models.files.table import Table
 from models.schema.blueprint import Blueprint
@@ -23,6 +25,8 @@ from models.spec import MAX_FEATURES, FeatureSpec, LabelSpec, ModelSpec
 MIN_ROWS = 30
 # A formula that misses more of the rows than this is not the column's definition.
 _FORMULA_MISSES = 0.01
+# A history repeats its people, so this many of its rows show all there is to know about one day.
+_MOST_HISTORY_ROWS = 100_000
 
 
 @dataclass(frozen=True)
@@ -33,19 +37,26 @@ class Dataset:
     warnings: list[str]
     reading: dict[str, Any]  # how the file was read and what was left out
     scores: Array | None = None  # [n] the lender's own h, to check its classifier against
+    panel: Panel | None = None  # where the spec has a `history`
 
     def to_bytes(self) -> bytes:
-        return pack({**vars(self), "blueprint": self.blueprint.to_json()})
+        return pack({**vars(self), "blueprint": self.blueprint.to_json(), "panel": state_of(self.panel)})
 
     @classmethod
     def from_bytes(cls, blob: bytes) -> Self:
         state = unpack(blob)
-        return cls(**{**state, "blueprint": Blueprint.from_json(state["blueprint"])})
+        panel = state.get("panel") and Panel.from_state(state["panel"])
+        return cls(**{**state, "blueprint": Blueprint.from_json(state["blueprint"]), "panel": panel})
 
 
-def prepare(spec: ModelSpec, table: Table) -> Dataset:
-    """Raises one `InputError` with all that it finds in the spec and the table that would stop a fit."""
+def prepare(spec: ModelSpec, table: Table, history: Table | None = None) -> Dataset:
+    """Raises one `InputError` with all that it finds in the spec and the tables that would stop a fit.
+
+    The rows of the spec's `history` are those of `history`, or else of `table`.
+    """
     faults = Faults()
+    if history is not None and spec.history is None:
+        faults.add('history: a history was sent, so the spec needs `"history": {"person": ..., "date": ...}`.')
     structure = structure_of(spec, faults)
     warnings = list(structure.warnings)
     columns = _columns(structure, table, spec, faults)
@@ -70,10 +81,17 @@ def prepare(spec: ModelSpec, table: Table) -> Dataset:
                 f"column '{features[index].name}': too few rows. Only {count} have a value, "
                 f"and its mechanism needs at least {MIN_ROWS}."
             )
+    panel, named = None, [spec.label and spec.label.column, reference]
+    if spec.history:
+        named += [spec.history.person, spec.history.date]
+        with faults.gathered():
+            panel = read_panel(blueprint, history or table, None if history else rows, warnings)
     faults.check()
     blueprint = with_one_hot_limits(blueprint, rows, warnings)
+    if panel is not None:
+        blueprint = with_history_defaults(blueprint, panel, warnings)
 
-    used = {*columns.values(), *(table.find(name) for name in (spec.label and spec.label.column, reference) if name)}
+    used = {*columns.values(), *(table.find(name) for name in named if name)}
     if skipped := [entry["row"] for entry in table.reading.get("rows_left_out", [])]:
         warnings.append(f"Rows that are not applications were left out: {listing(skipped)}. `reading` says why.")
     left_out = [name for name in table.names if name not in used]
@@ -85,7 +103,10 @@ def prepare(spec: ModelSpec, table: Table) -> Dataset:
         "columns_left_out": left_out,
         "unknown_values": {f.name: int(count) for f, count in zip(features, unknown, strict=True) if count},
     }
-    return Dataset(blueprint, rows, labels, warnings, reading, scores)
+    if panel is not None and history is None and len(rows) > _MOST_HISTORY_ROWS:
+        kept = np.sort(np.random.default_rng(spec.seed).choice(len(rows), _MOST_HISTORY_ROWS, replace=False))
+        rows, labels, scores = rows[kept], *(None if each is None else each[kept] for each in (labels, scores))
+    return Dataset(blueprint, rows, labels, warnings, reading, scores, panel)
 
 
 def _reference_scores(name: str, table: Table, spec: ModelSpec) -> Array:
