@@ -5,6 +5,7 @@ To add a sentence:
    `action.keep = "Keep your {feature:name} at {before:amount}."`. `models/wording/formats.py` lists the formats.
 2. Where the fact is found, put `Message("action.keep", feature=feature.name, before=before)` in a field of type `Text`.
 3. Give raw JSON values, lists and other messages, never words. Stored records hold keys and names, so keep both.
+4. If an applicant can read it, add it to the other languages too.
 """
 
 from typing import Annotated, Any, Self, TypeAlias
@@ -14,6 +15,8 @@ from pydantic_core import core_schema
 
 # As records hold it: `{"key": "action.keep", "feature": "savings", "before": 400}`.
 StoredMessage: TypeAlias = dict[str, Any]
+# The key of stored `Translations`, which no catalogue has.
+TRANSLATIONS = "translations"
 
 
 class Message(str):
@@ -35,8 +38,26 @@ class Message(str):
         return str(self.stored["key"])
 
 
+class Translations(str):
+    """A lender's text in several languages. As a `str` it is the English one, or else the first."""
+
+    by_language: dict[str, str]
+
+    def __new__(cls, by_language: dict[str, str]) -> Self:
+        text = super().__new__(cls, by_language.get("en") or next(iter(by_language.values())))
+        text.by_language = by_language
+        return text
+
+    def __getnewargs__(self) -> tuple[dict[str, str]]:  # type: ignore[override]
+        return (self.by_language,)
+
+    @property
+    def stored(self) -> StoredMessage:
+        return {"key": TRANSLATIONS, "texts": self.by_language}
+
+
 def _stored(value: Any) -> Any:
-    if isinstance(value, Message):
+    if isinstance(value, Message | Translations):
         return value.stored
     return [_stored(item) for item in value] if isinstance(value, list | tuple) else value
 

@@ -5,6 +5,7 @@ ordinals and categories as the index of their level, and NaN for an unknown valu
 """
 
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,6 +22,16 @@ from models.spec.table import PercentUnit
 
 MAX_MAGNITUDE = 1e18
 UNSEEN = "other"
+
+# Words in a feature's names: for an amount that is held, and for one per period or a ratio.
+_BALANCE = re.compile(
+    r"saving|debt|balance|deposit|asset|reserve|cash|\bfunds?\b|arrears|ahorro|deuda|saldo|erspar|schulden|guthaben"
+    r"|[eé]pargne|dette|solde"
+)
+_RATE = re.compile(
+    r"year|annual|month|week|\b(?:per|to|rates?|ratio)\b|income|payment|/|anual|mensual|ingreso|j[aä]hr|monat|einkommen"
+    r"|annuel|mensuel|revenu"
+)
 
 
 @dataclass(frozen=True)
@@ -53,6 +64,14 @@ class Feature:
     def label(self) -> str:
         """The name that people see."""
         return self.spec.display_name or self.name
+
+    @cached_property
+    def accumulates(self) -> bool:
+        """Whether a change can be put as so much a month. Of a yearly income, that would be read as twelve times it."""
+        if self.spec.accumulates is not None:
+            return self.spec.accumulates
+        names = f"{self.name} {self.label} {self.spec.unit or ''}".replace("_", " ").lower()
+        return bool(_BALANCE.search(names)) and not _RATE.search(names)
 
     @property
     def scale(self) -> float:

@@ -9,6 +9,8 @@ from models.spec.acts import ActSpec, OtherClassifierSpec
 from models.spec.classifier import ClassifierSpec
 from models.spec.document import Document, Name, Seed, Value
 from models.spec.history import HistorySpec
+from models.spec.language import Language, Phrase, Sentence
+from models.spec.letter import Currency, LenderSpec, NoticeSpec
 from models.spec.options import SearchOptions
 from models.spec.table import TableOptions
 from models.spec.types import (
@@ -45,7 +47,7 @@ def _numeric_keys(codes: dict[str, str]) -> dict[str, str]:
 # The codes alone, or each with the words for it.
 Codes: TypeAlias = Annotated[
     Annotated[list[float], Field(max_length=MAX_CODES), Tag("list")]
-    | Annotated[dict[Name, Name], Field(max_length=MAX_CODES), AfterValidator(_numeric_keys), Tag("object")],
+    | Annotated[dict[Name, Phrase], Field(max_length=MAX_CODES), AfterValidator(_numeric_keys), Tag("object")],
     Discriminator(lambda value: "object" if isinstance(value, dict) else "list"),
 ]
 
@@ -57,6 +59,11 @@ class GraphSpec(Document):
     """Pairs of cause and effect."""
     nodes: list[Name] = Field(default=[], max_length=MAX_FEATURES + 1)
     """Features with no edge."""
+    associations: list[tuple[Name, Name]] = Field(default=[], max_length=MAX_EDGES)
+    """Pairs that go together in the data, though a change in the first does not move the second. No plan leans on
+    them, a draft makes no edge of them, and the graph check takes them as explained."""
+    confirmed: bool = False
+    """The graph is complete: a draft adds no edge to it, and leaves out every column that it does not name."""
 
 
 class FeatureSpec(Document):
@@ -92,12 +99,16 @@ class FeatureSpec(Document):
     """This feature's mechanism, whatever the method."""
     noise: Noise | None = None
     """Whether this feature's noise stays with the person or is drawn anew, whatever the method."""
-    display_name: Name | None = None
+    display_name: Phrase | None = None
     """What sentences and pages call the feature."""
-    unit: Name | None = None
-    """Shown with its values, such as `€` or `months`."""
-    labels: dict[Name, Name] = Field(default={}, max_length=MAX_LEVELS)
+    unit: Phrase | None = None
+    """Shown with its values, such as `€` or `months`. `money` is in the spec's `currency`; `share` has 0.48 as 48%."""
+    accumulates: bool | None = None
+    """Whether it is a balance, so that a change can be given as so much a month. When absent, its name decides."""
+    labels: dict[Name, Phrase] = Field(default={}, max_length=MAX_LEVELS)
     """Words for coded values, such as `{"2": "two months late"}`."""
+    reason: Sentence | None = None
+    """Your own words for it as a reason for denial. Features with the same words make one reason."""
     reason_code: Name | StrictInt | None = None
     """The lender's code for this feature, returned as a reason's `code`."""
     special: Codes | None = None
@@ -131,7 +142,7 @@ class RuleSpec(Document):
 
     require: Expression
     """Such as `amount <= 0.4 * income and contract != 'none'`."""
-    reason: Expression
+    reason: Sentence
     """What an applicant who breaks it is told."""
 
 
@@ -184,4 +195,19 @@ class ModelSpec(Document):
     """`false` makes a candidate, which answers by its id alone."""
     accepted: list[Expression] = Field(default=[], max_length=1000)
     """The ids of the verdict's findings that you have weighed. They stay listed, and no longer lower its level."""
+    language: Language | None = None
+    """A locale such as `es` or `de-CH`, for the applicant's sentences, numbers and dates. English when absent."""
+    currency: Currency | None = None
+    """Of the features whose `unit` is `money`, such as `USD`."""
+    lender: LenderSpec | None = None
+    """Your name and logo, for the applicant's page."""
+    notice: NoticeSpec | None = None
+    """Makes the applicant's page a notice of denial under US or EU rules."""
     seed: Seed = 0
+
+    @model_validator(mode="after")
+    def _language_by_default(self) -> Self:
+        # So that each record's request says which language its sentences are in.
+        if self.language:
+            self.defaults = self.defaults.model_copy(update={"language": self.language})
+        return self

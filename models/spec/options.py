@@ -5,6 +5,7 @@ from typing import Literal, Self, TypeAlias
 from pydantic import Field, model_validator
 
 from models.spec.document import Document, Name, Seed, Value
+from models.spec.language import Language
 from models.spec.types import (
     MAX_FEATURES,
     MAX_LEVELS,
@@ -82,6 +83,8 @@ class Options(Document):
     """The longest wait before applying again; 24 when absent, in a model with `per_month` or `pace`."""
     withstand: Withstand | None = None
     """What a plan must survive, besides meeting its goal."""
+    language: Language | None = None
+    """A locale such as `es` or `de-CH`, for the applicant's sentences, numbers and dates; the spec's when absent."""
 
     @model_validator(mode="after")
     def _one_caution(self) -> Self:

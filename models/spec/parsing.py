@@ -11,6 +11,7 @@ from pydantic_core import ErrorDetails
 
 from models.encoding import to_utf8
 from models.errors import InputError, listing, suggest
+from models.spec.language import SENT
 from models.spec.table import TableOptions
 
 M = TypeVar("M", bound=BaseModel)
@@ -58,7 +59,7 @@ def parse_object(content: bytes, what: str, warnings: list[str] | None = None) -
 
 def validate(model: type[M], document: dict[str, Any]) -> M:
     try:
-        return model.model_validate(document)
+        return model.model_validate(document, context=SENT)
     except ValidationError as error:
         # A union fails once for each of its members, all at one place.
         places: dict[tuple[Any, ...], list[ErrorDetails]] = {}

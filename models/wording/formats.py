@@ -3,20 +3,32 @@
 The formats of a feature's values take the feature from the message's value `feature`.
 """
 
+import datetime
 import math
+import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
 
+from babel import Locale
+from babel.numbers import get_currency_precision, get_currency_symbol
+
+from models.messages import Translations
 from models.schema.features import Feature
 from models.schema.precision import decimals, is_amount, is_code
+from models.spec import FeatureSpec
 from models.spec.document import Value
+from models.wording import locales
 
 _MOST_LISTED = 12
+_CAMEL_CASE = re.compile(r"(?<=[a-z])(?=[A-Z][a-z])")
 
 
 class Words(Protocol):
     """What a format needs of the renderer."""
+
+    locale: Locale
+    currency: str | None
 
     def __call__(self, key: str, /, **values: Any) -> str: ...
     def has(self, key: str) -> bool: ...
@@ -25,7 +37,16 @@ class Words(Protocol):
 
 def name(words: Words, feature: Feature, _: object = None) -> str:
     """The feature's display name, or else its own name as words."""
-    return feature.spec.display_name or " ".join(feature.name.replace("_", " ").split()) or feature.name
+    if feature.spec.display_name:
+        return words.say(feature.spec.display_name)
+    spaced, joints = _CAMEL_CASE.subn(" ", feature.name)
+    return " ".join((spaced.lower() if joints else spaced).replace("_", " ").split()) or feature.name
+
+
+def title(words: Words, feature: Feature, _: object = None) -> str:
+    """The name, to start a sentence."""
+    text = name(words, feature)
+    return text[0].upper() + text[1:]
 
 
 def amount(words: Words, feature: Feature, value: Value | None, rough: bool = False) -> str:
@@ -33,7 +54,7 @@ def amount(words: Words, feature: Feature, value: Value | None, rough: bool = Fa
     if value is None:
         return words("value.unknown")
     if label := feature.words(value):
-        return words("value.quoted", text=label)
+        return words("value.quoted", text=words.say(label))
     if is_code(feature, value):
         return words("value.code")
     if isinstance(value, bool):
@@ -47,16 +68,20 @@ def difference(words: Words, feature: Feature, value: float, rough: bool = False
     """A number in the feature's unit, which no label or code describes."""
     places = decimals(feature, value, rough)
     number = round(float(value), places)
-    digits = f"{abs(number):,.{max(places, 0)}f}"
-    digits = digits.rstrip("0").rstrip(".") if "." in digits else digits
-    minus, unit = "-" if number < 0 else "", feature.spec.unit
-    if not unit:
-        return minus + digits
-    if len(unit) <= 3 and unicodedata.category(unit[-1]) == "Sc":  # a currency sign
-        return f"{minus}{unit}{digits}{'0' if digits[-2:-1] == '.' else ''}"
+    locale, unit = words.locale, words.say(feature.spec.unit or "")
+    if unit == "share":
+        return locales.per_cent(locale, locales.digits(locale, 100 * number, min(max(places - 2, 0), 2)))
+    if unit == "money" and words.currency:
+        symbol = get_currency_symbol(words.currency, locale)
+        return locales.money(locale, number, symbol, get_currency_precision(words.currency))
+    if 0 < len(unit) <= 3 and unicodedata.category(unit[-1]) == "Sc":  # a currency sign
+        return locales.money(locale, number, unit, 2)
+    digits = locales.digits(locale, number, max(places, 0))
+    if unit == "%":
+        return locales.per_cent(locale, digits)
     if words.has(f"unit.{unit}"):
-        return words(f"unit.{unit}", number=minus + digits, count=abs(number))
-    return f"{minus}{digits} {unit}"
+        return words(f"unit.{unit}", number=digits, count=abs(number))
+    return digits if unit in ("", "money") else f"{digits} {unit}"
 
 
 def rough(words: Words, feature: Feature, value: Value | None) -> str:
@@ -80,7 +105,7 @@ def span(words: Words, feature: Feature, ends: Sequence[Value | None], key: str,
     first, last = (amount(words, feature, end, rough) for end in ends)
     if first == last:
         return first
-    if is_amount(feature, *ends) and last.endswith(f" {feature.spec.unit}"):
+    if is_amount(feature, *ends) and " " in last:  # a sign is set off by a space that does not break
         first = first.partition(" ")[0]
     return words(key, first=first, last=last)
 
@@ -104,16 +129,24 @@ def chance(words: Words, probability: float) -> str:
 
 def share(words: Words, value: float) -> str:
     """In whole per cent, rounded down. 100 × 0.29 is just under 29 in floating point."""
-    return words("unit.%", number=math.floor(100 * value + 1e-9))
+    return locales.per_cent(words.locale, str(math.floor(100 * value + 1e-9)))
 
 
 def percent(words: Words, value: float) -> str:
     """In whole per cent, rounded to the nearest."""
-    return words("unit.%", number=f"{100 * value:z.0f}")
+    return locales.per_cent(words.locale, f"{100 * value:z.0f}")
 
 
 def number(words: Words, value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"
+    """Six significant digits, and every whole one."""
+    if not 1e-4 <= abs(value) < math.inf:
+        return f"{value:.6g}"
+    return locales.digits(words.locale, value, max(5 - math.floor(math.log10(abs(value))), 0))
+
+
+def date(words: Words, day: str) -> str:
+    """Of a day in ISO form."""
+    return locales.day(words.locale, datetime.date.fromisoformat(day))
 
 
 def figure(words: Words, value: float) -> str:
@@ -143,10 +176,25 @@ def clauses(words: Words, messages: Sequence[Any]) -> str:
     return "; ".join(map(words.say, messages))
 
 
+def size(words: Words, act: Mapping[str, Any], value: float) -> str:
+    """In the `unit` that the message of an act has."""
+    unit = act.get("unit")
+    spec = FeatureSpec.model_construct(unit=Translations(unit["texts"]) if isinstance(unit, dict) else unit)
+    return difference(words, Feature("size", "continuous", spec), value)
+
+
+def sized(words: Words, act: Mapping[str, Any], sentence: Any) -> str:
+    """The lender's sentence for an act, with the message's `size` in place of `{size}`."""
+    text = words.say(sentence)
+    return text if act.get("size") is None else text.replace("{size}", size(words, act, act["size"]))
+
+
+OF_ACT: dict[str, Callable[..., str]] = {"size": size, "sized": sized}
 OF_FEATURE: dict[str, Callable[..., str]] = {
-    function.__name__: function for function in (name, amount, difference, rough, estimate, present, between, extent)
+    function.__name__: function
+    for function in (name, title, amount, difference, rough, estimate, present, between, extent)
 }
 PLAIN: dict[str, Callable[..., str]] = {
     function.__name__: function
-    for function in (chance, share, percent, number, figure, quoted, listing, all_of, clauses)
+    for function in (chance, share, percent, number, date, figure, quoted, listing, all_of, clauses)
 }

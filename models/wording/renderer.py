@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping
 from copy import deepcopy
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 from pydantic import BaseModel
 
 from models.answer import Worded
-from models.messages import Message, StoredMessage
+from models.messages import TRANSLATIONS, Message, StoredMessage, Translations
+from models.schema.blueprint import Blueprint
 from models.schema.features import Feature, Schema
 from models.spec import FeatureSpec
-from models.wording.catalogue import Catalogue, catalogue_of
-from models.wording.formats import OF_FEATURE, PLAIN
+from models.spec.language import ENGLISH, locale_of, narrowing
+from models.wording.catalogue import catalogue_of
+from models.wording.formats import OF_ACT, OF_FEATURE, PLAIN
 
 _Worded = TypeVar("_Worded", bound=Worded)
 # Most of an answer's fields, and `messages` itself.
@@ -21,8 +23,18 @@ _WITHOUT_MESSAGES = frozenset({str, float, int, bool, dict, type(None)})
 class Renderer:
     """Words messages about the features of `schema`. One that it lacks is shown with no unit or labels."""
 
-    def __init__(self, schema: Schema | None = None, catalogue: Catalogue | None = None) -> None:
-        self._schema, self._catalogue = schema, catalogue or catalogue_of()
+    def __init__(
+        self, schema: Schema | None = None, language: str = ENGLISH, currency: str | None = None, usual: str = ENGLISH
+    ) -> None:
+        """`usual` is the language of a lender's text that is not given in `language`."""
+        self._schema, self._catalogue, self._usual = schema, catalogue_of(language), usual
+        self.language, self.locale, self.currency = language, locale_of(language), currency
+
+    @classmethod
+    def of(cls, blueprint: Blueprint, language: str | None = None) -> Self:
+        """In the spec's language unless another is given."""
+        usual = blueprint.spec.language or ENGLISH
+        return cls(blueprint.schema, language or usual, blueprint.spec.currency, usual)
 
     def __call__(self, key: str, /, **values: Any) -> str:
         return self._fill(key, values)
@@ -32,7 +44,7 @@ class Renderer:
 
     def say(self, message: Any) -> str:
         """A message, as it is made or as it is stored. Anything else, such as a finished sentence, is left as it is."""
-        stored = message.stored if isinstance(message, Message) else message
+        stored = message.stored if isinstance(message, Message | Translations) else message
         return self._fill(stored["key"], stored) if isinstance(stored, dict) else str(stored)
 
     def word(self, result: _Worded) -> _Worded:
@@ -47,21 +59,35 @@ class Renderer:
         return copy
 
     def _fill(self, key: str, values: Mapping[str, Any]) -> str:
+        if key == TRANSLATIONS:
+            return self._chosen(values["texts"])
+        if key not in self._catalogue and self.language != ENGLISH:
+            # Wholly in English, so that 1.500 is not misread in an English sentence.
+            return Renderer(self._schema, ENGLISH, self.currency, self._usual)._fill(key, values)
         forms, text = self._catalogue[key], ""
-        template = forms["one"] if "one" in forms and values["count"] == 1 else forms["other"]
-        for literal, name, spec in template:
+        form = self.locale.plural_form(values.get("count", 0)) if len(forms) > 1 else "other"
+        for literal, name, spec in forms.get(form) or forms["other"]:
             text += literal
             if name is None:
                 continue
             if spec in OF_FEATURE:
-                text += OF_FEATURE[spec](
-                    self, self._feature(values[name if spec == "name" else "feature"]), values[name]
-                )
+                feature = self._feature(values[name if spec in ("name", "title") else "feature"])
+                text += OF_FEATURE[spec](self, feature, values[name])
+            elif spec in OF_ACT:
+                text += OF_ACT[spec](self, values, values[name])
             elif spec in PLAIN:
                 text += PLAIN[spec](self, values[name])
             else:
                 text += format(values[name], spec) if spec else self.say(values[name])
         return text
+
+    def _chosen(self, texts: Mapping[str, str]) -> str:
+        for language in (self.language, self._usual, ENGLISH):
+            wanted = narrowing(language)
+            regional = (name for name in texts if narrowing(name)[0] == wanted[0])
+            if found := next((name for name in (*reversed(wanted), *regional) if name in texts), None):
+                return texts[found]
+        return next(iter(texts.values()))
 
     def _feature(self, name: str) -> Feature:
         if self._schema is None or (node := self._schema.find(name)) is None:
@@ -75,7 +101,7 @@ class Renderer:
                 fields[name] = self._worded(value, path + name, kept)
 
     def _worded(self, value: Any, path: str, kept: dict[str, StoredMessage]) -> Any:
-        if isinstance(value, Message):
+        if isinstance(value, Message | Translations):
             kept[path] = value.stored
             return self.say(value)
         if isinstance(value, list):

@@ -17,7 +17,7 @@ from models.query import Evaluation, Query
 from models.recourse import evaluate, find_recourse
 from models.search import sampler
 from models.wording.catalogue import catalogue_of
-from models.wording.formats import OF_FEATURE, PLAIN
+from models.wording.formats import OF_ACT, OF_FEATURE, PLAIN
 from models.wording.renderer import Renderer, say
 from tests.models.small_books import model_of
 
@@ -41,11 +41,18 @@ def texts(part, name=None):
     return [part] if part and name in ("sentence", "caution", "timing", "warnings", "review") else []
 
 
-def language(folder, **files):
-    (folder / "xx").mkdir()
-    for name, text in files.items():
-        (folder / "xx" / f"{name}.toml").write_text(text, "utf-8")
-    return catalogue_of("xx", folder)
+@pytest.fixture
+def language(tmp_path, monkeypatch):
+    """Adds the lender's own files for Galician."""
+
+    def add(**files):
+        monkeypatch.setenv("RECOURSE_LETTERS", str(tmp_path))
+        (tmp_path / "gl").mkdir()
+        for name, text in files.items():
+            (tmp_path / "gl" / f"{name}.toml").write_text(text, "utf-8")
+        return "gl"
+
+    return add
 
 
 def test_every_key_in_the_code_has_a_template_and_the_values_that_it_names():
@@ -68,15 +75,15 @@ def test_every_key_in_the_code_has_a_template_and_the_values_that_it_names():
 
 def test_every_format_of_the_catalogue_exists():
     specs = {spec for forms in catalogue_of().values() for form in forms.values() for *_, spec in form}
-    for spec in specs - {*OF_FEATURE, *PLAIN}:
+    for spec in specs - {*OF_ACT, *OF_FEATURE, *PLAIN}:
         assert format(1.0, spec)
 
 
 @pytest.mark.parametrize("options", [{"curve": True}, {"constraints": {"income": {"max": -0.9}}}])
-def test_every_sentence_of_a_stored_answer_can_be_worded_again(model, options, tmp_path):
+def test_every_sentence_of_a_stored_answer_can_be_worded_again(model, options, language):
     answer = find_recourse(model, Query(applicant={**APPLICANT, "other": 1}, **options))
     stored = json.loads(answer.model_dump_json(by_alias=True))
-    marked = language(tmp_path, every="".join(f'"{key}" = "?"\n' for key in catalogue_of()))
+    marked = language(every="".join(f'"{key}" = "?"\n' for key in catalogue_of()))
 
     assert len(texts(stored)) >= 5
     assert all(text.endswith(".") for text in texts(stored))
@@ -84,10 +91,9 @@ def test_every_sentence_of_a_stored_answer_can_be_worded_again(model, options, t
     assert set(texts(Renderer(model.schema, marked).reword(stored))) == {"?"}
 
 
-def test_a_language_merges_its_files_and_falls_back_on_english(model, tmp_path):
+def test_a_language_merges_its_files_and_falls_back_on_english(model, language):
     plan = evaluate(model, Evaluation(applicant=APPLICANT, actions={"income": 0.5})).model_dump(by_alias=True)
     spanish = language(
-        tmp_path,
         plans='action.increase = "Suba su {feature:name} a {after:amount}."',
         timing='timing.wait = { one = "Espere un mes.", other = "Espere {count} meses." }',
     )
@@ -99,16 +105,16 @@ def test_a_language_merges_its_files_and_falls_back_on_english(model, tmp_path):
         "before": -1,
         "after": 0.5,
     }
-    assert renderer.reword(plan)["actions"][0]["sentence"] == "Suba su pay a €0.50."
+    assert renderer.reword(plan)["actions"][0]["sentence"] == "Suba su pay a 0,50\xa0€."
     assert renderer.reword(plan)["effects"] == plan["effects"]
     assert [renderer("timing.wait", count=count) for count in (1, 2)] == ["Espere un mes.", "Espere 2 meses."]
     del plan["messages"]
     assert renderer.reword(plan) == plan
 
 
-def test_a_key_may_stand_in_one_file_only(tmp_path):
+def test_a_key_may_stand_in_one_file_only(language):
     with pytest.raises(ValueError, match=r"a\.b"):
-        language(tmp_path, first='a.b = "One."', second='a.b = "Two."')
+        catalogue_of(language(first='a.b = "One."', second='a.b = "Two."'))
 
 
 def test_a_users_text_is_never_read_as_a_template():
