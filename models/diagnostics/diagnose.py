@@ -13,6 +13,7 @@ from models.assess.doubts import Report, doubts, of_method
 from models.dataset import Dataset
 from models.diagnostics.advice import advice, findings, replacement_warning
 from models.diagnostics.curves import curves
+from models.diagnostics.decision_check import check_decision
 from models.diagnostics.graph_check import check_graph
 from models.diagnostics.held_out import assess, held_out_draws
 from models.diagnostics.incentives import perverse_incentives
@@ -27,16 +28,21 @@ _log = logging.getLogger(__name__)
 
 def diagnose(model: RecourseModel, dataset: Dataset) -> dict[str, Any]:
     """The same on every run. A check that cannot be made is named in `warnings`, and the others go on."""
-    warnings = _replacements(model)
+    unchecked: dict[str, str] = {}  # the type of error, by what was being checked
+    decision: Report = {}
     missing_edges: list[Report] = []
     perverse: list[Report] = []
     scope = None
     with threadpool_limits(1), np.errstate(all="ignore"):
-        reports, drawn = _mechanisms(model, dataset, warnings)
-        with _optional("The graph", warnings):
+        reports, drawn = _mechanisms(model, dataset, unchecked)
+        with _optional("The graph", unchecked):
             missing_edges, scope = check_graph(model.blueprint, dataset.rows)
-        with _optional("What the classifier rewards", warnings):
+        with _optional("What the classifier rewards", unchecked):
             perverse = perverse_incentives(model)
+        with _optional("The label", unchecked):
+            decision = check_decision(model, dataset.labels)
+    warnings = _replacements(model)
+    warnings += [f"{subject} could not be checked on these data ({error})." for subject, error in unchecked.items()]
     warnings += [entry["sentence"] for entry in perverse]
     if missing_edges:
         warnings.append(_graph_warning(missing_edges))
@@ -49,12 +55,14 @@ def diagnose(model: RecourseModel, dataset: Dataset) -> dict[str, Any]:
             "threshold": model.classifier.threshold,
             **{key: model.summary.get("classifier", {}).get(key) for key in ("auc", "auc_is_held_out")},
             "perverse": perverse,
+            **decision,
         },
         "mechanisms": reports,
         "missing_edges": missing_edges,
         "graph_check": scope,
         "advice": advice(model.blueprint, reports, missing_edges),
         "curves": drawn,
+        "unchecked": list(unchecked),
         "warnings": warnings,
     }
 
@@ -64,7 +72,7 @@ def _replacements(model: RecourseModel) -> list[str]:
     return list(dict.fromkeys(replacement_warning(name, own) for name, own in described if "replaces" in own))
 
 
-def _mechanisms(model: RecourseModel, dataset: Dataset, warnings: list[str]) -> tuple[list[Report], list[Report]]:
+def _mechanisms(model: RecourseModel, dataset: Dataset, unchecked: dict[str, str]) -> tuple[list[Report], list[Report]]:
     """A report on each mechanism, and the curves of those that the default method uses."""
     rows = int(np.clip(_ROW_BUDGET // max(len(model.mechanisms), 1), _FEWEST_ROWS, _MOST_ROWS))
     reports, drawn = [], []
@@ -72,7 +80,7 @@ def _mechanisms(model: RecourseModel, dataset: Dataset, warnings: list[str]) -> 
     data = None
     for (node, family), mechanism in sorted(model.mechanisms.items(), key=lambda item: item[0]):
         feature = model.schema[node]
-        with _optional(f"The {family} mechanism of '{feature.name}'", warnings):
+        with _optional(f"The {family} mechanism of '{feature.name}'", unchecked):
             if data is None or data.feature is not feature:
                 data, draws = observations(dataset, node).without_codes().subsample(rows), {}
             if id(mechanism) not in draws:
@@ -87,14 +95,14 @@ def _mechanisms(model: RecourseModel, dataset: Dataset, warnings: list[str]) -> 
 
 
 @contextmanager
-def _optional(subject: str, warnings: list[str]) -> Iterator[None]:
+def _optional(subject: str, unchecked: dict[str, str]) -> Iterator[None]:
     """A model that works must not be lost because a check of it broke down."""
     try:
         yield
     except Exception as error:
         # Only the type, as a message may quote the data.
         _log.warning("A diagnostic failed with %s", type(error).__name__)
-        warnings.append(f"{subject} could not be checked on these data ({type(error).__name__}).")
+        unchecked[subject] = type(error).__name__
 
 
 def _graph_warning(missing_edges: list[Report]) -> str:

@@ -37,6 +37,13 @@ def better_way(feature: Feature) -> int:
     """1 where more is plainly better, -1 where less is, and 0 where neither its name nor its spec says."""
     if feature.type == "categorical" or feature.spec.protected:
         return 0
+    return way_by_name(feature) or {"increase": 1, "decrease": -1, "any": 0}[feature.spec.direction]
+
+
+def way_by_name(feature: Feature) -> int:
+    """The same by the name alone, since a drafted `direction` may itself follow a flipped label."""
+    if feature.type == "categorical" or feature.spec.protected:
+        return 0
     words = re.sub(r"[\W_\d]+", " ", re.sub("(?<=[a-z])(?=[A-Z])", " ", f"{feature.name} {feature.label}")).lower()
     if not _UNCLEAR.search(words):
         more, less = _MORE_IS_BETTER.search(words), _LESS_IS_BETTER.search(words)
@@ -44,7 +51,7 @@ def better_way(feature: Feature) -> int:
             return -1
         if more and not less and not _RATIO.search(words):
             return 1
-    return {"increase": 1, "decrease": -1, "any": 0}[feature.spec.direction]
+    return 0
 
 
 def perverse_incentives(model: RecourseModel) -> list[dict[str, Any]]:
