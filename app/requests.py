@@ -18,7 +18,7 @@ _PERSONAL = ("applicant", "score", "earlier")
 
 class _Addressed(Document):
     model: Name
-    """An id, or a name for its newest ready version."""
+    """An id, or a name for its live version."""
     reference: Name | None = None
     """Your own id for the application, by which its records are listed and erased."""
 
@@ -62,7 +62,7 @@ class BatchRequest(BatchOptions):
     """Asks for recourse for many applicants."""
 
     model: Name
-    """An id, or a name for its newest ready version."""
+    """An id, or a name for its live version."""
     applicants: list[Any] = Field(min_length=1)
     """Each is an object of feature values, or `{"applicant": {...}}` with its own `reference`, `score` and options."""
 

@@ -21,6 +21,7 @@ class Caller:
     scope: Scope = Scope.MANAGE
     key_id: str | None = None  # None for the admin key, and where there are no keys
     models: tuple[str, ...] = ()
+    key_name: str | None = None
 
     @property
     def manages(self) -> bool:
@@ -57,7 +58,7 @@ def _look_up(state: State, secret: str | None) -> Caller | None:
         return None
     with state.database.read() as connection:
         key = keys.find(connection, secret)
-    return Caller(Scope(key.scope), key.id, tuple(key.models)) if key else None
+    return Caller(Scope(key.scope), key.id, tuple(key.models), key.name) if key else None
 
 
 async def _identify(request: Request, state: State) -> Caller:

@@ -19,7 +19,7 @@ def _no_model(model: str) -> Problem:
 
 
 def find_model(connection: Connection, model: str) -> Row:
-    """The whole row of an id, or of a name's newest ready version, or else its newest."""
+    """The whole row of an id, or of a name's live version, or else its newest."""
     named = None if "\0" in model else models.resolve(connection, model)
     row = named and models.get(connection, named.id)
     if not row:
@@ -40,6 +40,9 @@ def ready_model(connection: Connection, caller: Caller, model: str) -> Row:
     if row.status != "ready":
         detail = f"model: '{model}' is still {row.status}. Wait until GET /models/{row.id} says that it is ready."
         raise Problem(409, detail, {"Retry-After": "2"})
+    if row.id != model and row.precedence is None:
+        advice = f"Ask its candidate by the id {row.id}, or make that live with POST /models/{row.id}/promote."
+        raise Problem(409, f"model: '{model}' has no live version. {advice}")
     return row
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, Delete, Row, Text, Update, bindparam, delete, insert, select, update
 
-from app.storage import jobs, tables
+from app.storage import jobs, records, tables
 from app.storage.database import Database
 from app.storage.prepared import Prepared
 from app.storage.tables import batches, new_id, utc_now
@@ -124,7 +124,11 @@ def finish_rows(connection: Connection, batch_id: str, results: Sequence[RowResu
     if batch := _lock_unfinished(connection, batch_id):
         counts, now = Counter(batch.counts), utc_now()
         for status in {result.status for result in results}:
-            rows = [{**result._asdict(), "finished_at": now} for result in results if result.status == status]
+            rows = [
+                {**result._asdict(), "review_state": records.review_state(result.answer), "finished_at": now}
+                for result in results
+                if result.status == status
+            ]
             counts[status] += _FINISH_ROW.run(connection, *rows)
         _UPDATE.run(connection, {"batch": batch_id, "status": "running", "counts": +counts})
 

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from alembic.config import Config
 
 # The newest migration, named here so that an ordinary start need not import Alembic.
-HEAD = "0002"
+HEAD = "0003"
 
 _ADVISORY_LOCK = int.from_bytes(b"recourse")
 

@@ -1,9 +1,14 @@
-"""Models: their rows, versions and stored bytes."""
+"""Models: their rows, versions and stored bytes.
+
+Each upload that is to go live, and each promotion, takes the next `precedence` of its name, and the ready version
+with the highest is live. So the latest instruction wins in whatever order fits end, and deleting the live version
+brings back the one that was live before.
+"""
 
 from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import Connection, Row, bindparam, delete, insert, or_, select, update
+from sqlalchemy import Connection, Row, bindparam, case, delete, exists, func, insert, or_, select, update
 
 from app.storage import audits, blobs, jobs, rechecks
 from app.storage.database import upsert
@@ -15,17 +20,26 @@ UNFINISHED = ("queued", "training")
 # The names of a model's blobs. The first two are kept only until its fit ends.
 DATASET, CLASSIFIER, ARTEFACT = "dataset", "classifier", "artefact"
 
-_DESCRIBED = [column for column in models.c if column.name not in ("blueprint", "diagnostics", "denied_rows")]
+_others = models.alias("others").c
+_MAY_BE_LIVE = (models.c.status == "ready") & models.c.precedence.is_not(None)
+_IS_LIVE = _MAY_BE_LIVE & ~exists().where(
+    _others.name == models.c.name, _others.status == "ready", _others.precedence > models.c.precedence
+)
+_DESCRIBED = [
+    *(column for column in models.c if column.name not in ("blueprint", "diagnostics", "denied_rows")),
+    _IS_LIVE.label("live"),
+]
 _RESOLVE = Prepared(
-    select(models.c.id, models.c.name, models.c.version, models.c.status, models.c.error)
+    select(models.c.id, models.c.name, models.c.version, models.c.status, models.c.error, models.c.precedence)
     .where(or_(models.c.id == bindparam("model"), models.c.name == bindparam("model")))
-    .order_by((models.c.id == bindparam("model")).desc(), (models.c.status == "ready").desc(), models.c.version.desc())
+    .order_by((models.c.id == bindparam("model")).desc())
+    .order_by(case((_MAY_BE_LIVE, models.c.precedence), else_=0).desc(), models.c.version.desc())
     .limit(1)
 )
 
 
-def add(connection: Connection, name: str, files: dict[str, bytes], **columns: Any) -> Row:
-    """Stores the next version of `name`, queued."""
+def add(connection: Connection, name: str, files: dict[str, bytes], live: bool = True, **columns: Any) -> Row:
+    """Stores the next version of `name`, queued. Unless it is to be `live` once ready, it is a candidate."""
     counter = upsert(connection, model_names).values(name=name, last_version=1)
     counter = counter.on_conflict_do_update(
         index_elements=["name"], set_={"last_version": model_names.c.last_version + 1}
@@ -33,19 +47,32 @@ def add(connection: Connection, name: str, files: dict[str, bytes], **columns: A
     version = connection.scalar(counter.returning(model_names.c.last_version))
     model_id = new_id()
     row = {"id": model_id, "name": name, "version": version, "status": "queued", "progress": 0.0}
-    added = connection.execute(insert(models).returning(*_DESCRIBED), {**row, "created_at": utc_now(), **columns}).one()
+    row |= {"created_at": utc_now(), "precedence": _next_precedence(connection, name) if live else None}
+    connection.execute(insert(models), {**row, **columns})
     for file_name, content in files.items():
         blobs.put(connection, model_id, file_name, content)
-    return added
+    return connection.execute(select(*_DESCRIBED).where(models.c.id == model_id)).one()
+
+
+def promote(connection: Connection, model: Row) -> None:
+    """Makes a ready version the live one of its name."""
+    connection.execute(select(model_names).where(model_names.c.name == model.name).with_for_update())
+    precedence = _next_precedence(connection, model.name)
+    connection.execute(update(models).where(models.c.id == model.id).values(precedence=precedence))
+
+
+def _next_precedence(connection: Connection, name: str) -> int:
+    """The transaction must hold the name's row in `model_names`."""
+    return (connection.scalar(select(func.max(models.c.precedence)).where(models.c.name == name)) or 0) + 1
 
 
 def get(connection: Connection, model_id: str) -> Row | None:
-    """Every column but the blueprint, the diagnostics and the denied rows."""
+    """Every column but the blueprint, the diagnostics and the denied rows; and whether it is `live`."""
     return connection.execute(select(*_DESCRIBED).where(models.c.id == model_id)).first()
 
 
 def resolve(connection: Connection, model: str) -> Row | None:
-    """The id, name, version, status and error of an id, or of a name's newest ready version, or else its newest."""
+    """A few columns of the model with this id, or of a name's live version, or else of its newest."""
     return _RESOLVE.first(connection, {"model": model})
 
 
@@ -67,7 +94,12 @@ def store_denied_rows(connection: Connection, model_id: str, rows: list[dict[str
 
 
 def page(
-    connection: Connection, limit: int, after: str | None = None, name: str | None = None, status: str | None = None
+    connection: Connection,
+    limit: int,
+    after: str | None = None,
+    name: str | None = None,
+    status: str | None = None,
+    live: bool | None = None,
 ) -> Sequence[Row]:
     """Newest first."""
     query = select(*_DESCRIBED).order_by(models.c.id.desc()).limit(limit)
@@ -77,6 +109,8 @@ def page(
         query = query.where(models.c.name == name)
     if status:
         query = query.where(models.c.status == status)
+    if live is not None:
+        query = query.where(_IS_LIVE if live else ~_IS_LIVE)
     return connection.execute(query).all()
 
 

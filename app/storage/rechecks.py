@@ -20,12 +20,16 @@ _results = recheck_results.c
 def open_plans(connection: Connection, model: Row, since: datetime | None) -> Sequence[str]:
     """The ids of the records in which earlier versions of `model`'s name gave plans.
 
-    A plan is closed once a follow-up has found its applicant approved, or has given them fresh plans.
+    After a rollback, those of later versions count too. A plan is closed once it is withheld, or a follow-up has found
+    its applicant approved or has given them fresh plans.
     """
     later = records.alias("later")
     closed = exists().where(later.c.follows == records.c.id, later.c.status.in_(("already_approved", "found")))
-    earlier = (records.c.model_name == model.name) & (records.c.model_version < model.version)
-    query = select(records.c.id).where(earlier, records.c.status == "found", ~closed).order_by(records.c.id)
+    closed |= records.c.review_state.is_not_distinct_from("withhold")
+    version = records.c.model_version
+    others = version != model.version if model.live else version < model.version
+    others &= records.c.model_name == model.name
+    query = select(records.c.id).where(others, records.c.status == "found", ~closed).order_by(records.c.id)
     return connection.scalars(query.where(records.c.created_at >= since) if since else query).all()
 
 

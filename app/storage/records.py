@@ -34,7 +34,23 @@ def get(connection: Connection, record_id: str) -> Row | None:
 
 
 def complete(connection: Connection, record_id: str, status: str, answer: dict[str, Any]) -> None:
-    _FINISH.run(connection, {"record": record_id, "status": status, "answer": answer, "finished_at": utc_now()})
+    result = {"status": status, "answer": answer, "review_state": review_state(answer)}
+    _FINISH.run(connection, {"record": record_id, **result, "finished_at": utc_now()})
+
+
+def review_state(answer: dict[str, Any] | None) -> str | None:
+    """Of a new answer."""
+    return "open" if answer and answer.get("review") else None
+
+
+def decide(connection: Connection, record: Row, decision: dict[str, Any]) -> None:
+    """Stores a review, and keeps those that it replaces. A repeat changes nothing. `record` was read under `hold`."""
+    last = dict(record.reviewed or {})
+    if last.items() >= decision.items():
+        return
+    replaced = [*last.pop("replaced"), last] if last else []
+    reviewed = {**decision, "decided_at": utc_now(), "replaced": replaced}
+    _FINISH.run(connection, {"record": record.id, "reviewed": reviewed, "review_state": decision["decision"]})
 
 
 def fail(connection: Connection, record_id: str, error: str, cause: str) -> None:
@@ -79,6 +95,9 @@ def page(
     reference: str | None = None,
     model: str | None = None,
     follows: str | None = None,
+    kind: str | None = None,
+    status: str | None = None,
+    review: str | None = None,
     since: datetime | None = None,
     until: datetime | None = None,
 ) -> Sequence[Row]:
@@ -86,14 +105,12 @@ def page(
     query = select(records).order_by(records.c.id.desc()).limit(limit)
     if after:
         query = query.where(records.c.id < after)
-    if key_id:
-        query = query.where(records.c.key_id == key_id)
-    if reference:
-        query = query.where(records.c.reference == reference)
+    wanted = {"key_id": key_id, "reference": reference, "follows": follows, "kind": kind, "status": status}
+    for column, value in {**wanted, "review_state": review}.items():
+        if value:
+            query = query.where(records.c[column] == value)
     if model:
         query = query.where(or_(records.c.model_id == model, records.c.model_name == model))
-    if follows:
-        query = query.where(records.c.follows == follows)
     if since:
         query = query.where(records.c.created_at >= since)
     if until:

@@ -98,6 +98,8 @@ models = Table(
     Column("summary", Json),
     Column("diagnostics", Json),
     Column("denied_rows", Json),  # filled when they are first asked for
+    # Of a name's ready versions, the highest is live. Null for a candidate.
+    Column("precedence", Integer),
     UniqueConstraint("name", "version"),
 )
 
@@ -145,6 +147,10 @@ records = Table(
     Column("follows", Id, index=True),
     Column("issuing_model_id", Id, index=True),
     Column("outcome", Json),
+    # `open` while a flagged answer waits for a person, then their decision.
+    Column("review_state", Text),
+    Column("reviewed", Json),
+    Index(None, "review_state", "id"),
     Index(None, "reference", "id"),
     Index(None, "model_name", "id"),
     Index(None, "model_id", "id"),

@@ -23,6 +23,7 @@ class Part:
 @dataclass(frozen=True)
 class Submission:
     name: str
+    live: bool
     blueprint: dict[str, Any]
     warnings: list[str]
     files: dict[str, bytes]
@@ -69,4 +70,4 @@ def _submission(spec: ModelSpec, table: Table, classifier: bytes | None, notes: 
     dataset.warnings.extend(notes)
     check_classifier(dataset.blueprint, classifier)
     files = {DATASET: dataset.to_bytes()} | ({} if classifier is None else {CLASSIFIER: classifier})
-    return Submission(spec.name, dataset.blueprint.to_json(), dataset.warnings, files)
+    return Submission(spec.name, spec.live, dataset.blueprint.to_json(), dataset.warnings, files)

@@ -44,7 +44,7 @@ _FORM = {
     "required": ["model", "data"],
     "additionalProperties": False,
     "properties": {
-        "model": {"type": "string", "description": "An id, or a name for its newest ready version."},
+        "model": {"type": "string", "description": "An id, or a name for its live version."},
         "data": {"type": "string", "format": "binary", "description": "The applicants: CSV, TSV, xlsx or Parquet."},
         "options": {"type": "string", "description": "JSON: the JSON body's other fields, and `table` as in a spec."},
     },

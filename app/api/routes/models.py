@@ -2,9 +2,11 @@
 
 from functools import partial
 from typing import Annotated, Any
+from urllib.parse import quote
 
 from fastapi import APIRouter, Path, Request, Response
-from sqlalchemy import Row
+from pydantic_core import to_json
+from sqlalchemy import Connection, Row
 from starlette.concurrency import run_in_threadpool
 
 from app.api.access import Caller, Manager
@@ -18,18 +20,22 @@ from app.api.schemas.core import ModelPage, ModelQuery, ModelRequest, ModelView,
 from app.api.state import Shared, State
 from app.api.waiting import Prefer
 from app.jobs.queues import Queue
+from app.logs import log
 from app.storage import jobs, models, tables
 from app.uploads import model as intake
 
 router = APIRouter(tags=["models"])
 
 ModelId = Annotated[str, Path(alias="id", description="The model's id.")]
-ModelIdOrName = Annotated[str, Path(alias="id", description="An id, or a name for its newest ready version.")]
+ModelIdOrName = Annotated[str, Path(alias="id", description="An id, or a name for its live version.")]
 
 _FILES = {
     "data": "The table: CSV, TSV, xlsx or Parquet.",
     "graph": "The causal graph, unless the spec holds it: DOT, dagitty, GML, node-link JSON or an edge list.",
-    "classifier": "The lender's own model: XGBoost, LightGBM, CatBoost, skops, ONNX, PMML or a table of points.",
+    "classifier": (
+        "The lender's own model: XGBoost, LightGBM, CatBoost, skops, ONNX, PMML, an EBM's JSON, a logit's "
+        "coefficients, a table of points, or a zipped MLflow folder."
+    ),
 }
 FORM: dict[str, Any] = {
     "type": "object",
@@ -54,8 +60,12 @@ FORM: dict[str, Any] = {
 async def create_model(
     request: Request, state: Shared, caller: Manager, prefer: Prefer, idempotency_key: IdempotencyKey = None
 ) -> Response:
-    """Checks the spec against the table and queues the fit. Posting a name again makes its next version."""
-    model = await _wait(state, await _accept(request, state, caller, idempotency_key), prefer.seconds())
+    """Checks the spec against the table and queues the fit. Posting a name again makes its next version.
+
+    That goes live when it is ready, unless the spec's `live` is false.
+    """
+    accepted = await _accept(request, state, caller, idempotency_key)
+    model = await _wait(state, await run_in_threadpool(_load, state, accepted.id), prefer.seconds())
     finished = _is_finished(model)
     headers = {"Location": f"/models/{model.id}", **prefer.applied(finished)}
     return json_response(model_view(model), 201 if finished else 202, headers)
@@ -65,7 +75,7 @@ async def create_model(
 def list_models(request: Request, state: Shared, _: Manager, query: ModelQuery) -> Response:
     """Newest first."""
     with state.database.read() as connection:
-        rows = models.page(connection, query.limit + 1, query.after, query.name, query.status)
+        rows = models.page(connection, query.limit + 1, query.after, query.name, query.status, query.live)
     return json_response(page_view(request, query, rows, model_view))
 
 
@@ -85,6 +95,30 @@ def get_diagnostics(model: ModelIdOrName, state: Shared, caller: Manager) -> Res
         return json_response({**fitted, "follow_ups": outcomes_of(connection, model_id)})
 
 
+@router.get("/models/{id}/spec", summary="Get a model's spec", response_model=dict[str, Any])
+def get_spec(model: ModelIdOrName, state: Shared, _: Manager) -> Response:
+    """As it was sent, with the edges of any graph file. Change it and post it with the same files for a new version."""
+    with state.database.read() as connection:
+        row = find_model(connection, model)
+        blueprint = models.blueprint(connection, row.id)
+    if blueprint is None:
+        raise Problem(404, "model: it has just been deleted.")
+    filename = quote(f"{row.name}-{row.version}.spec.json", safe="")
+    headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{filename}"}
+    return Response(to_json(blueprint["spec"], indent=2) + b"\n", 200, headers, "application/json")
+
+
+@router.post("/models/{id}/promote", summary="Make a version live", response_model=ModelView)
+def promote_model(model_id: ModelId, state: Shared, caller: Manager) -> Response:
+    """From now on its name answers with this version. To roll back, promote an older one."""
+    _require_id(model_id)
+    with state.database.write() as connection:
+        models.promote(connection, ready_model(connection, caller, _by_id(connection, model_id).id))
+        model = _by_id(connection, model_id)
+    log("model promoted", model_id=model.id, version=model.version, key_id=caller.key_id)
+    return json_response(model_view(model))
+
+
 @router.post("/models/{id}/cancel", summary="Cancel a fit", response_model=ModelView)
 def cancel_fit(model_id: ModelId, state: Shared, _: Manager) -> Response:
     """Stops a queued or running fit. The model stays, as `failed`."""
@@ -100,11 +134,14 @@ def cancel_fit(model_id: ModelId, state: Shared, _: Manager) -> Response:
 
 @router.delete("/models/{id}", summary="Delete a model", status_code=204)
 def delete_model(model_id: ModelId, state: Shared, _: Manager) -> None:
-    """Removes the model with its training rows, and stops its fit. The records of its answers stay."""
+    """Removes the model with its training rows, and stops its fit. The records of its answers stay.
+
+    If it was live, its name goes back to the version that was live before.
+    """
     _require_id(model_id)
     with state.database.write() as connection:
         if not models.remove(connection, model_id):
-            raise Problem(404, f"model: there is none with the id '{model_id}'. GET /models lists them.")
+            raise _no_such_id(model_id)
     state.service.runner.announce(model_id)
     state.database.scrub()
 
@@ -112,6 +149,16 @@ def delete_model(model_id: ModelId, state: Shared, _: Manager) -> None:
 def _require_id(model_id: str) -> None:
     if not is_id(model_id):
         raise Problem(404, f"model: '{model_id}' is not an id, and a name is not enough here. GET /models lists ids.")
+
+
+def _no_such_id(model_id: str) -> Problem:
+    return Problem(404, f"model: there is none with the id '{model_id}'. GET /models lists them.")
+
+
+def _by_id(connection: Connection, model_id: str) -> Row:
+    if model := models.get(connection, model_id):
+        return model
+    raise _no_such_id(model_id)
 
 
 async def _accept(request: Request, state: State, caller: Caller, key: str | None) -> Row:
@@ -126,7 +173,7 @@ def _queue_fit(state: State, upload: Upload, **columns: Any) -> Row:
     submission = upload.read(state, intake.from_json, intake.from_form)
     described = {"blueprint": submission.blueprint, "warnings": submission.warnings}
     with state.database.write() as connection:
-        model = models.add(connection, submission.name, submission.files, **described, **columns)
+        model = models.add(connection, submission.name, submission.files, submission.live, **described, **columns)
         job = jobs.add(connection, "fit", Queue.FIT, model.id)
     state.service.send(job)
     return model

@@ -65,7 +65,7 @@ async def create_recheck(
 
     def create(**columns: Any) -> Row:
         with state.database.read() as connection:
-            version = ready_model(connection, caller, model)
+            version = find_model(connection, ready_model(connection, caller, model).id)
             jobs.check_room(connection, Queue.BATCH, state.settings.max_queued_batch_jobs)
             ids = rechecks.open_plans(connection, version, asked.since)
         with state.database.write() as connection:

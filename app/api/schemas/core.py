@@ -12,7 +12,7 @@ from sqlalchemy import Row
 from app.requests import EvaluationRequest as EvaluationRequest
 from app.requests import RecourseRequest as RecourseRequest
 from app.storage.tables import ID_PATTERN
-from models.answer import Answer, Plan
+from models.answer import Answer, Plan, Status
 from models.availability import with_release_warning
 from models.outcomes.results import FollowUp
 from models.query import MAX_ALTERNATIVES, Query
@@ -20,6 +20,10 @@ from models.spec import ModelSpec
 from models.spec.document import Document, Name, Value
 
 ModelStatus: TypeAlias = Literal["queued", "training", "ready", "failed"]
+RecordKind: TypeAlias = Literal["recourse", "evaluation", "follow_up"]
+Decision: TypeAlias = Literal["send", "withhold"]
+
+_MAX_NOTE = 4000
 
 
 def _in_range(moment: datetime) -> datetime:
@@ -35,10 +39,24 @@ Moment: TypeAlias = Annotated[datetime, AfterValidator(_in_range)]
 class FollowUpRequest(Query):
     """An applicant as they are now. An option that is absent is taken from the request that gave the plan."""
 
+    model: Name | None = None
+    """The version that decides now: an id, or a name for its live version. By default the live one."""
     plan: int | None = Field(default=None, ge=0, lt=MAX_ALTERNATIVES)
     """The plan that they followed, as its place in `plans`, from 0. By default, the one they are furthest with."""
     reference: Name | None = None
     """Needed only if the earlier record has none."""
+
+
+class ReviewRequest(Document):
+    """A person's decision on an answer."""
+
+    decision: Decision
+    note: str | None = Field(default=None, max_length=_MAX_NOTE)
+    """For your own file. The applicant's page never shows it."""
+    plan: int | None = Field(default=None, ge=0, lt=MAX_ALTERNATIVES)
+    """The plan to send, as its place in `plans`, from 0. By default the first."""
+    reviewer: Name | None = None
+    """Who decided, where several people share a key."""
 
 
 class ModelRequest(ModelSpec):
@@ -58,6 +76,8 @@ class Paging(Document):
 class ModelFilter(Paging):
     name: Name | None = None
     status: ModelStatus | None = None
+    live: bool | None = None
+    """`true` for the versions that names answer with, and `false` for all others."""
 
 
 class RecordFilter(Paging):
@@ -66,6 +86,10 @@ class RecordFilter(Paging):
     """An id, or a name for all of its versions."""
     follows: str | None = Field(default=None, pattern=ID_PATTERN)
     """A record's id, for its follow-ups."""
+    kind: RecordKind | None = None
+    status: Status | Literal["evaluated", "failed"] | None = None
+    review: Literal["open"] | Decision | None = None
+    """`open` for the records with a `review` and no decision, or else the decision."""
     since: Moment | None = None
     """Made at or after this date or time, which is UTC unless it says otherwise."""
     until: Moment | None = None
@@ -92,6 +116,10 @@ class ModelView(View):
     name: str
     version: int
     status: ModelStatus
+    live: bool
+    """Its name answers with this version."""
+    candidate: bool = False
+    """It was fitted with `live` false, and has not been promoted."""
     progress: float
     """From 0 to 1."""
     stage: str | None
@@ -112,9 +140,26 @@ class ModelView(View):
     """Once ready: how the table was read, and what was left out."""
 
 
+class ReviewDecision(View):
+    decision: Decision
+    note: str | None
+    plan: int | None
+    """The plan that was sent; null if the answer was withheld or has none."""
+    reviewer: str | None
+    key_id: str | None
+    """Null for the admin key, and where there are no keys."""
+    key_name: str | None
+    decided_at: datetime
+
+
+class Reviewed(ReviewDecision):
+    replaced: list[ReviewDecision]
+    """The decisions before this one, oldest first."""
+
+
 class _Record(View):
     id: str
-    kind: Literal["recourse", "evaluation", "follow_up"]
+    kind: RecordKind
     model_id: str
     model_name: str
     model_version: int
@@ -124,6 +169,8 @@ class _Record(View):
     finished_at: datetime | None
     error: str | None
     """Why the request failed."""
+    reviewed: Reviewed | None
+    """Null until a person has decided whether to send the answer."""
     request: dict[str, Any]
     """The request, with its defaults filled in."""
 
@@ -143,7 +190,7 @@ class EvaluationRecord(Plan, _Record):
 
 
 class FollowUpRecord(FollowUp, _Record):
-    """A returning applicant's progress. `model_id` is the newest version, which gives any fresh plans."""
+    """A returning applicant's progress. `model_id` is the version that decides now, and gives any fresh plans."""
 
     follows: str
     """The id of the record that gave the plan."""
@@ -175,7 +222,7 @@ _RECORD_COLUMNS = ["id", "status", *_Record.model_fields]
 
 
 def model_view(row: Row) -> dict[str, Any]:
-    view = {name: getattr(row, name) for name in _MODEL_COLUMNS}
+    view = {name: getattr(row, name) for name in _MODEL_COLUMNS} | {"candidate": row.precedence is None}
     if row.summary:
         view |= {**row.summary, "warnings": with_release_warning(row.summary, row.warnings)}
     return view

@@ -22,6 +22,7 @@ def example_bodies() -> dict[str, dict[str, Any]]:
         "/recourse/evaluate": {**question, "actions": {"amount": 9000}},
         "/recourse/batch": {"model": spec["name"], "applicants": [{**example_applicant(), "reference": "APP-1042"}]},
         "/recourse/{id}/follow-up": {"applicant": {**example_applicant(), "amount": 9000}},
+        "/recourse/{id}/review": {"decision": "send", "note": "The income was checked against payslips."},
         "/models/draft": {"label": spec["label"], "rows": rows},
         "/models/{id}/recheck": {"since": "2026-01-01T00:00:00Z"},
         "/models/{id}/audit": {"max_rows": 100},
