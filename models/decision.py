@@ -8,6 +8,7 @@ import numpy as np
 from models.answer import Answer
 from models.arrays import Array
 from models.assess.caveats import far_outside, undecided_warnings
+from models.assess.providing import guessed, needed_to_decide, with_table_values
 from models.assess.review import imputation_causes
 from models.case import Case
 from models.classifiers.base import Classifier
@@ -19,17 +20,22 @@ from models.search.outcome import judge
 
 # A score may be sent rounded, but a coarser one than this would let a wrong model pass.
 _COARSEST_H, _COARSEST_POINTS = 0.005, 0.5
+# A denial turns on unknown values if this share of the plausible ones would be approved. An approval does if any of
+# those would be denied, or this share of the values in the whole table.
+_PLAUSIBLE, _POSSIBLE = 0.025, 0.01
 
 
 def decide(case: Case) -> Answer:
-    """The answer as far as it needs no search, with the status of an applicant who is approved."""
+    """The answer as far as it needs no search, with the status of an applicant who is approved or undecided."""
     model, query, applicant = case.model, case.query, case.applicant
-    classifier, h = model.classifier, _present_score(case)
+    classifier, (h, is_decided) = model.classifier, _present_score(case)
     if query.score is not None:
         check_score(classifier, applicant, h, query.score)
     doubts = [*far_outside(model, applicant), *undecided_warnings(model, applicant)]
+    broken = [limit.rule.reason for limit in case.limits if limit.rule and limit.is_broken]
+    is_undecided = not is_decided and not broken
     return Answer(
-        status="already_approved",
+        status="undecided" if is_undecided else "already_approved",
         method=query.method or model.blueprint.methods[0],
         gamma=case.goal.gamma,
         min_success_probability=query.min_success_probability,
@@ -37,20 +43,27 @@ def decide(case: Case) -> Answer:
         threshold=classifier.threshold,
         points=None if classifier.scale is None else float(classifier.points(h)),
         cutoff=None if classifier.scale is None else classifier.scale.cutoff,
-        broken_rules=[limit.rule.reason for limit in case.limits if limit.rule and limit.is_broken],
+        broken_rules=broken,
         warnings=[*case.warnings, *doubts],
         unknown=case.unknown,
+        worth_providing=needed_to_decide(model, applicant) if is_undecided else [],
         review=[*doubts, *imputation_causes(model, applicant)],
     )
 
 
-def _present_score(case: Case) -> float:
-    classifier, unknown = case.model.classifier, np.flatnonzero(np.isnan(case.applicant)).tolist()
-    if any(node in classifier.scored and not classifier.accepts_missing(node) for node in unknown):
-        # The mean over plausible values.
-        problem = replace(case.problem(), constraints=Constraints(case.goal, case.limits))
-        return judge(problem, waiting(problem.space)[0]).mean
-    return float(classifier.score(case.applicant[None])[0])
+def _present_score(case: Case) -> tuple[float, bool]:
+    """h, and whether the decision is the same whatever the values that the classifier needs and lacks."""
+    classifier, applicant = case.model.classifier, case.applicant
+    if not guessed(classifier, applicant):
+        return float(classifier.score(applicant[None])[0]), True
+    # The mean over plausible values.
+    problem = replace(case.problem(), constraints=Constraints(case.goal, case.limits))
+    standing = judge(problem, waiting(problem.space)[0])
+    passing = np.mean(standing.batch.h >= classifier.threshold)
+    if standing.mean < classifier.threshold:
+        return standing.mean, bool(passing < _PLAUSIBLE)
+    possible = classifier.score(with_table_values(case.model, applicant, np.flatnonzero(np.isnan(applicant)).tolist()))
+    return standing.mean, bool(passing == 1 and np.mean(possible < classifier.threshold) < _POSSIBLE)
 
 
 def check_score(classifier: Classifier, applicant: Array, h: float, theirs: float) -> None:

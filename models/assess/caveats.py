@@ -20,7 +20,7 @@ def far_outside(model: RecourseModel, applicant: Array) -> list[Message]:
     warnings = []
     for node in np.flatnonzero((applicant < least) | (applicant > most)).tolist():
         feature, value = model.schema[node], float(applicant[node])
-        if value not in feature.special:
+        if feature.is_plain(value):
             ends = [feature.decode(end) for end in feature.extent or (feature.low, feature.high)]
             warnings.append(
                 Message("applicant.far_outside", feature=feature.name, value=feature.decode(value), ends=ends)
@@ -37,8 +37,9 @@ def _credible_ranges(model: RecourseModel) -> tuple[Array, Array]:
             low, high = feature.bulk or (feature.low, feature.high)
             room = _BEYOND * ((high - low) or (feature.high - feature.low))
             least[node], most[node] = feature.low - room, feature.high + room
-            if feature.low >= 0:
-                least[node] = max(least[node], _BELOW * feature.low)
+            # A negative code in the data does not make a negative amount ordinary.
+            if (lowest := feature.extent[0] if feature.extent else feature.low) >= 0:
+                least[node] = max(least[node], _BELOW * lowest)
     return least, most
 
 

@@ -96,6 +96,18 @@ def doubted_mechanisms(
     }
 
 
+def failure_rates(blueprint: Blueprint, diagnostics: Mapping[str, Any], method: Method) -> dict[int, float]:
+    """By doubted node, the share of people for whom a change that its mechanism forecasts is taken not to come."""
+    rates = {}
+    for report in of_method(blueprint, diagnostics.get("mechanisms", []), method):
+        if doubts(report, serious=True):
+            uncovered = 1 - report["coverage"] / NOMINAL_COVERAGE if is_overconfident(report) else 0.0
+            # The share of the noise's variance that a parent explains, and the mechanism misses.
+            missed = 0.0 if report["noise_independent"] else report["noise_test"]["effect_size"] ** 2
+            rates[blueprint.schema.names.index(report["feature"])] = max(uncovered, missed, 0.5 * is_misleading(report))
+    return rates
+
+
 def missing_edges(blueprint: Blueprint, diagnostics: Mapping[str, Any]) -> list[MissingEdge]:
     """Strongest first."""
     edges = []

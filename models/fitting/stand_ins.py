@@ -22,7 +22,6 @@ from models.stand_ins.linear import MOST_COEFFICIENTS, Design, fit_linear_refits
 from models.stand_ins.networks import log_loss, train_networks
 from models.stand_ins.recipe import recipe_of
 from models.stand_ins.stored import StandIns
-from models.stand_ins.trees import TreeLearner
 
 _FEWEST_OF_A_CLASS = 16
 # Below this the label is hardly what the classifier was trained on.
@@ -87,7 +86,10 @@ def _fit(dataset: Dataset, model: RecourseModel) -> StandIns:
 
 def _learner(classifier: Classifier, like: Classifier, rows: Array, labels: Array, rng: np.random.Generator) -> Learner:
     if isinstance(like, Ensemble):
-        return TreeLearner(classifier, recipe_of(like, rows, labels), rows, labels, rng)
+        from models.fitting.boosting import TreeLearner  # it loads LightGBM
+
+        learner = TreeLearner(classifier.schema, classifier.scored, rows, labels, rng)
+        return partial(learner.like, recipe_of(like, rows, labels))
     if isinstance(like, Network):
         _, chances = recalibrated(log_odds(classifier.score(rows), FLOOR), labels)
         return partial(train_networks, like, rows, labels, log_loss(log_odds(chances, 1e-9), labels), rng)

@@ -29,14 +29,40 @@ class Condition(Protocol):
         """`[B]`, roughly in logits: at least 0 where the condition is met."""
 
 
+class Chance(Protocol):
+    """A plan's chance of success, where more is uncertain than the samples under today's model show."""
+
+    def probability(self, simulator: Simulator, space: ActionSpace, batch: Batch) -> float:
+        """Of the one action in `batch`."""
+
+    def margin(self, simulator: Simulator, space: ActionSpace, batch: Batch, asked: float) -> Array:
+        """`[B]`, roughly in logits: at least 0 where the goal is met and the chance reaches `asked`."""
+
+    def retrained(self, space: ActionSpace, batch: Batch) -> Array:
+        """`[B]`: the chance that a retrained model decides."""
+
+
 @dataclass(frozen=True)
 class Constraints:
     goal: Goal
     limits: list[Limit]
     conditions: tuple[Condition, ...] = ()
+    chance: Chance | None = None
 
     def __len__(self) -> int:
         return 1 + len(self.limits) + len(self.conditions)
+
+    def margins(self, simulator: Simulator, space: ActionSpace, batch: Batch) -> Array:
+        """`[B, C]`. A plan needs them all at least 0."""
+        margins, asked = batch.margins, self.goal.probability
+        if self.chance is not None and asked is not None:
+            margins = np.column_stack([self.chance.margin(simulator, space, batch, asked), margins[:, 1:]])
+        further = [condition.margin(simulator, space, batch) for condition in self.conditions]
+        return np.column_stack([margins, *further]) if further else margins
+
+    def probability(self, simulator: Simulator, space: ActionSpace, batch: Batch) -> float:
+        """The chance of success of the one action in `batch`."""
+        return batch.success_probability() if self.chance is None else self.chance.probability(simulator, space, batch)
 
     def least_logits(self, margins: Array) -> Array:
         """`[B, C]` to `[B]`: the least margin of the goal and the conditions."""

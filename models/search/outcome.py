@@ -1,7 +1,7 @@
 """Scores one action on fresh samples, with the lender's own classifier. Every figure in a plan comes from here."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -31,6 +31,7 @@ class Outcome:
     lcb: float
     margins: Array  # [C] the goal's, each limit's, then each condition's
     passes: bool
+    problem: Problem = field(repr=False, compare=False)
 
     @cached_property
     def is_certain(self) -> bool:
@@ -38,7 +39,7 @@ class Outcome:
 
     @cached_property
     def success_probability(self) -> float:
-        return self.batch.success_probability()
+        return self.problem.constraints.probability(self.problem.simulator, self.problem.space, self.batch)
 
 
 def sample_count(asked: int | None, probability: float | None) -> int:
@@ -67,4 +68,5 @@ def judge(problem: Problem, action: Array) -> Outcome:
         lcb=lcb,
         margins=margins,
         passes=lcb >= problem.constraints.goal.threshold and bool(margins.min() >= 0),
+        problem=problem,
     )

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from models.answer import Robustness
 from models.assess.robustness.confounding import least_confounding
-from models.assess.robustness.retraining import approval_probit
+from models.assess.robustness.retraining import SUREST, approval_probit
 from models.assess.robustness.shortfall import Shortfall, largest_shortfall
 from models.assess.robustness.variants import expected_margin
 from models.search.outcome import Outcome
@@ -17,7 +17,6 @@ from models.search.sampler import Batch, Sampler
 from models.search.simulator import FRESH
 
 _REDRAWN_SAMPLES = 256
-_SUREST = 0.999  # no stand-in shows that the next model is certain to approve
 
 
 def robustness_of(problem: Problem, outcome: Outcome) -> Robustness:
@@ -33,12 +32,14 @@ def robustness_of(problem: Problem, outcome: Outcome) -> Robustness:
         few = replace(fresh, sampler=_untimed(problem.sampler(1)))
     retraining = None
     if model.stand_ins is not None:
-        retraining = min(float(ndtr(approval_probit(problem.simulator, fresh)[0])), _SUREST)
+        retraining = min(float(ndtr(approval_probit(problem.simulator, fresh)[0])), SUREST)
     is_kept = any(problem.simulator.causal.mechanisms[node][1] == "kept" for node in noisy)
     asked = next((each.share for each in problem.constraints.conditions if isinstance(each, Shortfall)), None)
+    chance = problem.constraints.chance
     return Robustness(
         shortfall=largest_shortfall(problem.space, few, room, asked) if room >= 0 else 0.0,
         retraining=retraining,
+        retraining_counted=chance is not None and bool(chance.retrained(problem.space, fresh)[0]),
         confounding=least_confounding(problem.simulator, few, room) if noisy else None,
         noise_redrawn=_redrawn_success(problem, few) if is_kept else outcome.success_probability,
     )
@@ -63,4 +64,5 @@ def _noisy(problem: Problem, outcome: Outcome) -> list[int]:
 
 def _redrawn_success(problem: Problem, batch: Batch) -> float:
     sampler = _untimed(problem.sampler(_REDRAWN_SAMPLES, stream=FRESH, noise="redrawn"))
-    return sampler.run(batch.values, batch.acted, batch.months).success_probability()
+    redrawn = sampler.run(batch.values, batch.acted, batch.months)
+    return problem.constraints.probability(problem.simulator, problem.space, redrawn)

@@ -16,10 +16,11 @@ from models.search.sampler import Batch
 from models.search.simulator import Simulator
 from models.search.space import ActionSpace
 
-# The chance is smooth in the sampled features, so few samples settle it.
-_MOST_SAMPLES = 32
+# The chance is smooth in the sampled features, so some of the samples settle it.
+_FEWEST_SAMPLES, _WIDEST_STRIDE = 32, 4
 # About the deviation of a retrained model's log-odds, which puts a margin in the search's units.
-_LOGITS_A_DEVIATION = 0.4
+LOGITS_A_DEVIATION = 0.4
+SUREST = 0.999  # no stand-in shows that the next model is certain to approve
 _FURTHEST = 30.0  # deviations
 _bound: WeakKeyDictionary[Simulator, Callable[..., Array]] = WeakKeyDictionary()
 
@@ -32,7 +33,7 @@ class Retraining:
     chance: float
 
     def margin(self, simulator: Simulator, space: ActionSpace, batch: Batch) -> Array:
-        return _LOGITS_A_DEVIATION * (approval_probit(simulator, batch) - ndtri(self.chance))
+        return LOGITS_A_DEVIATION * (approval_probit(simulator, batch) - ndtri(self.chance))
 
 
 def approval_probit(simulator: Simulator, batch: Batch) -> Array:
@@ -41,7 +42,7 @@ def approval_probit(simulator: Simulator, batch: Batch) -> Array:
         assert simulator.model.stand_ins is not None
         _bound[simulator] = simulator.model.stand_ins.bind(simulator.applicant, list(batch.columns))
     # A stride that divides half of the samples keeps their antithetic pairs.
-    stride = max(1, batch.h.shape[1] // _MOST_SAMPLES)
+    stride = min(max(1, batch.h.shape[1] // _FEWEST_SAMPLES), _WIDEST_STRIDE)
     columns = {node: column[:, ::stride] for node, column in batch.columns.items()}
     probits = np.clip(_bound[simulator](columns, batch.h[:, ::stride]), -_FURTHEST, _FURTHEST)
     possible = batch.keeps_rules()

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from models import fit
+from models.diagnostics.verdict import verdict
 
 
 def book(n=400):
@@ -65,24 +66,23 @@ def test_labels_put_coded_values_into_words():
     assert "(“two months late”)" in answer.reasons[0].sentence
 
 
-def test_review_names_a_protected_reason_and_a_target_in_the_last_percentile():
-    features = {**INCOME, "age": {"protected": True}}
+def test_review_names_a_target_in_the_last_percentile_of_the_first_option_alone():
+    features = {**INCOME, "arrears": {"actionable": True}}
+    model = lender({"income": 0.001, "arrears": -25}, features, 19.8)
 
-    assert lender({"income": 0.001}, features, 40).recourse(APPLICANT).review == []
-    (protected,) = lender({"income": 0.001, "age": 1}, features, 75).recourse(APPLICANT).review
-    (extreme,) = lender({"income": 0.001}, features, 69.8).recourse(APPLICANT).review
-    assert "protected trait, 'age'" in protected
+    both = model.recourse(APPLICANT, alternatives=2, max_actions=1)
+    (extreme,) = model.recourse(APPLICANT, constraints={"arrears": {"actionable": False}}).review
+
     assert "last percentile" in extreme
+    assert (both.review, [plan.warnings for plan in both.plans]) == ([], [[], [extreme]])
 
 
-def test_review_names_a_missing_edge_only_on_the_plans_path():
+def test_what_is_true_of_the_whole_model_is_in_its_verdict_and_in_no_review():
     table = book()
     table["rent"] = table["income"] // 50 + np.random.default_rng(1).integers(0, 300, 400)
-    features = {**INCOME, "arrears": {"actionable": True}}
-    model = lender({"income": 0.001, "arrears": -10}, features, 15, table)
+    model = lender({"income": 0.001, "age": 1}, {**INCOME, "age": {"protected": True}}, 75, table)
 
-    through_income = model.recourse(APPLICANT, constraints={"arrears": {"actionable": False}})
-    around_it = model.recourse(APPLICANT, constraints={"income": {"actionable": False}})
+    answer, said = model.recourse(APPLICANT), str(verdict({}, model.summary, model.diagnostics))
 
-    assert any("'income' and 'rent'" in cause for cause in through_income.review)
-    assert (around_it.status, around_it.review) == ("found", [])
+    assert (answer.status, answer.review) == ("found", [])
+    assert "protected:age" in said and "'income' and 'rent'" in said

@@ -10,7 +10,6 @@ from sklearn.linear_model import LogisticRegression
 import models
 from models.artefact import pack, unpack
 from models.errors import InputError
-from models.stand_ins.grower import grow
 from models.stand_ins.recipe import recipe_of
 
 NAMES = ["a", "b", "c"]
@@ -86,13 +85,6 @@ def test_the_recipe_is_read_from_the_trees(trees):
     recipe = recipe_of(trees.classifier, trees.sample, trees.sample_labels.astype(float))
     assert (recipe.is_forest, len(recipe.leaves), recipe.leaves.max()) == (False, 100, 8)
     assert recipe.rate == pytest.approx(0.05, rel=0.2)
-
-
-def test_a_stump_takes_the_newton_step():
-    bins, labels = np.repeat([[0, 0], [0, 1]], 50, axis=0).astype(np.uint8), np.repeat([0.0, 1.0], 50)
-    _, column, number, _ = grow(bins, np.array([1, 2]), labels, np.array([2]), 1, 1.0, 0.1, 1.0, 0.0, False, 0)
-    assert column.tolist() == [1, -1, -1]
-    assert number[1:] == pytest.approx(0.1 * np.array([-25, 25]) / (12.5 + 1))
 
 
 def test_a_label_that_the_classifier_does_not_predict_gives_no_figure():
