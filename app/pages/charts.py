@@ -132,3 +132,14 @@ def confidence_chart(curve: list[dict[str, Any]]) -> Chart | None:
     chart = Chart(Axis.of_numbers(chances, percent=True), Axis.of_numbers(costs))
     chart.line = chart.dots = chart.at(chances, costs)
     return chart
+
+
+def calibration_chart(calibration: list[dict[str, Any]]) -> Chart | None:
+    """The share approved against the chance that was said, from a backtest. The line is where they are equal."""
+    if not (bins := [entry for entry in calibration if entry["people"]]):
+        return None
+    axis = Axis.of_numbers([0, 1], percent=True)
+    chart = Chart(axis, axis)
+    chart.line = chart.at([0, 1], [0, 1])
+    chart.dots = chart.at([entry["said"] for entry in bins], [entry["got"] for entry in bins])
+    return chart

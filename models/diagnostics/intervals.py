@@ -1,11 +1,11 @@
-"""Confidence intervals for a share and for a mean."""
+"""Confidence intervals for a share, a mean and a median."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 from pydantic import BaseModel
-from scipy.special import stdtrit
+from scipy.special import bdtr, stdtrit
 
 from models.arrays import Array
 
@@ -13,7 +13,7 @@ _Z = 1.959964
 
 
 class Estimate(BaseModel):
-    """A figure with its 95% interval, whose ends are null where one person is too few."""
+    """A figure with its 95% interval, whose ends are null where the people are too few."""
 
     value: float
     low: float | None
@@ -33,3 +33,11 @@ def student(values: Sequence[float] | Array, tail: float = 0.025) -> Estimate:
         return Estimate(value=mean, low=None, high=None)
     reach = float(stdtrit(n - 1, 1 - tail) * np.std(values, ddof=1) / math.sqrt(n))
     return Estimate(value=mean, low=mean - reach, high=mean + reach)
+
+
+def median(values: Array) -> Estimate:
+    """The median of `values` `[n]`, between the order statistics that hold it at least 95% of the time."""
+    ordered, n = np.sort(values), len(values)
+    outside = int(np.count_nonzero(bdtr(np.arange(n), n, 0.5) <= 0.025))
+    low, high = (float(ordered[outside - 1]), float(ordered[-outside])) if outside else (None, None)
+    return Estimate(value=float(np.median(ordered)), low=low, high=high)

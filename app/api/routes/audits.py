@@ -46,7 +46,7 @@ class AuditView(View):
     unanswered: int | None = None
     """Once done: the rows whose search failed or timed out. They are in no other count."""
     overall: dict[str, Any] | None = None
-    """Once done: the share with a plan and its cost, with 95% intervals."""
+    """Once done: the denial rate, the share with a plan and its cost, with 95% intervals, and what the plans ask."""
     by_feature: list[dict[str, Any]] | None = None
     """Once done: the same for each protected feature's groups, with tests of their differences."""
     no_plan: list[dict[str, Any]] | None = None
@@ -54,6 +54,8 @@ class AuditView(View):
     findings: list[str] | None = None
     proved: dict[str, int] | None = None
     """Once done: how many plans were proved `cheapest`, and for how many people `none_exists`."""
+    sample: dict[str, Any] | None = None
+    """Once done: how many of the training rows the figures are about, and whether that `is_whole`."""
 
 
 def audit_view(row: Row) -> dict[str, Any]:

@@ -48,7 +48,9 @@ def test_a_signed_in_modeller_uploads_a_model_and_audits_it(celery, visit):
     expect(page.locator("table.audit")).to_be_visible()
     for group in celery.client.get("/models/from-a-browser/audit").json()["by_feature"][1]["groups"]:
         row = page.locator("table.audit tr", has=page.get_by_role("rowheader", name=group["group"], exact=True))
-        expect(row).to_contain_text(f"{group['mean_cost']['value']:.3f}")
+        expect(row).to_contain_text(f"{group['median_cost']:.3f}")
+        expect(row).to_contain_text(f"{group['denial_rate']['value']:.0%}")
+    expect(page.locator("table.audit .asks").first).to_contain_text(" of ")
 
 
 def test_a_key_that_only_asks_tries_an_applicant_and_adjusts_the_plan(celery, visit):
@@ -133,9 +135,12 @@ def test_a_report_leads_with_what_can_affect_a_plan_and_folds_the_rest(embedded,
 
     page = visit(embedded, f"/models/{model['id']}/report")
 
-    assert page.locator("main > .card").first.get_attribute("id") == "attention"
-    assert "savings" in page.inner_text("#pressing-edges")
-    assert "housing" not in page.locator("#pressing-edges tbody th").all_inner_texts()[0]
+    assert page.locator("main > .card").first.get_attribute("id") == "verdict"
+    expect(page.locator("#verdict h2")).to_contain_text("Doubtful")
+    finding = page.locator("#verdict .findings li", has_text="missing_edges").inner_text()
+    assert "savings" in finding
+    assert "housing" not in page.locator("#missing-edges tbody th").all_inner_texts()[0]
+    assert "has no history" in page.inner_text("#backtest")
     assert "housing" in page.locator("#harmless-edges").text_content()
     for folded in ("#harmless-edges", ".plot >> nth=0", "#features table"):
         expect(page.locator(folded)).to_be_hidden()

@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 from models.diagnostics.audit import denied_rows, summarise
+from models.diagnostics.verdict import verdict
 from models.query import Query
 from models.recourse import find_recourse
 from tests.models.small_books import model_of
@@ -52,8 +53,26 @@ def test_shares_and_costs_match_the_known_answer(audited):
         assert (group.share.low, group.share.high) == pytest.approx(tuple(wilson), abs=1e-6)
         student = stats.ttest_1samp(costs, 0).confidence_interval()
         assert (group.mean_cost.low, group.mean_cost.high) == pytest.approx(tuple(student), abs=0.002)
+        assert group.median_cost_interval.value == group.median_cost == pytest.approx(np.median(costs), abs=0.002)
+        quantile = stats.quantile_test(costs).confidence_interval()
+        assert (group.median_cost_interval.low, group.median_cost_interval.high) == pytest.approx(quantile, abs=0.002)
+        (effort,) = group.effort
+        assert (effort.feature, effort.direction, effort.people) == ("income", "increase", len(costs))
+        assert effort.median_change == pytest.approx(np.median(gaps[gaps <= 1.5]), abs=0.03)
     assert any("share with a plan differs by 'sex'" in finding for finding in report.findings)
     assert not any("'age'" in finding for finding in report.findings)
+
+
+def test_denial_rates_are_of_all_rows_and_their_gap_joins_the_verdict(audited):
+    model = audited[0]
+    report, rows = summarise(*audited), [model.schema.decode(row) for row in model.sample]
+    for group in report.by_feature[0].groups:
+        denied = [shortfall(person) > 0 for person in rows if person["sex"] == group.group]
+        assert (group.applicants, group.denial_rate.value) == (len(denied), pytest.approx(np.mean(denied)))
+        assert f"{np.mean(denied):.0%} for {group.group} ({len(denied)} applicants)" in report.findings[0]
+    assert (report.sample.audited, report.sample.applicants, report.sample.is_whole) == (150, 600, False)
+    judged = verdict({}, {}, {}, report.model_dump(mode="json"))
+    assert (judged.level, judged.findings[0].id) == ("doubtful", "denial_gap:sex")
 
 
 def test_a_number_is_banded_and_everyone_is_in_one_band(audited):
