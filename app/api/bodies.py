@@ -30,7 +30,7 @@ T = TypeVar("T")
 # A smaller upload is read sooner than a process starts.
 _OFFLOAD_BYTES = 4 * MEGABYTE
 _INLINE_BYTES = 16 * 1024
-_MAX_PARTS = 10
+_MAX_PARTS = 20
 _RELEASE_SECONDS = 0.05
 # Spreadsheets, Parquet and gzip, whose size sets no limit on the work of reading them.
 _PACKED = (b"PK", b"PAR1", b"\x1f\x8b")
@@ -87,7 +87,10 @@ class Upload:
 async def receive_upload(
     request: Request, state: State, required: Collection[str], optional: Collection[str] = ()
 ) -> AsyncIterator[Upload]:
-    """`required` and `optional` name a form's parts. The body waits on disk until there is room for it in memory."""
+    """`required` and `optional` name a form's parts, and `part.<name>` stands for any name after the dot.
+
+    The body waits on disk until there is room for it in memory.
+    """
     media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
     if media_type == "multipart/form-data":
         chunks = _chunks(request, state, "max_upload_bytes")
@@ -134,7 +137,8 @@ async def _parts(
 ) -> dict[str, Part]:
     parts: dict[str, Part] = {}
     for name, item in items:
-        if name not in required and name not in optional:
+        family, _, member = name.partition(".")
+        if (f"{family}.<name>" if member else name) not in (*required, *optional):
             raise InputError(f"{name}: unknown part. The form's parts are {listing([*required, *optional])}.")
         if name in parts:
             raise InputError(f"{name}: this part is given twice. Keep one.")

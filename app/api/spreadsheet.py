@@ -39,6 +39,8 @@ def _cells(result: dict[str, Any], actionable: Sequence[str]) -> list[tuple[str,
     """
     plan, *others = result.get("plans") or [{}]
     actions = {action["feature"]: action for action in plan.get("actions", [])}
+    offer, *other_offers = result.get("offers") or [{}]
+    offered = {action["feature"]: action["to"] for action in offer.get("actions", [])}
     codes = [reason.get("code") for reason in result.get("reasons", [])]
     return [
         *((name, result.get(name)) for name in ("row", "reference", "status", "h", "threshold")),
@@ -51,12 +53,26 @@ def _cells(result: dict[str, Any], actionable: Sequence[str]) -> list[tuple[str,
         ("warnings", " ".join(result.get("warnings", []))),
         *((name, result.get(name)) for name in ("error", "id", "points", "cutoff", "proved")),
         *((name, plan.get(name)) for name in ("expected_points", "months")),
-        *((f"robustness.{name}", (plan.get("robustness") or {}).get(name)) for name in _ROBUSTNESS),
+        *_members(plan, "robustness", *_ROBUSTNESS),
         *((name, " ".join(result.get(name, []))) for name in ("broken_rules", "review")),
         ("reason_codes", " | ".join(str(code) for code in codes if code is not None)),
         ("worth_providing", _sentences(result, "worth_providing")),
         *((f"works_until.{name}", actions.get(name, {}).get("works_until")) for name in actionable),
+        ("offer", _steps(offer)),
+        ("other_offers", " | ".join(_steps(other) for other in other_offers)),
+        *((f"offer.{name}", offered.get(name)) for name in actionable),
+        ("acts", _sentences(plan, "acts")),
+        ("keep_up", " ".join(plan.get("keep_up", []))),
+        ("chance_without_plan", plan.get("chance_without_plan")),
+        *_members(plan, "precedent", "share", "people"),
+        *_members(plan, "repayment", "before", "after"),
+        ("unknown", " | ".join(result.get("unknown", []))),
+        *_members(result, "reviewed", "decision", "plan"),
     ]
+
+
+def _members(holder: dict[str, Any], field: str, *names: str) -> list[tuple[str, Any]]:
+    return [(f"{field}.{name}", (holder.get(field) or {}).get(name)) for name in names]
 
 
 def recheck_lines(result: dict[str, Any]) -> list[list[Any]]:
@@ -92,7 +108,7 @@ def _inert(cell: Any) -> Any:
 def _steps(plan: dict[str, Any]) -> str:
     """All that the applicant must be told to do. Waiting may be the whole plan."""
     said = [action.get(name) for action in plan.get("actions", []) for name in ("sentence", "caution")]
-    return " ".join(filter(None, [*said, plan.get("timing")]))
+    return " ".join(filter(None, [_sentences(plan, "acts"), *said, plan.get("timing")]))
 
 
 def _sentences(holder: dict[str, Any], name: str) -> str:

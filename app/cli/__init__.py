@@ -2,7 +2,7 @@
 
 import typer
 
-from app.cli import asking, batches, demo, fitting, health, keys, operate
+from app.cli import asking, batches, demo, fitting, health, keys, operate, records, versions
 from models.errors import RecourseError
 
 cli = typer.Typer(
@@ -22,6 +22,8 @@ cli.command()(asking.ask)
 cli.command()(asking.follow_up)
 cli.command()(batches.batch)
 cli.command()(batches.recheck)
+cli.add_typer(versions.cli, name="models")
+cli.add_typer(records.cli, name="records")
 cli.add_typer(keys.cli, name="keys")
 
 

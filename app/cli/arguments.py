@@ -36,6 +36,12 @@ Withstand = Annotated[
     list[str] | None,
     typer.Option(help="What a plan must survive: shortfall=0.1, retraining=0.8 or confounding=0.2. May be repeated."),
 ]
+KeepChoices = Annotated[bool, typer.Option("--keep-choices", help="Plans get the loan as it was asked for.")]
+Language = Annotated[str | None, typer.Option(help="A locale for the sentences, such as es or de-CH.")]
+Earlier = Annotated[
+    Path | None, typer.Option(help="The applicant's earlier rows, each with months_ago, as a JSON list.", **FILE)
+]
+Limit = Annotated[int, typer.Option(min=1, max=1000, help="The most to show.")]
 Options = Annotated[str, typer.Option(help="Other fields of the request, as JSON or as @file.", show_default=False)]
 
 # These are a client method's own parameters, so they cannot pass through it as fields of the request.
@@ -49,6 +55,16 @@ def json_object(content: bytes, what: str) -> dict[str, Any]:
     document = parse_object(content, what, warnings)
     for warning in warnings:
         typer.echo(f"Warning: {warning}", err=True)
+    return document
+
+
+def json_list(path: Path, what: str) -> list[Any]:
+    try:
+        document = json.loads(path.read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid JSON ({error}).") from None
+    if not isinstance(document, list):
+        raise InputError(f"{path}: give {what} as a JSON list of objects.")
     return document
 
 

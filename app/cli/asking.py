@@ -2,12 +2,13 @@
 
 import math
 import uuid
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from app.cli import arguments
-from app.cli.arguments import LOCAL, AsJson, Key, Url, applicant_values, request_options
+from app.cli.arguments import LOCAL, AsJson, Key, Url, applicant_values, json_list, request_options
 from models.errors import RecourseError
 
 if TYPE_CHECKING:
@@ -27,6 +28,9 @@ def ask(
     alternatives: arguments.Alternatives = None,
     within_months: arguments.WithinMonths = None,
     withstand: arguments.Withstand = None,
+    keep_choices: arguments.KeepChoices = False,
+    language: arguments.Language = None,
+    earlier: arguments.Earlier = None,
     score: arguments.Score = None,
     reference: Annotated[str | None, typer.Option(help="Your own id for the application.")] = None,
     options: arguments.Options = "{}",
@@ -39,12 +43,14 @@ def ask(
 
     flags = {"gamma": gamma, "min_success_probability": min_success_probability, "max_actions": max_actions}
     flags |= {"alternatives": alternatives, "within_months": within_months, "score": score}
-    asked = request_options(options, withstand, **flags, method=method, reference=reference)
+    flags |= {"keep_choices": keep_choices or None}
+    asked = request_options(options, withstand, **flags, method=method, reference=reference, language=language)
+    asked |= _earlier(earlier)
     values = applicant_values(applicant)
     with remote.connected(url, key) as client:
         # A key of its own, so that asking again after a new fit gets the new version's answer.
         record = client.recourse(model, values, wait=_QUIET_SECONDS, idempotency_key=str(uuid.uuid4()), **asked)
-        _show(client, record, as_json)
+        show(client, record, as_json)
 
 
 def follow_up(
@@ -53,6 +59,8 @@ def follow_up(
     plan: Annotated[
         int | None, typer.Option(min=1, help="The plan that was followed, numbered as `ask` prints.")
     ] = None,
+    model: Annotated[str | None, typer.Option(help="The version that decides now; the live one when absent.")] = None,
+    earlier: arguments.Earlier = None,
     score: arguments.Score = None,
     options: arguments.Options = "{}",
     as_json: AsJson = False,
@@ -62,13 +70,17 @@ def follow_up(
     """Show how far an applicant, as they are now, has got with their plan, and whether they now pass."""
     from app.cli import remote
 
-    asked = request_options(options, None, score=score, plan=plan and plan - 1)
+    asked = request_options(options, None, score=score, plan=plan and plan - 1, model=model) | _earlier(earlier)
     values = applicant_values(applicant)
     with remote.connected(url, key) as client:
-        _show(client, client.follow_up(record, values, wait=_QUIET_SECONDS, **asked), as_json)
+        show(client, client.follow_up(record, values, wait=_QUIET_SECONDS, **asked), as_json)
 
 
-def _show(client: "Client", record: "Record", as_json: bool) -> None:
+def _earlier(path: Path | None) -> dict[str, Any]:
+    return {"earlier": json_list(path, "the earlier rows")} if path else {}
+
+
+def show(client: "Client", record: "Record", as_json: bool) -> None:
     from app.cli import display
 
     if not record.finished:

@@ -1,15 +1,14 @@
 """`recourse batch` and `recourse recheck`."""
 
-import json
 import sys
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from app.cli import arguments
-from app.cli.arguments import FILE, LOCAL, AsJson, Key, Url, check_output, request_options
+from app.cli.arguments import FILE, LOCAL, AsJson, Key, Url, check_output, json_list, request_options
 from models.errors import InputError
 
 _ROWS_SHOWN = 10
@@ -31,6 +30,11 @@ def batch(
     alternatives: arguments.Alternatives = None,
     within_months: arguments.WithinMonths = None,
     withstand: arguments.Withstand = None,
+    keep_choices: arguments.KeepChoices = False,
+    language: arguments.Language = None,
+    earlier: Annotated[
+        Path | None, typer.Option(help="A table of earlier rows, each with its reference and months_ago.", **FILE)
+    ] = None,
     reference_column: Annotated[str | None, typer.Option(help="The column of your own ids.")] = None,
     score_column: Annotated[str | None, typer.Option(help="The column of your own h, or points, to check.")] = None,
     options: arguments.Options = "{}",
@@ -43,16 +47,20 @@ def batch(
 
     flags = {"gamma": gamma, "min_success_probability": min_success_probability, "max_actions": max_actions}
     flags |= {"alternatives": alternatives, "within_months": within_months}
+    flags |= {"keep_choices": keep_choices or None}
     columns = {"reference_column": reference_column, "score_column": score_column}
-    asked = request_options(options, withstand, **flags, **columns, method=method)
-    check_output(output, data)
+    asked = request_options(options, withstand, **flags, **columns, method=method, language=language)
+    check_output(output, data, earlier)
+    is_list = data.suffix.lower() == ".json"
+    if is_list and earlier:
+        raise InputError("--earlier goes with a table. In a JSON list, give each applicant its own key `earlier`.")
     with remote.connected(url, key) as client:
         with display.progress_bars() as bars:
-            if data.suffix.lower() == ".json":
-                work = client.batch(model, _applicants(data), wait=0, **asked)
+            if is_list:
+                work = client.batch(model, json_list(data, "the applicants"), wait=0, **asked)
             else:
                 with remote.uploading(bars, data) as table:
-                    work = client.batch(model, table, wait=0, **asked)
+                    work = client.batch(model, table, earlier=earlier, wait=0, **asked)
             get, cancel = partial(client.get_batch, work.id), partial(client.cancel_batch, work.id)
             work = remote.follow(bars, f"Answering {work.total:,} rows", get, cancel)
         results = partial(client.batch_results, work.id)
@@ -98,13 +106,3 @@ def recheck(
             display.say(f"\nResults: {output or client.url + work.results + '?format=csv'}")
     if work.status != "done":
         raise typer.Exit(remote.INTERRUPTED)
-
-
-def _applicants(path: Path) -> list[Any]:
-    try:
-        document = json.loads(path.read_bytes())
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid JSON ({error}).") from None
-    if not isinstance(document, list):
-        raise InputError(f"{path}: give the applicants as a JSON list of objects.")
-    return document

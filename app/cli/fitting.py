@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from app.cli.arguments import FILE, LOCAL, AsJson, Key, Url, check_output, json_object
+from app.cli.versions import show_verdict
 from models.errors import InputError, RecourseError
 
 Data = Annotated[Path, typer.Argument(help="Past applications: CSV, TSV, xlsx or Parquet.", **FILE)]
@@ -90,6 +91,13 @@ def fit(
     spec: Annotated[Path, typer.Argument(help="The spec as JSON, or what `recourse draft` printed.", **FILE)],
     graph: Graph = None,
     classifier: Classifier = None,
+    history: Annotated[
+        Path | None, typer.Option(help="A table with rows for each customer at several dates.", **FILE)
+    ] = None,
+    other_classifier: Annotated[
+        list[str] | None, typer.Option(help="name=file, for one of the spec's other_classifiers; may be repeated.")
+    ] = None,
+    candidate: Annotated[bool, typer.Option("--candidate", help="It answers by its id alone, until promoted.")] = False,
     name: Name = None,
     as_json: AsJson = False,
     url: Url = LOCAL,
@@ -98,11 +106,13 @@ def fit(
     """Upload a loan book to a running service, and follow its fit. Ctrl-C cancels the fit."""
     from app.cli import display, remote
 
-    document = _spec_document(spec, name)
+    document = _spec_document(spec, name) | ({"live": False} if candidate else {})
+    files: dict[str, Any] = {"graph": graph, "classifier": classifier, "history": history}
+    files["other_classifiers"] = dict(map(_named_file, other_classifier or []))
     with remote.connected(url, key) as client:
         with display.progress_bars() as bars:
             with remote.uploading(bars, data) as table:
-                model = client.fit(table, document, graph=graph, classifier=classifier, wait=0)
+                model = client.fit(table, document, **files, wait=0)
             get, cancel = partial(client.get_model, model.id), partial(client.cancel_fit, model.id)
             model = remote.follow(bars, "Fitting", get, cancel)
         if model.error:
@@ -111,6 +121,14 @@ def fit(
             display.print_json(model.to_json())
         else:
             display.show_model(model.to_json(), client.diagnostics(model.id), client.url)
+            show_verdict(model)
+
+
+def _named_file(argument: str) -> tuple[str, Path]:
+    name, _, path = argument.partition("=")
+    if not (name and path and Path(path).is_file()):
+        raise InputError(f"--other-classifier: give a name and a file that exists, as name=file, not '{argument}'.")
+    return name, Path(path)
 
 
 def _spec_document(path: Path | None, name: str | None) -> dict[str, Any]:

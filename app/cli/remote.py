@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import IO, Any, TypeVar
 
 import httpx
+import typer
 from rich.progress import Progress
 
 from models.errors import InputError, RecourseError
@@ -77,6 +78,14 @@ def json_items(client: Client, page: Page[Any]) -> Iterator[str]:
             break
         page = client.next_page(page)
     yield "\n]\n"
+
+
+def say_if_more(page: Page[Any], what: str) -> None:
+    """On standard error, so that the list can be piped."""
+    if not page.items:
+        typer.echo(f"There are no such {what}.", err=True)
+    elif page.next:
+        typer.echo(f"There are more {what}. Narrow the search, or raise --limit.", err=True)
 
 
 def save_results(

@@ -38,6 +38,11 @@ _RESOLVE = Prepared(
 )
 
 
+def other_classifier(name: str) -> str:
+    """The name of the blob, and of the upload's part, with the file of one of the spec's `other_classifiers`."""
+    return f"{CLASSIFIER}.{name}"
+
+
 def add(connection: Connection, name: str, files: dict[str, bytes], live: bool = True, **columns: Any) -> Row:
     """Stores the next version of `name`, queued. Unless it is to be `live` once ready, it is a candidate."""
     counter = upsert(connection, model_names).values(name=name, last_version=1)

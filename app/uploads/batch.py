@@ -1,7 +1,8 @@
 """Turns a batch's body into one request for each row. A fault in one row is that row's alone."""
 
 import re
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,8 +12,8 @@ from pydantic_core import to_json
 from app.requests import BatchOptions, BatchRequest, RecourseRequest, TableBatchOptions, check_options, search_options
 from app.settings import Settings
 from app.storage.batches import NewRow
-from app.uploads.model import Part
-from app.uploads.questions import features_only, stored_request
+from app.uploads.model import Part, errors_about, for_second_table
+from app.uploads.questions import MONTHS_AGO, feature_test, features_only, stored_request
 from models.errors import InputError, TooLargeError, listing, suggest
 from models.files.read import read_table
 from models.files.table import Table
@@ -23,6 +24,7 @@ from models.spec.parsing import parse_object, validate
 
 _REFERENCE = "reference"
 _NAME: TypeAdapter[str] = TypeAdapter(Name)
+_EARLIER_PER_ROW = 12
 _TRUTHS = {"true": True, "false": False}
 _MODEL_FIRST = re.compile(rb'\s*\{\s*"model"\s*:\s*"([ !#-\[\]-~]{1,200})"')
 
@@ -103,15 +105,19 @@ def from_form(parts: dict[str, Part], model: str, blueprint: Blueprint, limits: 
         score = _named_column(table, request.score_column, "score_column") if request.score_column else None
         numbers = [columns[name] for name in columns if name in numeric] + ([score] if score else [])
         cells = table.records(numbers, blueprint.schema.missing_values)
+        # Exactly as written, since records are found and erased by them.
+        references = table.texts(reference) if reference else [None] * table.n_rows
+        earlier = {}
+        if "earlier" in parts:
+            with errors_about("earlier"):
+                earlier = _earlier_rows(parts["earlier"], blueprint, request, references, limits, warnings)
     except InputError as error:
         raise type(error)(str(error).replace(" in the spec", " in the options")) from None
 
-    # Exactly as written, since records are found and erased by them.
-    references = table.texts(reference) if reference else [None] * table.n_rows
-
     def own_fields(index: int, row: dict[str, Value | None]) -> dict[str, Any]:
-        applicant = {name: _truth(row[column]) if name in numeric else row[column] for name, column in columns.items()}
-        own = {"applicant": applicant, _REFERENCE: references[index]}
+        own: dict[str, Any] = {"applicant": _values(row, columns, numeric), _REFERENCE: references[index]}
+        if references[index] in earlier:
+            own["earlier"] = earlier[references[index]]
         return {**own, "score": row[score]} if score else own
 
     numbered = ((table.row_number(index), own_fields(index, row)) for index, row in enumerate(cells))
@@ -123,6 +129,48 @@ def from_form(parts: dict[str, Part], model: str, blueprint: Blueprint, limits: 
     if left_out := [name for name in table.names if name not in (reference, score, *columns.values())]:
         warnings.append(f"Columns that are not features of the model were left out: {listing(left_out, 40)}.")
     return Submission(options, rows, warnings, table.reading)
+
+
+def _earlier_rows(
+    part: Part,
+    blueprint: Blueprint,
+    request: TableBatchOptions,
+    references: Sequence[str | None],
+    limits: Limits,
+    warnings: list[str],
+) -> dict[str | None, list[dict[str, Any]]]:
+    """The rows of the table `earlier`, by the reference of their applicant, who must be among `references`."""
+    from models.dataset.percentages import match_percent_units  # loads NetworkX
+
+    if not any(references):
+        raise InputError("its rows are matched to applicants by their references, and `data` has no column of those.")
+    most = limits.rows * _EARLIER_PER_ROW
+    table = read_table(part.content, part.filename, for_second_table(request.table), max_rows=most)
+    if table.n_rows > most:
+        raise TooLargeError(f"there are {table.n_rows:,} rows, and the limit is {most:,}. Send several batches.")
+    needed = (request.reference_column or _REFERENCE, MONTHS_AGO)
+    reference, months_ago = (_named_column(table, name, "data") for name in needed)
+    columns = {name: column for name in blueprint.schema.names if (column := table.find(name))}
+    if not columns:
+        raise InputError(f"no column is a feature of the model, which has {listing(blueprint.schema.names)}.")
+    warnings += [] if request.table.percent else match_percent_units(table, blueprint, columns)
+    numeric = {feature.name for feature in blueprint.schema if feature.is_numeric} & columns.keys()
+    cells = table.records([months_ago, *(columns[name] for name in numeric)], blueprint.schema.missing_values)
+    rows: dict[str | None, list[dict[str, Any]]] = defaultdict(list)
+    known, strays = set(references) - {None}, []
+    for index, (owner, row) in enumerate(zip(table.texts(reference), cells, strict=True)):
+        if owner in known:
+            rows[owner].append({**_values(row, columns, numeric), MONTHS_AGO: row[months_ago]})
+        else:
+            strays.append(table.row_number(index))
+    if strays:
+        warnings.append(f"Rows of `earlier` with no applicant's reference were left out: {listing(strays)}.")
+    return rows
+
+
+def _values(row: dict[str, Value | None], columns: dict[str, str], numeric: set[str]) -> dict[str, Value | None]:
+    """`columns` gives each feature's column."""
+    return {name: _truth(row[column]) if name in numeric else row[column] for name, column in columns.items()}
 
 
 def _options(blueprint: Blueprint, request: BatchOptions) -> dict[str, Any]:
@@ -168,10 +216,12 @@ def _own_fields(entry: Any, reference_key: str, score_key: str | None) -> dict[s
     reference = fields.pop(reference_key, None)
     # Ids are often numbers.
     reference = str(reference) if type(reference) is int else reference
-    score = {"score": fields.pop(score_key)} if score_key in fields else {}
+    own = {"score": fields.pop(score_key)} if score_key in fields else {}
+    if isinstance(fields.get("earlier"), list):
+        own["earlier"] = fields.pop("earlier")
     return {
         _REFERENCE: reference,
-        **score,
+        **own,
         **(fields if isinstance(fields.get("applicant"), dict) else {"applicant": fields}),
     }
 
@@ -213,8 +263,7 @@ def _row(number: int, document: dict[str, Any], model: str, blueprint: Blueprint
 def _known_values(blueprint: Blueprint, document: dict[str, Any]) -> dict[str, Any]:
     """What is stored of a row that is no valid request. As in a valid one, a key that we do not know has no value."""
     known = {key: value if key in RecourseRequest.model_fields else None for key, value in document.items()}
-    applicant = document["applicant"]
-    return {**known, "applicant": features_only(blueprint.schema, applicant) if isinstance(applicant, dict) else None}
+    return features_only(known, feature_test(blueprint.schema))
 
 
 def _usable_reference(document: dict[str, Any]) -> str | None:

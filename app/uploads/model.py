@@ -1,15 +1,18 @@
 """Turns an upload into what a fit needs, or refuses it. Nothing is queued until this has passed."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from app.storage.models import CLASSIFIER, DATASET
-from models.errors import InputError
+from app.storage.models import CLASSIFIER, DATASET, other_classifier
+from models.errors import InputError, suggest
 from models.files.read import read_table
 from models.files.table import Table
 from models.schema.features import text_key
 from models.spec import GraphSpec, ModelSpec
 from models.spec.parsing import parse_object, validate
+from models.spec.table import TableOptions
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,20 @@ class Submission:
     files: dict[str, bytes]
 
 
+@contextmanager
+def errors_about(part: str) -> Iterator[None]:
+    """The readers of tables take every table for `data`."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{part}: {str(error).removeprefix('data: ')}") from None
+
+
+def for_second_table(options: TableOptions) -> TableOptions:
+    """How values are written carries over from `data`. Its layout does not."""
+    return TableOptions(encoding=options.encoding, decimal=options.decimal, percent=options.percent)
+
+
 def from_json(body: bytes) -> Submission:
     notes: list[str] = []
     document = parse_object(body, "body", notes)
@@ -36,7 +53,7 @@ def from_json(body: bytes) -> Submission:
     spec = validate(ModelSpec, document)
     if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
         raise InputError("rows: give the table as a list of objects, one for each row, or send a multipart form.")
-    return _submission(spec, Table.from_records(rows, spec.table), None, notes)
+    return _submission(spec, Table.from_records(rows, spec.table), None, {}, notes)
 
 
 def from_form(parts: dict[str, Part]) -> Submission:
@@ -49,7 +66,12 @@ def from_form(parts: dict[str, Part]) -> Submission:
         spec = spec.model_copy(
             update={"graph": _one_graph(spec, read_graph(graph.content, graph.filename, table.names))}
         )
-    return _submission(spec, table, parts["classifier"].content if "classifier" in parts else None, notes)
+    history = None
+    if part := parts.get("history"):
+        with errors_about("history"):
+            history = read_table(part.content, part.filename, for_second_table(spec.table))
+    classifiers = {name: part.content for name, part in parts.items() if name.startswith(CLASSIFIER)}
+    return _submission(spec, table, history, classifiers, notes)
 
 
 def _one_graph(spec: ModelSpec, file: GraphSpec) -> GraphSpec:
@@ -62,12 +84,18 @@ def _one_graph(spec: ModelSpec, file: GraphSpec) -> GraphSpec:
     return spec.graph
 
 
-def _submission(spec: ModelSpec, table: Table, classifier: bytes | None, notes: list[str]) -> Submission:
+def _submission(
+    spec: ModelSpec, table: Table, history: Table | None, classifiers: dict[str, bytes], notes: list[str]
+) -> Submission:
+    """`classifiers` holds the files by the names of their parts, which they are stored under too."""
     from models.dataset import prepare  # loads NetworkX
     from models.importers.build import check_classifier
 
-    dataset = prepare(spec, table)
+    parts = [CLASSIFIER, *(other_classifier(other.name) for other in spec.other_classifiers)]
+    if stray := next((name for name in classifiers if name not in parts), None):
+        raise InputError(f"{stray}: none of the spec's `other_classifiers` has this name.{suggest(stray, parts[1:])}")
+    dataset = prepare(spec, table, history)
     dataset.warnings.extend(notes)
-    check_classifier(dataset.blueprint, classifier)
-    files = {DATASET: dataset.to_bytes()} | ({} if classifier is None else {CLASSIFIER: classifier})
+    check_classifier(dataset.blueprint, classifiers.get(CLASSIFIER))
+    files = {DATASET: dataset.to_bytes(), **classifiers}
     return Submission(spec.name, spec.live, dataset.blueprint.to_json(), dataset.warnings, files)

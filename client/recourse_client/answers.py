@@ -1,5 +1,6 @@
 """The records of answers. An action's `from` and `to` are `before` and `after` here, as `from` is a keyword."""
 
+from datetime import datetime
 from typing import Annotated, Literal, TypeAlias
 
 from pydantic import Field
@@ -33,6 +34,23 @@ class Robustness(Resource):
     noise_redrawn: float
 
 
+class Precedent(Resource):
+    share: float
+    people: int
+    sentence: str | None = None
+
+
+class Repayment(Resource):
+    before: float
+    after: float
+
+
+class Act(Resource):
+    name: str
+    size: float | None = None
+    sentence: str
+
+
 class Plan(Resource):
     actions: list[Action]
     cost: float
@@ -46,6 +64,11 @@ class Plan(Resource):
     timing: str | None = None
     expected_points: float | None = None
     robustness: Robustness | None = None
+    chance_without_plan: float | None = None
+    precedent: Precedent | None = None
+    repayment: Repayment | None = None
+    acts: list[Act] = []
+    keep_up: list[str] = []
     messages: dict[str, Json] = {}
 
 
@@ -82,6 +105,20 @@ class CurvePoint(Resource):
     months: int | None = None
 
 
+class ReviewDecision(Resource):
+    decision: Literal["send", "withhold"]
+    note: str | None
+    plan: int | None
+    reviewer: str | None
+    key_id: str | None
+    key_name: str | None
+    decided_at: datetime
+
+
+class Reviewed(ReviewDecision):
+    replaced: list[ReviewDecision]
+
+
 class Record(Work):
     """A request. The fields of its answer are None or empty while it is `queued` or `running`, or if it `failed`."""
 
@@ -92,10 +129,11 @@ class Record(Work):
     seed: int
     error: str | None
     request: Json
+    reviewed: Reviewed | None = None
 
 
 class _Search(Record):
-    status: Literal["found", "already_approved", "not_found", "timed_out", "queued", "running", "failed"]
+    status: Literal["found", "already_approved", "not_found", "timed_out", "undecided", "queued", "running", "failed"]
     method: str | None = None
     gamma: float | None = None
     min_success_probability: float | None = None
@@ -106,6 +144,7 @@ class _Search(Record):
     warnings: list[str] = []
     unknown: list[str] = []
     plans: list[Plan] = []
+    offers: list[Plan] = []
     closest: Plan | None = None
     binding: list[Binding] = []
     reasons: list[Reason] = []
@@ -138,6 +177,11 @@ class Evaluation(Record):
     timing: str | None = None
     expected_points: float | None = None
     robustness: Robustness | None = None
+    chance_without_plan: float | None = None
+    precedent: Precedent | None = None
+    repayment: Repayment | None = None
+    acts: list[Act] = []
+    keep_up: list[str] = []
     messages: dict[str, Json] = {}
 
 

@@ -5,15 +5,16 @@ import copy
 import inspect
 import time
 from collections.abc import Callable, Coroutine
-from contextlib import aclosing, closing
+from contextlib import closing
 from dataclasses import replace
 from functools import wraps
-from typing import IO, Any, ClassVar, Concatenate, Generic, ParamSpec, Self, TypeVar
+from typing import Any, ClassVar, Concatenate, Generic, ParamSpec, Self, TypeVar
 
 import httpx
 
 from recourse_client.calls import batches, common, models, records
 from recourse_client.exchange import Call, Exchange, Policy
+from recourse_client.sending import Reply, send, send_async
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -79,13 +80,6 @@ def _awaitable(describe: Callable[P, Call[T]]) -> Callable[Concatenate["AsyncCli
     return _as_method(method, describe)
 
 
-def _emptied(file: IO[bytes]) -> IO[bytes]:
-    """An earlier attempt may have written part of the body."""
-    file.seek(0)
-    file.truncate()
-    return file
-
-
 class Client(_Base[httpx.Client]):
     """Talks to a recourse service. Threads may share one."""
 
@@ -96,6 +90,8 @@ class Client(_Base[httpx.Client]):
     list_models = _blocking(models.list_models)
     diagnostics = _blocking(models.diagnostics)
     denied_rows = _blocking(models.denied_rows)
+    get_spec = _blocking(models.get_spec)
+    promote = _blocking(models.promote)
     cancel_fit = _blocking(models.cancel_fit)
     delete_model = _blocking(models.delete_model)
     draft = _blocking(models.draft)
@@ -107,6 +103,7 @@ class Client(_Base[httpx.Client]):
     follow_up = _blocking(records.follow_up)
     get_record = _blocking(records.get_record)
     list_records = _blocking(records.list_records)
+    review = _blocking(records.review)
     erase_record = _blocking(records.erase_record)
     erase_records = _blocking(records.erase_records)
 
@@ -143,28 +140,18 @@ class Client(_Base[httpx.Client]):
         self.close()
 
     def _run(self, call: Call[T]) -> T:
-        reply: httpx.Response | httpx.RequestError | None = None
-        with closing(Exchange(self._http, self._policy).steps(call)) as steps:
+        reply: Reply | None = None
+        exchange = Exchange(self._http, self._policy)
+        with closing(exchange.steps(call)) as steps:
             while True:
                 try:
                     step = steps.send(reply)
                 except StopIteration as end:
                     return end.value
                 if isinstance(step, httpx.Request):
-                    reply = self._send(step, call.into)
+                    reply = send(self._http, step, call.into, exchange.deadline)
                 else:
                     time.sleep(step)
-
-    def _send(self, request: httpx.Request, into: IO[bytes] | None) -> httpx.Response | httpx.RequestError:
-        try:
-            with closing(self._http.send(request, stream=True)) as response:
-                if into and response.is_success:
-                    _emptied(into).writelines(response.iter_bytes())
-                else:
-                    response.read()
-                return response
-        except httpx.RequestError as error:
-            return error
 
 
 class AsyncClient(_Base[httpx.AsyncClient]):
@@ -177,6 +164,8 @@ class AsyncClient(_Base[httpx.AsyncClient]):
     list_models = _awaitable(models.list_models)
     diagnostics = _awaitable(models.diagnostics)
     denied_rows = _awaitable(models.denied_rows)
+    get_spec = _awaitable(models.get_spec)
+    promote = _awaitable(models.promote)
     cancel_fit = _awaitable(models.cancel_fit)
     delete_model = _awaitable(models.delete_model)
     draft = _awaitable(models.draft)
@@ -188,6 +177,7 @@ class AsyncClient(_Base[httpx.AsyncClient]):
     follow_up = _awaitable(records.follow_up)
     get_record = _awaitable(records.get_record)
     list_records = _awaitable(records.list_records)
+    review = _awaitable(records.review)
     erase_record = _awaitable(records.erase_record)
     erase_records = _awaitable(records.erase_records)
 
@@ -224,27 +214,15 @@ class AsyncClient(_Base[httpx.AsyncClient]):
         await self.aclose()
 
     async def _run(self, call: Call[T]) -> T:
-        reply: httpx.Response | httpx.RequestError | None = None
-        with closing(Exchange(self._http, self._policy).steps(call)) as steps:
+        reply: Reply | None = None
+        exchange = Exchange(self._http, self._policy)
+        with closing(exchange.steps(call)) as steps:
             while True:
                 try:
                     step = steps.send(reply)
                 except StopIteration as end:
                     return end.value
                 if isinstance(step, httpx.Request):
-                    reply = await self._send(step, call.into)
+                    reply = await send_async(self._http, step, call.into, exchange.deadline)
                 else:
                     await asyncio.sleep(step)
-
-    async def _send(self, request: httpx.Request, into: IO[bytes] | None) -> httpx.Response | httpx.RequestError:
-        try:
-            async with aclosing(await self._http.send(request, stream=True)) as response:
-                if into and response.is_success:
-                    _emptied(into)
-                    async for chunk in response.aiter_bytes():
-                        into.write(chunk)
-                else:
-                    await response.aread()
-                return response
-        except httpx.RequestError as error:
-            return error

@@ -23,6 +23,8 @@ def plain(value: Any) -> Any:
     """As JSON holds it. Rows and cells may be those of pydantic, NumPy or pandas, and NaN is an unknown value."""
     if isinstance(value, BaseModel):
         return plain(value.model_dump(by_alias=True))
+    if type(value).__name__ == "DataFrame" and hasattr(value, "iloc"):
+        return plain(value.to_dict("records"))
     if hasattr(value, "items"):
         return {str(key): plain(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):

@@ -58,11 +58,11 @@ Steps: TypeAlias = Generator[httpx.Request | float, httpx.Response | httpx.Reque
 class Exchange:
     def __init__(self, http: httpx.Client | httpx.AsyncClient, policy: Policy) -> None:
         self._http, self._policy = http, policy
-        self._deadline = math.inf if policy.timeout is None else time.monotonic() + policy.timeout
+        self.deadline = math.inf if policy.timeout is None else time.monotonic() + policy.timeout
 
     def steps(self, call: Call[T]) -> Steps[T]:
         """Work that has not ended by `call.wait` or the deadline is returned as it stands."""
-        until = min(time.monotonic() + call.wait, self._deadline)
+        until = min(time.monotonic() + call.wait, self.deadline)
         response = yield from self._attempts(call, until)
         result = self._read(call, response)
         path = response.headers.get("location", call.path)
@@ -85,7 +85,7 @@ class Exchange:
     def _attempts(self, call: Call[Any], until: float) -> Steps[httpx.Response]:
         failure, was_lost = UnavailableError("The deadline passed before the request was sent."), False
         for attempt in range(self._policy.attempts):
-            if (seconds := (self._deadline - time.monotonic()) / (self._policy.attempts - attempt)) <= 0:
+            if (seconds := (self.deadline - time.monotonic()) / (self._policy.attempts - attempt)) <= 0:
                 break
             pause = random.uniform(0.5, 1) * self._policy.backoff * 2**attempt
             with ExitStack() as files:
@@ -102,7 +102,7 @@ class Exchange:
                 if (after := reply.headers.get("retry-after", "")).isdecimal():
                     pause = int(after)
             pause = min(pause, _LONGEST_PAUSE)
-            if attempt + 1 == self._policy.attempts or time.monotonic() + pause >= self._deadline:
+            if attempt + 1 == self._policy.attempts or time.monotonic() + pause >= self.deadline:
                 break
             yield pause
         raise failure

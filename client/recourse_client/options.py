@@ -41,6 +41,7 @@ class _Shared(TypedDict, total=False):
 class _Search(_Shared, total=False):
     optimizer: Literal["auto", "lagrangian", "grid"]
     bins: int
+    keep_choices: bool
 
 
 class _Plans(_Search, total=False):
@@ -51,6 +52,7 @@ class _Plans(_Search, total=False):
 class _Personal(TypedDict, total=False):
     reference: str | None
     score: float | None
+    earlier: Sequence[Mapping[str, Any]]
 
 
 class RecourseOptions(_Plans, _Personal, total=False):
@@ -62,6 +64,7 @@ class EvaluationOptions(_Shared, _Personal, total=False):
 
 
 class FollowUpOptions(RecourseOptions, total=False):
+    model: str | None
     plan: int | None
 
 

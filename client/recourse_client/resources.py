@@ -51,10 +51,27 @@ class Work(Resource):
         return self.finished_at is not None
 
 
+class Finding(Resource):
+    id: str
+    level: str
+    sentence: str
+    fix: str
+    accepted: bool = False
+    about: str | None = None
+
+
+class Verdict(Resource):
+    level: Literal["ready", "doubtful", "unfit"]
+    findings: list[Finding]
+
+
 class Model(Work):
     status: Literal["queued", "training", "ready", "failed"]
     name: str
     version: int
+    live: bool | None = None
+    candidate: bool = False
+    verdict: Verdict | None = None
     progress: float
     stage: str | None
     error: str | None

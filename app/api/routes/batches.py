@@ -46,6 +46,11 @@ _FORM = {
     "properties": {
         "model": {"type": "string", "description": "An id, or a name for its live version."},
         "data": {"type": "string", "format": "binary", "description": "The applicants: CSV, TSV, xlsx or Parquet."},
+        "earlier": {
+            "type": "string",
+            "format": "binary",
+            "description": "A table of the applicants' earlier rows, each with its reference and `months_ago`.",
+        },
         "options": {"type": "string", "description": "JSON: the JSON body's other fields, and `table` as in a spec."},
     },
 }
@@ -136,7 +141,7 @@ def erase_batch(batch_id: BatchId, state: Shared, caller: Manager) -> None:
 
 
 async def _accept(request: Request, state: State, caller: Caller, key: str | None) -> Row:
-    async with receive_upload(request, state, ("model", "data"), ("options",)) as upload:
+    async with receive_upload(request, state, ("model", "data"), ("options", "earlier")) as upload:
         create = partial(_queue, state, caller, upload)
         return await run_in_threadpool(once, state.database, tables.batches, caller, key, upload.fingerprint, create)
 

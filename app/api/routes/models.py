@@ -16,8 +16,9 @@ from app.api.lookup import find_model, is_id, ready_model
 from app.api.openapi import request_body
 from app.api.outcomes import outcomes_of
 from app.api.problems import Problem
-from app.api.schemas.core import ModelPage, ModelQuery, ModelRequest, ModelView, model_view, page_view
+from app.api.schemas.core import ModelPage, ModelQuery, ModelRequest, ModelView, page_view
 from app.api.state import Shared, State
+from app.api.verdicts import with_verdict
 from app.api.waiting import Prefer
 from app.jobs.queues import Queue
 from app.logs import log
@@ -31,6 +32,7 @@ ModelIdOrName = Annotated[str, Path(alias="id", description="An id, or a name fo
 
 _FILES = {
     "data": "The table: CSV, TSV, xlsx or Parquet.",
+    "history": "A table with rows for each customer at several dates, if the spec's `history` is not in `data`.",
     "graph": "The causal graph, unless the spec holds it: DOT, dagitty, GML, node-link JSON or an edge list.",
     "classifier": (
         "The lender's own model: XGBoost, LightGBM, CatBoost, skops, ONNX, PMML, an EBM's JSON, a logit's "
@@ -41,6 +43,9 @@ FORM: dict[str, Any] = {
     "type": "object",
     "required": ["data", "spec"],
     "additionalProperties": False,
+    "patternProperties": {
+        "^classifier[.].": {"type": "string", "format": "binary", "description": "One of `other_classifiers`, by name."}
+    },
     "properties": {
         "spec": {"type": "string", "description": "The JSON body's fields without `rows`, as text or as a file."},
         **{name: {"type": "string", "format": "binary", "description": text} for name, text in _FILES.items()},
@@ -68,7 +73,7 @@ async def create_model(
     model = await _wait(state, await run_in_threadpool(_load, state, accepted.id), prefer.seconds())
     finished = _is_finished(model)
     headers = {"Location": f"/models/{model.id}", **prefer.applied(finished)}
-    return json_response(model_view(model), 201 if finished else 202, headers)
+    return json_response(await run_in_threadpool(_view, state, model), 201 if finished else 202, headers)
 
 
 @router.get("/models", summary="List models", response_model=ModelPage)
@@ -76,14 +81,14 @@ def list_models(request: Request, state: Shared, _: Manager, query: ModelQuery) 
     """Newest first."""
     with state.database.read() as connection:
         rows = models.page(connection, query.limit + 1, query.after, query.name, query.status, query.live)
-    return json_response(page_view(request, query, rows, model_view))
+        return json_response(page_view(request, query, rows, partial(with_verdict, connection)))
 
 
 @router.get("/models/{id}", summary="Get a model", response_model=ModelView)
 async def get_model(model: ModelIdOrName, state: Shared, _: Manager, prefer: Prefer) -> Response:
     """With `Prefer: wait=N`, waits for the fit to end."""
     row = await _wait(state, await run_in_threadpool(_load, state, model), prefer.seconds())
-    return json_response(model_view(row), headers=prefer.applied(_is_finished(row)))
+    return json_response(await run_in_threadpool(_view, state, row), headers=prefer.applied(_is_finished(row)))
 
 
 @router.get("/models/{id}/diagnostics", summary="Get a model's diagnostics", response_model=dict[str, Any])
@@ -116,7 +121,7 @@ def promote_model(model_id: ModelId, state: Shared, caller: Manager) -> Response
         models.promote(connection, ready_model(connection, caller, _by_id(connection, model_id).id))
         model = _by_id(connection, model_id)
     log("model promoted", model_id=model.id, version=model.version, key_id=caller.key_id)
-    return json_response(model_view(model))
+    return json_response(_view(state, model))
 
 
 @router.post("/models/{id}/cancel", summary="Cancel a fit", response_model=ModelView)
@@ -129,7 +134,7 @@ def cancel_fit(model_id: ModelId, state: Shared, _: Manager) -> Response:
     if not cancelled:
         raise Problem(409, f"The fit has already ended as '{model.status}'. DELETE /models/{model.id} removes it.")
     state.service.runner.announce(model_id)
-    return json_response(model_view(model))
+    return json_response(_view(state, model))
 
 
 @router.delete("/models/{id}", summary="Delete a model", status_code=204)
@@ -162,7 +167,9 @@ def _by_id(connection: Connection, model_id: str) -> Row:
 
 
 async def _accept(request: Request, state: State, caller: Caller, key: str | None) -> Row:
-    async with receive_upload(request, state, ("data", "spec"), ("graph", "classifier")) as upload:
+    async with receive_upload(
+        request, state, ("data", "spec"), ("graph", "history", "classifier", "classifier.<name>")
+    ) as upload:
         create = partial(_queue_fit, state, upload)
         return await run_in_threadpool(once, state.database, tables.models, caller, key, upload.fingerprint, create)
 
@@ -182,6 +189,11 @@ def _queue_fit(state: State, upload: Upload, **columns: Any) -> Row:
 def _load(state: State, model: str) -> Row:
     with state.database.read() as connection:
         return find_model(connection, model)
+
+
+def _view(state: State, model: Row) -> dict[str, Any]:
+    with state.database.read() as connection:
+        return with_verdict(connection, model)
 
 
 def _is_finished(model: Row) -> bool:

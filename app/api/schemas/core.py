@@ -14,6 +14,7 @@ from app.requests import RecourseRequest as RecourseRequest
 from app.storage.tables import ID_PATTERN
 from models.answer import Answer, Plan, Status
 from models.availability import with_release_warning
+from models.diagnostics.verdict import Verdict
 from models.outcomes.results import FollowUp
 from models.query import MAX_ALTERNATIVES, Query
 from models.spec import ModelSpec
@@ -120,6 +121,8 @@ class ModelView(View):
     """Its name answers with this version."""
     candidate: bool = False
     """It was fitted with `live` false, and has not been promoted."""
+    verdict: Verdict | None = None
+    """Once ready: whether it is fit to advise people. It takes in the model's newest audit."""
     progress: float
     """From 0 to 1."""
     stage: str | None

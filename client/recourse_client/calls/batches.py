@@ -18,16 +18,23 @@ def batch(
     model: str,
     applicants: list[Row] | File,
     *,
+    earlier: File | None = None,
     wait: float = math.inf,
     idempotency_key: str | None = None,
     **options: Unpack[BatchOptions],
 ) -> Call[Batch]:
-    """Plans for a list of applicants, or for the rows of a table's file."""
+    """Plans for a list of applicants, or for the rows of a table's file.
+
+    `earlier` is a table of the earlier rows of a file's applicants. In a list, each applicant has its own `earlier`.
+    """
     key = idempotency_key or random_key()
     if isinstance(applicants, list):
+        if earlier is not None:
+            raise ValueError("earlier: with a list of applicants, give each its own key `earlier`.")
         body = as_json({"model": model, **options, "applicants": applicants})
         return Call("POST", _BATCHES, reader(Batch), body=body, idempotency_key=key, wait=wait)
     form = {"model": (None, model.encode()), "options": (None, as_json(options)), "data": as_part(applicants)}
+    form |= {} if earlier is None else {"earlier": as_part(earlier)}
     return Call("POST", _BATCHES, reader(Batch), form=form, idempotency_key=key, wait=wait)
 
 

@@ -1,4 +1,4 @@
-"""Models and drafts. `model` is an id, or a name for its newest ready version."""
+"""Models and drafts. `model` is an id, or a name for its live version."""
 
 import math
 from collections.abc import Mapping
@@ -20,11 +20,15 @@ def fit(
     *,
     graph: File | None = None,
     classifier: File | None = None,
+    history: File | None = None,
+    other_classifiers: Mapping[str, File] | None = None,
     wait: float = math.inf,
     idempotency_key: str | None = None,
 ) -> Call[Model]:
-    """Fits the next version of the spec's name to the table `data`."""
-    form, key = _form(data=data, spec=spec, graph=graph, classifier=classifier), idempotency_key or random_key()
+    """Fits the next version of the spec's name to the table `data`. `other_classifiers` holds files by their names."""
+    others = {f"classifier.{name}": file for name, file in (other_classifiers or {}).items()}
+    form = _form(data=data, spec=spec, graph=graph, classifier=classifier, history=history, **others)
+    key = idempotency_key or random_key()
     return Call("POST", "/models", reader(Model), form=form, idempotency_key=key, wait=wait)
 
 
@@ -33,10 +37,26 @@ def get_model(model: str, *, wait: float = 0, on_progress: OnProgress[Model] = N
 
 
 def list_models(
-    *, name: str | None = None, status: str | None = None, limit: int | None = None, after: str | None = None
+    *,
+    name: str | None = None,
+    status: str | None = None,
+    live: bool | None = None,
+    limit: int | None = None,
+    after: str | None = None,
 ) -> Call[Page[Model]]:
     """Newest first."""
-    return Call("GET", "/models", reader(Page[Model]), {"name": name, "status": status, "limit": limit, "after": after})
+    params = {"name": name, "status": status, "live": live, "limit": limit, "after": after}
+    return Call("GET", "/models", reader(Page[Model]), params)
+
+
+def get_spec(model: str) -> Call[Json]:
+    """The spec that it was fitted with, and the edges of any graph file. `fit` takes it."""
+    return Call("GET", f"/models/{segment(model)}/spec", lambda response: response.json())
+
+
+def promote(model_id: str) -> Call[Model]:
+    """Makes this the version that its name answers with. To roll back, promote an older one."""
+    return Call("POST", f"/models/{segment(model_id)}/promote", reader(Model))
 
 
 def diagnostics(model: str) -> Call[Json]:

@@ -1,7 +1,7 @@
 """Questions about one applicant, and their records."""
 
 from datetime import date
-from typing import Unpack
+from typing import Literal, Unpack
 
 import httpx
 
@@ -37,14 +37,14 @@ def recourse(
 def evaluate(
     model: str,
     applicant: Row,
-    actions: Row,
+    actions: Row | None = None,
     *,
     wait: float = _WAIT_SECONDS,
     idempotency_key: str | None = None,
     **options: Unpack[EvaluationOptions],
 ) -> Call[Evaluation]:
-    """What `actions`, the new value of each feature acted on, would achieve."""
-    question = {**options, "model": model, "applicant": applicant, "actions": actions}
+    """What `actions`, the new value of each feature acted on, and any `acts` would achieve."""
+    question = {**options, "model": model, "applicant": applicant, "actions": {} if actions is None else actions}
     body, key = as_json(question), idempotency_key or key_of(question)
     return Call("POST", "/recourse/evaluate", reader(Evaluation), body=body, idempotency_key=key, wait=wait)
 
@@ -62,12 +62,26 @@ def follow_up(
     return Call("POST", path, reader(FollowUp), body=body, idempotency_key=idempotency_key or random_key(), wait=wait)
 
 
-def get_record(record_id: str, *, wait: float = 0) -> Call[AnyRecord]:
-    def read(response: httpx.Response) -> AnyRecord:
-        document = response.json()
-        return _KINDS[document["kind"]].from_json(document)
+def _any_record(response: httpx.Response) -> AnyRecord:
+    document = response.json()
+    return _KINDS[document["kind"]].from_json(document)
 
-    return Call("GET", f"/recourse/{segment(record_id)}", read, wait=wait)
+
+def get_record(record_id: str, *, wait: float = 0) -> Call[AnyRecord]:
+    return Call("GET", f"/recourse/{segment(record_id)}", _any_record, wait=wait)
+
+
+def review(
+    record_id: str,
+    decision: Literal["send", "withhold"],
+    *,
+    note: str | None = None,
+    plan: int | None = None,
+    reviewer: str | None = None,
+) -> Call[AnyRecord]:
+    """Records a person's decision on an answer. `plan` is the one to send, as its place in `plans`, from 0."""
+    body = as_json({"decision": decision, "note": note, "plan": plan, "reviewer": reviewer})
+    return Call("POST", f"/recourse/{segment(record_id)}/review", _any_record, body=body)
 
 
 def list_records(
@@ -75,13 +89,17 @@ def list_records(
     reference: str | None = None,
     model: str | None = None,
     follows: str | None = None,
+    kind: str | None = None,
+    status: str | None = None,
+    review: str | None = None,
     since: date | str | None = None,
     until: date | str | None = None,
     limit: int | None = None,
     after: str | None = None,
 ) -> Call[Page[AnyRecord]]:
-    """Newest first."""
+    """Newest first. `review="open"` gives those that wait for a person's decision."""
     filters = {"reference": reference, "model": model, "follows": follows, "since": since, "until": until}
+    filters |= {"kind": kind, "status": status, "review": review}
     return Call("GET", "/recourse", reader(Page[AnyRecord]), {**plain(filters), "limit": limit, "after": after})
 
 

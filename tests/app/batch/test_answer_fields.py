@@ -60,10 +60,24 @@ def test_the_csv_keeps_its_first_columns_in_place_and_adds_the_rest_after_them()
 
     released = "row reference status h threshold cost success_probability expected_h lcb to.income plan effects"
     assert header[:18] == f"{released} other_plans reasons binding warnings error id".split()
-    assert list(line.values())[18:] == [
+    assert list(line.values())[18:32] == [
         *(580, 600, True, 612, 9, 0.12, 0.8, None, 0.7),
         *("=Too large.", "Age is a reason.", "R07", "Tell us.", 35),
     ]
+
+
+def test_the_csv_has_offers_acts_and_the_figures_of_a_history():
+    offers = [{"actions": [{"feature": "amount", "to": to, "sentence": f"Borrow {to}."}]} for to in (900, 700)]
+    plan = {**PLAN, "acts": [{"sentence": "Pay off a card."}], "keep_up": ["Pay on time."], "chance_without_plan": 0.2}
+    plan |= {"precedent": {"share": 0.18, "people": 240}, "repayment": {"before": 0.6, "after": 0.7}}
+    answer = {**ANSWER, "plans": [plan], "offers": offers, "reviewed": {"decision": "send", "plan": 0}}
+
+    line = dict(zip(spreadsheet.header(["amount"]), spreadsheet.line(answer, ["amount"]), strict=True))
+
+    expected = {"offer": "Borrow 900.", "other_offers": "Borrow 700.", "offer.amount": 900, "keep_up": "Pay on time."}
+    expected |= {"plan": "Pay off a card. Earn more.", "chance_without_plan": 0.2, "precedent.people": 240}
+    expected |= {"repayment.after": 0.7, "reviewed.decision": "send"}
+    assert {name: line[name] for name in expected} == expected
 
 
 def test_a_terminal_shows_them_too(capsys):

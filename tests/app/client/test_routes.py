@@ -20,7 +20,8 @@ TYPES = {
     "AnsweredRow": answers.Answer,
     "EvaluationRecord": answers.Evaluation,
     "FollowUpRecord": answers.FollowUp,
-    **{name: getattr(resources, name) for name in ("DeniedRows", "PlanCheck", "RecheckedRecord")},
+    **{name: getattr(resources, name) for name in ("DeniedRows", "PlanCheck", "RecheckedRecord", "Verdict", "Finding")},
+    **{name: getattr(answers, name) for name in ("Precedent", "Repayment", "Act", "Reviewed")},
     **{name: getattr(answers, name) for name in ("Action", "Effect", "Plan", "Robustness", "Reason", "Binding")},
     **{name: getattr(answers, name) for name in ("CurvePoint", "WorthProviding", "ActionProgress", "EffectProgress")},
 }
@@ -50,6 +51,7 @@ def use_every_method(client):
     first = client.fit(quick_table(), quick_spec(name))
     assert client.get_model(name).id == client.list_models(name=name, status="ready").items[0].id == first.id
     assert client.diagnostics(name)["mechanisms"]
+    assert first.verdict.level in ("ready", "doubtful")
 
     answer = client.recourse(name, client.denied_rows(name).items[0], reference="C-1")
     changes = {action.feature: action.after for action in answer.plans[0].actions}
@@ -64,6 +66,8 @@ def use_every_method(client):
         "recourse",
     ]
     client.erase_record(visit.id)
+    sent = client.review(answer.id, "send", note="Read.")
+    assert (sent.reviewed.plan, client.list_records(model=name, review="send").items) == (0, [sent])
 
     batch = client.batch(name, [applicant], max_actions=2)
     assert client.get_batch(batch.id).counts == {"found": 1}
@@ -72,7 +76,8 @@ def use_every_method(client):
 
     audit = client.audit(name, max_rows=2)
     assert client.get_audit(name) == client.get_audit(name, audit.id) == audit
-    second = client.fit(quick_table(), quick_spec(name))
+    second = client.fit(quick_table(), {**client.get_spec(name), "live": False})
+    assert (second.live, client.promote(second.id).live) == (False, True)
     recheck = client.recheck(name, since=answer.created_at)
     assert client.get_recheck(name) == client.get_recheck(name, recheck.id) == recheck
     assert [entry.verdict for entry in client.recheck_results(name, recheck.id).items] == ["still_valid"] * 2
