@@ -80,9 +80,9 @@ def test_review_names_a_target_in_the_last_percentile_of_the_first_option_alone(
 def test_what_is_true_of_the_whole_model_is_in_its_verdict_and_in_no_review():
     table = book()
     table["rent"] = table["income"] // 50 + np.random.default_rng(1).integers(0, 300, 400)
-    model = lender({"income": 0.001, "age": 1}, {**INCOME, "age": {"protected": True}}, 75, table)
+    model = lender({"income": 0.001, "age": 1}, {**INCOME, "age": {"protected": True}}, 48, table)
 
-    answer, said = model.recourse(APPLICANT), str(verdict({}, model.summary, model.diagnostics))
+    answer, said = model.recourse(APPLICANT | {"rent": 600}), str(verdict({}, model.summary, model.diagnostics))
 
     assert (answer.status, answer.review) == ("found", [])
     assert "protected:age" in said and "'income' and 'rent'" in said
