@@ -138,6 +138,8 @@ class Reason(_Result):
     sentence: Text
     code: str | int | None = None
     """The feature's `reason_code`."""
+    features: list[str] = []
+    """Every feature behind the reason, largest first: those with the same `reason` words make one."""
 
 
 class WorthProviding(_Result):
@@ -204,7 +206,7 @@ class Answer(Worded):
     """The present score in points, in a model that gives them."""
     cutoff: float | None = None
     """The threshold in points."""
-    broken_rules: list[str] = []
+    broken_rules: list[Text] = []
     """The `reason` of each rule that the applicant breaks today."""
     proved: bool = False
     """The search was exhaustive: a `found` plan is the cheapest there is, and `not_found` means that none exists."""

@@ -9,9 +9,10 @@ from models.arrays import Array
 from models.assess.caveats import unseen_warnings
 from models.assess.ignored import unchecked_limits, unused_constraints
 from models.assess.robustness.conditions import conditions_of
+from models.history.dynamics import Earlier
 from models.messages import Message
 from models.model import RecourseModel, complete, unseen_categories
-from models.query import Query, check_options
+from models.query import Query, check_options, earlier_rows
 from models.search.constraints import Constraints
 from models.search.drift import Drift
 from models.search.goal import Goal
@@ -32,6 +33,7 @@ class Case:
     unseen: dict[int, Value | None]  # by feature, the categories that the data lacks, as the request spelt them
     limits: list[Limit]
     warnings: list[Message]
+    earlier: Earlier | None = None
 
     @property
     def goal(self) -> Goal:
@@ -42,10 +44,10 @@ class Case:
     def problem(self, deadline: float = math.inf) -> Problem:
         """The optimiser's view. `deadline` is on `time.monotonic`."""
         model, query = self.model, self.query
-        space = action_space(model.blueprint, variables_of(model, self.applicant, query), query)
+        space = action_space(model, variables_of(model, self.applicant, query), query)
         drift = Drift(model.blueprint, self.applicant, space)
         return Problem(
-            Simulator(model, self.applicant, drift, query.method, query.seed, deadline),
+            Simulator(model, self.applicant, drift, query.method, query.seed, deadline, self.earlier),
             space,
             Constraints(self.goal, self.limits, conditions_of(model, query)),
             Settings(query.alternatives, query.optimizer, query.bins, query.samples),
@@ -69,4 +71,7 @@ def read_case(model: RecourseModel, query: Query) -> Case:
     limits, unchecked = limits_of(model, applicant, query.limits)
     warnings += [*unseen_warnings(model, unseen), *unchecked_limits(schema, unchecked)]
     warnings += unused_constraints(blueprint, applicant, query)
-    return Case(model, query, applicant, unknown, unseen, limits, warnings)
+    earlier = Earlier(*earlier_rows(blueprint, query)) if query.earlier else None
+    if earlier and model.history is None:
+        warnings.append(Message("history.earlier_unused"))
+    return Case(model, query, applicant, unknown, unseen, limits, warnings, earlier)

@@ -11,8 +11,10 @@ from threadpoolctl import threadpool_limits
 from models.availability import unavailable
 from models.classifiers.base import Classifier
 from models.dataset import Dataset
+from models.dataset.panel import Panel
 from models.diagnostics.diagnose import diagnose
 from models.errors import FitError
+from models.fitting.history import describe_history, fit_history, history_warnings
 from models.fitting.stand_ins import fit_stand_ins
 from models.importers.build import build_classifier
 from models.importers.objects import ClassifierSource
@@ -67,7 +69,18 @@ def fit_model(
     report(0.9, "diagnostics")
     model.diagnostics = diagnose(model, dataset)
     model.warnings += model.diagnostics["warnings"]
+    if dataset.panel is not None:
+        report(0.93, "history")
+        model = _with_history(model, dataset.panel)
     report(1.0, "done")
+    return model
+
+
+def _with_history(model: RecourseModel, panel: Panel) -> RecourseModel:
+    history, tested = fit_history(model, panel)
+    model = replace(model, history=history)
+    model.summary["history"], model.diagnostics["backtest"] = describe_history(model, panel), tested
+    model.warnings += history_warnings(model.summary["history"], tested)
     return model
 
 
@@ -124,6 +137,8 @@ def _describe(model: RecourseModel, node: int) -> dict[str, Any]:
     return {
         "name": feature.name,
         **feature.spec.model_dump(mode="json", exclude_defaults=True),
+        **{name: str(text) for name in ("display_name", "unit", "reason") if (text := getattr(feature.spec, name))},
+        **({"labels": {value: str(text) for value, text in labels.items()}} if (labels := feature.spec.labels) else {}),
         "type": feature.type,
         "actionable": feature.spec.actionable,
         "protected": feature.spec.protected,

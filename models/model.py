@@ -1,7 +1,7 @@
 """A fitted model: the causal mechanisms, the classifier, and a sample of the rows behind them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from typing import TYPE_CHECKING, Any, Self
@@ -27,6 +27,7 @@ from models.scm.unknowns import impute
 from models.spec import METHODS, Family, Method, Noise
 
 if TYPE_CHECKING:
+    from models.history.stored import History
     from models.stand_ins.stored import StandIns
 
 _FORCED_NOISES: tuple[Noise | None, ...] = (None, "kept", "redrawn")
@@ -43,6 +44,7 @@ class RecourseModel:
     summary: dict[str, Any] = field(default_factory=dict)
     diagnostics: dict[str, Any] = field(default_factory=dict)
     stand_ins: "StandIns | None" = None  # for the lender's next model
+    history: "History | None" = None
 
     @property
     def schema(self) -> Schema:
@@ -70,15 +72,28 @@ class RecourseModel:
             models[method, forced] = CausalModel(self.schema, self.graph, mechanisms, points)
         return models
 
-    def causal(self, method: Method | None = None, noise: Noise | None = None) -> CausalModel:
-        """The causal model of `method`, or of the default method. `noise` overrides that of every mechanism."""
+    @cached_property
+    def _dated(self) -> dict[tuple[Method, Noise | None], CausalModel]:
+        models, fitted = {}, self.history.mechanisms if self.history else {}
+        for (method, forced), today in self._causal.items():
+            nodes = [n for n in fitted if (self.schema[n].spec.mechanism or METHODS[method][0]) == "auto"]
+            mechanisms = {**today.mechanisms, **{n: (fitted[n][0], today.mechanisms[n][1]) for n in nodes}}
+            lagged = {node: fitted[node][1] for node in nodes}
+            models[method, forced] = replace(today, mechanisms=mechanisms, lagged=lagged) if nodes else today
+        return models
+
+    def causal(self, method: Method | None = None, noise: Noise | None = None, later: bool = False) -> CausalModel:
+        """The causal model of `method`, or of the default method. `noise` overrides that of every mechanism.
+
+        That of a `later` day has the effects that the history shows within one person.
+        """
         methods = self.blueprint.methods
         if method is not None and method not in methods:
             raise InputError(
                 f"method: the model was not fitted for '{method}'. Use one of {listing(methods)}, "
                 "or fit it again with that in `methods`."
             )
-        return self._causal[method or methods[0], noise]
+        return (self._dated if later else self._causal)[method or methods[0], noise]
 
     def counterfactual(
         self,
@@ -89,16 +104,19 @@ class RecourseModel:
         smooth: bool = False,
         noise: Noise | None = None,
     ) -> Counterfactual:
-        """Binds `applicant` `[d]`. Its unknown values are sampled, but stay missing for a classifier that allows it."""
-        unknown, unknowns = np.isnan(applicant).nonzero()[0].tolist(), None
+        known, unknowns = self.unknowns(applicant, draws)
+        return self.causal(method, noise).bind(known, targets, draws, smooth, unknowns)
+
+    def unknowns(self, applicant: Array, draws: Draws) -> tuple[Array, Unknowns]:
+        """`applicant` `[d]` as mechanisms know them, and samples of the rest. Those stay missing where that scores."""
         # No mechanism has met an unseen category, so to them it is unknown. The classifier gets it as it stands.
-        unseen = unseen_categories(self.schema, applicant)
-        if unknown or unseen:
-            hidden = [n for n in unknown if self.classifier.accepts_missing(n) or n not in self.classifier.scored]
-            applicant = applicant.copy()
-            applicant[unseen] = np.nan
-            unknowns = Unknowns(impute(self.blueprint, self.sample, applicant, draws), [*hidden, *unseen])
-        return self.causal(method, noise).bind(applicant, targets, draws, smooth, unknowns)
+        unknown, unseen = np.isnan(applicant).nonzero()[0].tolist(), unseen_categories(self.schema, applicant)
+        if not (unknown or unseen):
+            return applicant, Unknowns(applicant[None])
+        hidden = [n for n in unknown if self.classifier.accepts_missing(n) or n not in self.classifier.scored]
+        known = applicant.copy()
+        known[unseen] = np.nan
+        return known, Unknowns(impute(self.blueprint, self.sample, known, draws), [*hidden, *unseen])
 
     def to_bytes(self) -> bytes:
         # A discrete feature's mechanism serves every family, and is stored once.
@@ -117,6 +135,7 @@ class RecourseModel:
                 "summary": self.summary,
                 "diagnostics": self.diagnostics,
                 "stand_ins": self.stand_ins and self.stand_ins.state(),
+                "history": self.history and self.history.state(),
             }
         )
 
@@ -134,6 +153,10 @@ class RecourseModel:
             from models.stand_ins.stored import StandIns  # it loads Numba
 
             state["stand_ins"] = StandIns.from_state(state["stand_ins"])
+        if state.get("history"):
+            from models.history.stored import History  # it loads Numba
+
+            state["history"] = History.from_state(state["history"])
         model = cls(
             blueprint,
             load_classifier(state.pop("classifier"), blueprint.schema, blueprint.spec.classifier),

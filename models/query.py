@@ -6,12 +6,15 @@ from typing import TypeVar
 import numpy as np
 from pydantic import BaseModel, Field
 
+from models.arrays import Array
 from models.availability import NO_LABEL, refuse_retraining
 from models.errors import InputError, listing
 from models.schema.blueprint import Blueprint
+from models.schema.derived import derive
 from models.schema.features import Feature, Schema
 from models.schema.formula import Inequality
 from models.spec.document import Name, Value
+from models.spec.letter import BureauScore
 from models.spec.options import (
     MAX_ACTIONS,
     MAX_ALTERNATIVES,
@@ -54,6 +57,8 @@ class Question(Options):
     """Every feature of the model, with `null` for an unknown value."""
     score: float | None = Field(default=None, ge=-1e18, le=1e18)
     """The lender's own h, or points, for this applicant. If ours differs, there is no answer but an error."""
+    bureau_score: BureauScore | None = None
+    """The credit bureau's score and its key factors, for the notice on the applicant's page."""
     earlier: list[dict[str, Value | None]] = Field(default=[], max_length=MAX_MONTHS)
     """The applicant's own earlier rows, each with `months_ago`. In a model with a history they sharpen the forecast."""
 
@@ -96,10 +101,31 @@ def check_query(blueprint: Blueprint, query: Question) -> None:
     schema = blueprint.schema
     check_options(blueprint, query)
     applicant, _ = schema.encode(query.applicant)
+    earlier_rows(blueprint, query)
     if isinstance(query, Evaluation):
         for node, value in by_feature(schema, query.actions, "actions").items():
             _require_actionable(blueprint, node, "actions")
             _check_action(schema[node], applicant[node], value)
+
+
+def earlier_rows(blueprint: Blueprint, query: Question) -> tuple[Array, Array]:
+    """The `earlier` rows `[L, d]`, the latest first, and their `months_ago` `[L]`. A row may leave features out."""
+    schema, rows = blueprint.schema, dict[float, Array]()
+    for position, given in enumerate(query.earlier):
+        ago, where = given.get("months_ago"), f"earlier[{position}]"
+        if isinstance(ago, bool) or not isinstance(ago, int | float) or not 0 < ago <= MAX_MONTHS:
+            raise InputError(f"{where}.months_ago: give the row's age, above 0 and at most {MAX_MONTHS} months.")
+        if ago in rows:
+            raise InputError(f"{where}.months_ago: another row is also {ago:g} months old. Keep one.")
+        values = {schema.names[node]: value for key, value in given.items() if (node := schema.find(key)) is not None}
+        try:
+            rows[ago], _ = schema.encode(dict.fromkeys(schema.names) | values)
+        except InputError as error:
+            raise InputError(f"{where}: {error}") from None
+        for node, feature in enumerate(schema):
+            if feature.spec.formula and np.isnan(rows[ago][node]):
+                rows[ago][node] = derive(schema, feature, rows[ago])
+    return np.array([rows[ago] for ago in sorted(rows)]).reshape(-1, len(schema)), np.array(sorted(rows), float)
 
 
 def check_options(blueprint: Blueprint, query: Options) -> None:

@@ -35,7 +35,7 @@ def find_recourse(model: RecourseModel, query: Query, deadline_seconds: float = 
 
     Raises `InputError` for a query that does not suit the model, and `ScoreMismatchError` if its `score` is not ours.
     """
-    return Renderer(model.schema).word(_answer(model, query, deadline_seconds))
+    return Renderer.of(model.blueprint, query.language).word(_answer(model, query, deadline_seconds))
 
 
 def _answer(model: RecourseModel, query: Query, deadline_seconds: float) -> Answer:
@@ -77,14 +77,14 @@ def evaluate(model: RecourseModel, evaluation: Evaluation) -> Plan:
     problem, outcome = judge_given(searched, query, actions, evaluation.months)
     plan = plan_of(problem, outcome)
     plan.warnings = [*warnings, *breaches(problem, query, outcome, searched.space.variables), *plan.warnings]
-    return Renderer(model.schema).word(plan)
+    return Renderer.of(model.blueprint, query.language).word(plan)
 
 
 def pose(model: RecourseModel, query: Query, deadline: float = math.inf, warnings: list[str] | None = None) -> Problem:
     """The optimiser's view of `query`. `deadline` is on `time.monotonic`, and `warnings` is added to."""
     case = read_case(model, query)
     if warnings is not None:
-        warnings += map(Renderer(model.schema).say, case.warnings)
+        warnings += map(Renderer.of(model.blueprint, query.language).say, case.warnings)
     return case.problem(deadline)
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from models.answer import Action, Effect, Plan
 from models.arrays import Array
 from models.assess.coverage import coverage_warnings
+from models.assess.dated import chance_without_plan, horizon_warnings, precedent_of
 from models.assess.overshoot import works_until
 from models.assess.robustness.report import robustness_of
 from models.assess.statements import action_message, ageing_message, effect_message, wait_message
@@ -31,7 +32,12 @@ def plan_of(problem: Problem, outcome: Outcome) -> Plan:
         months=outcome.months if problem.space.has_time else None,
         timing=wait_message(outcome.months, bool(targets)),
         expected_points=None if points is None else round(float(points.mean()), 6),
-        warnings=[*coverage_warnings(model, applicant, after, targets)] if targets else [],
+        warnings=[
+            *(coverage_warnings(model, applicant, after, targets) if targets else ()),
+            *horizon_warnings(problem, outcome),
+        ],
+        chance_without_plan=chance_without_plan(problem, outcome),
+        precedent=precedent_of(problem, outcome),
         robustness=robustness_of(problem, outcome),
     )
 
@@ -61,7 +67,8 @@ def _effects(problem: Problem, outcome: Outcome, targets: list[int]) -> tuple[li
     model, after, effects = problem.simulator.model, problem.simulator.applicant.copy(), []
     after[problem.space.nodes] = outcome.after
     ageing = [n for n in model.blueprint.ageing if model.schema[n].is_plain(after[n])] if outcome.months else []
-    for node in sorted({*ageing, *model.graph.descendants([*targets, *ageing])}.difference(targets)):
+    varying = course.varying if (course := problem.simulator.course) and outcome.months else ()
+    for node in sorted({*ageing, *varying, *model.graph.descendants([*targets, *ageing])}.difference(targets)):
         feature, before = model.schema[node], float(problem.simulator.applicant[node])
         if node not in outcome.batch.columns:
             continue

@@ -107,7 +107,7 @@ def sample(
         cells[h, cell] *= 1 - cells[undefined, cell]
     # A rule is not judged on values that were sampled in place of an unknown one.
     for node in range(size):
-        table.rows[node] = -1 if person.unknown[node] else table.rows[node]
+        table.rows[node] = -1 if np.isnan(scoring.applicant[node]) else table.rows[node]
     _everywhere(scoring.limits, h + 1, person, table, lanes, registers)
     return result, margins_of(result[h], result[h + 1 :], scoring.is_rule, *scoring.goal), holds
 

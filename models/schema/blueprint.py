@@ -34,7 +34,7 @@ class Blueprint:
 
     @cached_property
     def has_time(self) -> bool:
-        return bool(self.ageing) or any(self.schema[index].spec.pace for index in self.actionable)
+        return bool(self.ageing or self.spec.history) or any(self.schema[index].spec.pace for index in self.actionable)
 
     @cached_property
     def modelled(self) -> tuple[int, ...]:

@@ -3,8 +3,8 @@
 Shapes: `d` features, `F` factual rows.
 """
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from models.arrays import Array, Tensor, detach, namespace
 from models.draws import Draws
 from models.mechanisms.base import Mechanism, Response
 from models.schema.derived import derive
-from models.schema.features import Schema
+from models.schema.features import Feature, Schema
 from models.schema.graph import CausalGraph
 from models.scm.domain import bind_within_domain
 from models.spec import Noise
@@ -26,14 +26,24 @@ class Equations:
     graph: CausalGraph
     mechanisms: Mapping[int, tuple[Mechanism, Noise]]  # for every non-formula descendant of an actionable feature
     points: Collection[int] = ()  # features that take their point estimate, as in equations 3 and 4
+    # By feature: those whose values of today its mechanism also reads. They are the factual columns from `d` on.
+    lagged: Mapping[int, Sequence[int]] = field(default_factory=dict)
 
     def response(self, node: int, factual: Tensor, draws: Draws, smooth: bool) -> Response:
         """The mechanism of `node` after abduction from the `factual` rows `[F, d]`, kept within its domain."""
         mechanism, noise = self.mechanisms[node]
         draws = Draws(1) if node in self.points else draws.stream(node)
-        parents = list(self.graph.parents[node])
-        features = self.schema[node], [self.schema[parent] for parent in parents]
-        return bind_within_domain(mechanism, *features, factual[:, parents], factual[:, node], draws, noise, smooth)
+        inputs, lagged = self.inputs(node), self.lagged.get(node, ())
+        features = with_lagged(self.schema, self.graph.parents[node], lagged)
+        response = bind_within_domain(
+            mechanism, self.schema[node], features, factual[:, inputs], factual[:, node], draws, noise, smooth
+        )
+        fixed = [factual[None, :, index] for index in inputs[len(inputs) - len(lagged) :]]
+        return (lambda columns: response([*columns, *_alike(fixed, columns)])) if fixed else response
+
+    def inputs(self, node: int) -> list[int]:
+        """The factual columns that the equation of `node` reads, besides its own."""
+        return [*self.graph.parents[node], *(len(self.schema) + other for other in self.lagged.get(node, ()))]
 
     def formula(
         self, node: int, columns: Tensor, before: Tensor, unknown: Tensor, smooth: bool
@@ -55,3 +65,13 @@ class Equations:
         undefined = np.isnan(detach(value))
         column = xp.where(xp.asarray(moved & ~undefined), value, xp.asarray(before[node].copy()))
         return column, undefined & ~np.isnan(factual)
+
+
+def with_lagged(schema: Schema, parents: Sequence[int], lagged: Sequence[int]) -> list[Feature]:
+    """The `parents`, then the `lagged` features under names of their own, to which no sign applies."""
+    return [*(schema[n] for n in parents), *(replace(schema[n], name=f"earlier {schema[n].name}") for n in lagged)]
+
+
+def _alike(fixed: list[Array], columns: Sequence[Tensor]) -> list[Tensor]:
+    xp = namespace(*columns, *fixed)
+    return [column if namespace(column) is xp else xp.asarray(column.copy()) for column in fixed]

@@ -67,7 +67,7 @@ class Program:
         # A formula keeps its order of operations, as its value may lie exactly on a split or a limit.
         tape, parents, size = Tape(not model.schema[node].spec.formula), model.graph.parents[node], len(model.schema)
         columns = sources(tape, Op.COLUMN, parents, size)[:, None, None]
-        factual = sources(tape, Op.FACTUAL, [*parents, node], size)
+        factual = sources(tape, Op.FACTUAL, [*model.inputs(node), node], 2 * size)
         if model.schema[node].spec.formula:
             unknown = sources(tape, Op.UNKNOWN, [*parents, node], size)
             value, is_undefined = model.formula(node, columns, factual[:, None, None], unknown, smooth)
@@ -82,12 +82,17 @@ class Program:
     def bind(
         self, applicant: Array, factual: Array, targets: _Nodes, moving: _Nodes, hidden: _Nodes, draws: Draws
     ) -> "Bound":
-        """`factual` `[F, d]` has plausible values in place of those that are unknown in `applicant` `[d]`."""
+        """`factual` `[F, d]` has plausible values in place of those that are unknown in `applicant` `[d]`.
+
+        Where mechanisms have lagged inputs it is `[F, 2d]`.
+        """
         unknown, roles = np.isnan(applicant), _roles(len(applicant), targets, moving, hidden)
+        if len(lagged := factual.T[len(applicant) :]):
+            unknown = np.append(unknown, (lagged != lagged[:, :1]).any(axis=1))
         is_sampled = np.count_nonzero(unknown)
         varying = self._saved if is_sampled else self._saved_samples
         saved, places = np.empty(1 + self._saved + varying * draws.size), np.ones(self._saved + 1, np.int64)
-        rows = np.empty((len(applicant), draws.size if is_sampled else 1))
+        rows = np.empty((len(unknown), draws.size if is_sampled else 1))
         rows[:] = factual.T
         numbers = self._draws(draws.size, draws.key)
         person = Person(rows, unknown, numbers, np.zeros(len(applicant), bool), saved, places)

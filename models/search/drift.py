@@ -23,9 +23,10 @@ class Drift:
             for node in graph.descendants(ageing)
             if schema[node].spec.protected and not schema[node].spec.formula and not np.isnan(applicant[node])
         ]
-        self.is_active = bool(ageing)
+        self.ageing, self.is_active = ageing, bool(ageing)
         self.targets = list(dict.fromkeys([*space.nodes, *ageing, *protected]))
         self.variables, self._count = space.nodes, len(space)
+        self.max_months = space.max_months
         # The slots of features that both drift and respond to actions.
         self.responsive: list[int] = []
         if not ageing:
@@ -45,6 +46,11 @@ class Drift:
         unpaced = {v.node: (v.low, v.high) for v in (*space.variables, *(space.wait.unpaced if space.wait else ()))}
         low, high = np.array([unpaced[node] for node in space.nodes]).reshape(-1, 2).T
         self._least, self._most = np.minimum(rest, low), np.maximum(rest, high)
+
+    def alone(self, node: int, months: Array) -> Array:
+        """A target after each of `months` with no action."""
+        slot = self.targets.index(node)
+        return self._before[slot] + self._change[months, slot]
 
     def after(self, values: Tensor, months: Array | int) -> Tensor:
         """The variables `[..., A]` on the day: the chosen `values` plus their own drift."""

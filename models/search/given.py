@@ -1,12 +1,13 @@
 """Scores actions that a caller chose, whether or not a search would offer them."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from models.search.outcome import Outcome, judge
 from models.search.problem import Problem
-from models.search.space import ActionSpace, Wait
+from models.search.space import ActionSpace, wait_of
 from models.search.variables import open_variables
 from models.spec.options import Options
 from models.spec.types import MAX_MONTHS
@@ -21,9 +22,9 @@ def judge_given(
     """
     blueprint, nodes = problem.simulator.model.blueprint, sorted(actions)
     variables = open_variables(blueprint, problem.simulator.applicant, options, nodes)
-    wait = None
-    if problem.space.has_time or any(np.isfinite(variable.pace) for variable in variables):
-        wait = Wait(MAX_MONTHS, blueprint.spec.wait_weight / 12, blueprint.ageing)
+    # The request may give time through the pace of a variable that these actions leave alone.
+    wait = wait_of(problem.simulator.model, variables, MAX_MONTHS) or problem.space.wait
+    wait = wait and replace(wait, max_months=MAX_MONTHS, unpaced=())
     space = ActionSpace(variables, blueprint, len(nodes), wait)
     given = problem.within(space)
 
@@ -35,4 +36,5 @@ def judge_given(
     if months is None or wait is None:
         in_time = space.months_needed(values) <= every
         months = int(in_time.argmax()) if in_time.any() else 0
+        months = months and max(months, space.least_months)
     return given, judge(given, np.append(values[months], months))

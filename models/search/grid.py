@@ -28,6 +28,7 @@ class Grid(NamedTuple):
     max_actions: int
     penalty: float
     ages: bool
+    least_months: int
 
 
 @helper

@@ -42,12 +42,12 @@ class Problem:
         return self.simulator.sampler(self.constraints.goal, self.constraints.limits, size, smooth, stream, noise)
 
     def point_sampler(self) -> Sampler:
-        """The point estimate; or a few samples where unknown values or redrawn noise make that a poor guide."""
+        """The point estimate; or a few samples where unknown values, time or redrawn noise make that a poor guide."""
         simulator = self.simulator
         point, mechanisms = self.sampler(1, simulator.is_smooth), simulator.causal.mechanisms
         moving = list(point.counterfactual.moving)
         redraws = any(mechanisms[node][1] == "redrawn" for node in moving if node in mechanisms)
-        is_poor = redraws or np.isnan(simulator.applicant[moving]).any()
+        is_poor = redraws or simulator.course is not None or np.isnan(simulator.applicant[moving]).any()
         return self.sampler(FEW_SAMPLES, simulator.is_smooth) if is_poor else point
 
     @property

@@ -62,7 +62,7 @@ def _round_action(grid: Grid, action: Array, modes: Array, worth: float) -> int:
         else:
             size += 1 + len(action) * (is_pushed and not own.holdable)
             months = max(months, np.ceil(abs(action[slot] - own.before) / max(own.pace, 1e-300) - 1e-9))
-    action[wait] = months
+    action[wait] = max(months, grid.least_months) if months else 0.0
     return size
 
 

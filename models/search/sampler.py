@@ -4,7 +4,7 @@ Shapes: `A` variables, `B` candidate actions, `S` Monte Carlo samples, `L` limit
 """
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -16,6 +16,7 @@ from models.compiled.margins import margins_of
 from models.compiled.sampling import Scoring
 from models.compiled.walk import NO_TREES
 from models.scm.counterfactual import Columns, Counterfactual
+from models.search.days import Days
 from models.search.drift import Drift
 from models.search.goal import Goal
 from models.search.limits import Limit, limits_code
@@ -79,6 +80,10 @@ class Criteria:
         return np.array([limit.rule is not None for limit in self.limits], bool)
 
     @cached_property
+    def columns(self, values: Tensor, acted: Array, months: int = 0) -> Columns:
+        """The features after `months`, in NumPy or (with gradients) in torch."""
+        return self.days.after([months])[0](*self._intervention(values, acted, months, None))
+
     def scorer(self) -> Scorer:
         return self.classifier.bind(self.applicant, self.moving)
 
@@ -95,32 +100,72 @@ class Sampler:
     """A deterministic, batched map from actions to samples. Each call checks the `deadline`."""
 
     size: int
-    counterfactual: Counterfactual
+    days: Days
     criteria: Criteria
     drift: Drift
     deadline: float
+
+    @property
+    def counterfactual(self) -> Counterfactual:
+        """Today's. The same features move on every other day."""
+        return self.days.today
 
     def run(
         self, values: Array, acted: Array, months: Array | int = 0, shifts: Mapping[int, Array] | None = None
     ) -> Batch:
         """`values` and `acted` are `[B, A]`. `shifts` go to the counterfactual."""
-        world, criteria = self.counterfactual, self.criteria
+        days = [0] if self.days.course is None else np.unique(months).tolist()
+        if len(worlds := self.days.after(days)) == 1:
+            return self._run(worlds[0], values, acted, months, shifts)
+        groups, parts = [np.flatnonzero(months == day) for day in days], []
+        for world, rows, day in zip(worlds, groups, days, strict=True):
+            own = shifts and {node: shift[rows] if len(shift) > 1 else shift for node, shift in shifts.items()}
+            parts.append(self._run(world, values[rows], acted[rows], day, own))
+        order, width = np.concatenate(groups).argsort(), max(part.h.shape[1] for part in parts)
+
+        def joined(arrays: Iterable[Array]) -> Array:
+            shaped = ((each, (*each.shape[:-2], len(rows), width)) for each, rows in zip(arrays, groups, strict=True))
+            whole = [each if each.shape == shape else np.broadcast_to(each, shape) for each, shape in shaped]
+            return np.concatenate(whole, axis=-2).take(order, axis=-2)
+
+        def columns() -> Columns:
+            result = Columns({node: joined(part.columns[node] for part in parts) for node in parts[0].columns})
+            if any(part.columns.undefined is not None for part in parts):
+                undefined = (part.columns.undefined for part in parts)
+                result.undefined = joined(np.zeros((1, 1), bool) if each is None else each for each in undefined)
+            return result
+
+        h, slacks = joined(part.h for part in parts), joined(part.slacks for part in parts)
+        margins = np.concatenate([part.margins for part in parts])[order]
+        return Batch(self, values, acted, months, h, slacks, margins, columns)
+
+    def respond(self, node: int, columns: Mapping[int, Array], months: Array) -> Array:
+        """`[B, S]`: as `Counterfactual.respond`, for rows on the days `months` `[B]`."""
+        days, result = np.unique(months).tolist(), np.empty((len(months), self.size))
+        for world, day in zip(self.days.after(days), days, strict=True):
+            own = {parent: column[months == day] if len(column) > 1 else column for parent, column in columns.items()}
+            result[months == day] = world.respond(node, own)
+        return result
+
+    def _run(
+        self,
+        world: Counterfactual,
+        values: Array,
+        acted: Array,
+        months: Array | int,
+        shifts: Mapping[int, Array] | None,
+    ) -> Batch:
+        criteria = self.criteria
         if world.compiled and criteria.compiled:
             intervention = self._intervention(values, acted, months, shifts)
             table, margins, holds = world.compiled(*intervention, shifts, criteria.compiled)
             h, slacks = table[-1 - len(criteria.limits)], table[len(table) - len(criteria.limits) :]
             return Batch(self, values, acted, months, h, slacks, margins, partial(world.columns_of, table, holds))
-        columns = self.columns(values, acted, months, shifts)
+        columns = world(*self._intervention(values, acted, months, shifts), shifts)
         parts = [self.score(columns), *(limit.defined_slack(columns) for limit in criteria.limits)]
         scores = np.array(np.broadcast_arrays(np.empty((len(values), 1)), *parts)[1:], float, order="C")
         margins = margins_of(scores[0], scores[1:], criteria.is_rule, *criteria.goal.numbers)
         return Batch(self, values, acted, months, scores[0], scores[1:], margins, lambda: columns)
-
-    def columns(
-        self, values: Tensor, acted: Array, months: Array | int = 0, shifts: Mapping[int, Array] | None = None
-    ) -> Columns:
-        """The features after `months`, in NumPy or (with gradients) in torch."""
-        return self.counterfactual(*self._intervention(values, acted, months, shifts), shifts)
 
     def score(self, columns: Columns) -> Tensor:
         h = self.criteria.scorer(columns)

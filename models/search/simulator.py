@@ -8,8 +8,11 @@ from typing import Any
 
 from models.arrays import Array
 from models.draws import Draws
+from models.history.dynamics import Earlier
 from models.model import RecourseModel
 from models.scm.counterfactual import CausalModel
+from models.search.course import Course
+from models.search.days import Days
 from models.search.drift import Drift
 from models.search.goal import Goal
 from models.search.limits import Limit
@@ -28,11 +31,19 @@ class Simulator:
     method: Method | None = None
     seed: int = 0
     deadline: float = math.inf  # on `time.monotonic`
+    earlier: Earlier | None = None
     _samplers: dict[tuple[Any, ...], Sampler] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def causal(self) -> CausalModel:
-        return self.model.causal(self.method)
+        return self.model.causal(self.method, later=self.course is not None)
+
+    @cached_property
+    def course(self) -> Course | None:
+        """None where nothing moves by itself but through `per_month`."""
+        if self.model.history is None or not self.drift.max_months:
+            return None
+        return Course(self.model, self.applicant, self.earlier, self.drift)
 
     @property
     def targets(self) -> list[int]:
@@ -85,10 +96,11 @@ class Simulator:
         smooth, judged = smooth and self._has_integer_descendant, (goal, *map(id, limits))
         if (key := (judged, size, smooth, stream, noise)) not in self._samplers:
             draws = Draws(size, (self.seed, stream))
-            world = self.model.counterfactual(self.applicant, self.method, self.targets, draws, smooth, noise)
+            days = Days(self.model, self.applicant, self.targets, self.course, draws, self.method, noise, smooth)
+            world = days.today
             shared = (sampler.criteria for other, sampler in self._samplers.items() if other[0] == judged)
             criteria = next(shared, None) or Criteria(
                 self.model.classifier, self.applicant, world.moving, [*limits], goal
             )
-            self._samplers[key] = Sampler(size, world, criteria, self.drift, self.deadline)
+            self._samplers[key] = Sampler(size, days, criteria, self.drift, self.deadline)
         return self._samplers[key]

@@ -1,5 +1,6 @@
 """From a problem to verified plans."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from models.search import auto
@@ -8,7 +9,8 @@ from models.search.closest import closest
 from models.search.outcome import Outcome, judge
 from models.search.paper.timeline import optimise_each_month
 from models.search.problem import Problem
-from models.search.verify import verified, verified_plans
+from models.search.verify import best_of, verified, verified_plans
+from models.search.waiting import LEAST_GAIN, adds_nothing, doing_nothing
 
 
 class Solution(NamedTuple):
@@ -18,6 +20,23 @@ class Solution(NamedTuple):
 
 
 def solve(problem: Problem) -> Solution:
+    solution, goal = _solve(problem), problem.constraints.goal
+    if not solution.outcomes[0].passes:
+        return solution
+    useful = [outcome for outcome in solution.outcomes if not adds_nothing(problem, outcome)]
+    if useful and useful[0] is solution.outcomes[0]:
+        return solution._replace(outcomes=useful)
+    # Waiting all but passes, so the choice is between enough of it and a plan that really does better.
+    idle = doing_nothing(problem, solution.outcomes[0])
+    chance = idle.success_probability
+    higher = replace(goal, probability=max(goal.probability or 0, min(chance + 2 * LEAST_GAIN, (2 + chance) / 3)))
+    found = _solve(replace(problem, constraints=replace(problem.constraints, goal=higher))).outcomes
+    others = [idle, *(judge(problem, outcome.action) for outcome in found)]
+    useful += [outcome for outcome in others if outcome.passes and not adds_nothing(problem, outcome)]
+    return Solution(best_of(problem, useful)) if useful else Solution([idle], False, solution.outcomes[0])
+
+
+def _solve(problem: Problem) -> Solution:
     if not len(problem.space) and not problem.space.ages:
         standing = judge(problem, waiting(problem.space)[0])
         return Solution([standing], True, standing)

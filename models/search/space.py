@@ -14,6 +14,7 @@ from itertools import combinations
 import numpy as np
 
 from models.arrays import Array, Tensor
+from models.model import RecourseModel
 from models.schema.blueprint import Blueprint
 from models.search.grid import VARIABLE, Grid, efforts_of
 from models.search.variables import Variable, tidy
@@ -36,6 +37,8 @@ class Wait:
     price: float  # of a month
     ageing: tuple[int, ...] = ()  # the features that move by themselves
     unpaced: tuple[Variable, ...] = ()  # the variables before any pace narrowed their bounds
+    forecast: tuple[int, ...] = ()  # the features that a history moves
+    least_months: int = 0  # of any wait at all: the shortest that the history has seen
 
 
 class ActionSpace:
@@ -47,7 +50,10 @@ class ActionSpace:
         self.penalty = ACTION_PENALTY[blueprint.spec.effort]
         self.max_actions = min(max_actions, len(variables))
         self.max_months, self.wait_price = (wait.max_months, wait.price) if wait else (0, 0.0)
-        self.ages = bool(wait and wait.ageing and wait.max_months)  # whether waiting changes anything by itself
+        self.ages = bool(
+            wait and (wait.ageing or wait.forecast) and wait.max_months
+        )  # whether waiting changes anything
+        self.least_months = min(wait.least_months, wait.max_months) if wait else 0
         self.power = 1 if norm == "l1" else 2
         self.nodes = [variable.node for variable in variables]
         # Each [A].
@@ -63,6 +69,7 @@ class ActionSpace:
         ]
         # [A + 1, A + 1]: whether the first variable would move the second. The wait is the last.
         self.causes = np.array([[*(node in nodes for node in self.nodes), False] for nodes in below], bool)
+        self.causes[-1, :-1] |= np.isin(self.nodes, wait.forecast if wait else ())
         self.causes[-1, :-1] &= self.holdable
 
     def __len__(self) -> int:
@@ -75,10 +82,10 @@ class ActionSpace:
     @cached_property
     def waits(self) -> Array:
         """`[M]`: the numbers of months that a search chooses from."""
-        if self.max_months <= _MOST_WAITS:
-            return np.arange(self.max_months + 1)
-        half = _MOST_WAITS // 2
-        return np.append(np.arange(half), np.geomspace(half, self.max_months, half + 1).round().astype(int))
+        waits, half = np.arange(self.max_months + 1), _MOST_WAITS // 2
+        if self.max_months > _MOST_WAITS:
+            waits = np.append(np.arange(half), np.geomspace(half, self.max_months, half + 1).round().astype(int))
+        return waits[(waits == 0) | (waits >= self.least_months)]
 
     def at(self, months: int) -> "ActionSpace":
         """What each `pace` leaves within `months`. It lacks the variables that have no value left to choose."""
@@ -117,6 +124,7 @@ class ActionSpace:
             self.max_actions,
             self.penalty,
             self.ages,
+            self.least_months,
         )
 
     def efforts(self, values: Array) -> Array:
@@ -152,14 +160,21 @@ class ActionSpace:
                     yield acted
 
 
-def action_space(blueprint: Blueprint, variables: Sequence[Variable], question: Options) -> ActionSpace:
-    """The space of a request. It has time where the model does, or where the request gives a variable a `pace`."""
-    wait = None
-    if blueprint.has_time or any(math.isfinite(variable.pace) for variable in variables):
-        months = DEFAULT_MONTHS if question.within_months is None else question.within_months
-        wait = Wait(months, blueprint.spec.wait_weight / 12, blueprint.ageing, tuple(variables))
+def wait_of(model: RecourseModel, variables: Sequence[Variable], months: int) -> Wait | None:
+    """Of up to `months`. There is time where the model has it, or where the request gives a variable a `pace`."""
+    blueprint, dynamics = model.blueprint, model.history and model.history.dynamics
+    if not (blueprint.has_time or any(math.isfinite(variable.pace) for variable in variables)):
+        return None
+    wait = Wait(months, blueprint.spec.wait_weight / 12, blueprint.ageing, tuple(variables))
+    return replace(wait, forecast=tuple(dynamics.nodes), least_months=dynamics.shortest) if dynamics else wait
+
+
+def action_space(model: RecourseModel, variables: Sequence[Variable], question: Options) -> ActionSpace:
+    """The space of a request."""
+    months = DEFAULT_MONTHS if question.within_months is None else question.within_months
+    if wait := wait_of(model, variables, months):
         variables = [variable for variable in (_within(each, months) for each in variables) if variable]
-    return ActionSpace(variables, blueprint, question.max_actions, wait)
+    return ActionSpace(variables, model.blueprint, question.max_actions, wait)
 
 
 def _within(variable: Variable, months: int) -> Variable | None:

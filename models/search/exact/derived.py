@@ -26,6 +26,8 @@ def is_certain(problem: Problem) -> bool:
     """Whether h and every limit are functions of the action and the month alone."""
     model, nodes = problem.simulator.model, problem.space.nodes
     unknown = np.isnan(problem.simulator.applicant)
+    if problem.simulator.course is not None:
+        return False
     if any(unknown[node] and not model.classifier.accepts_missing(node) for node in model.classifier.scored):
         return False
     computed, needed = _needed(problem)

@@ -1,0 +1,38 @@
+"""What a history adds to a plan: the chance without it, its precedent, and whether its day was ever seen."""
+
+import numpy as np
+
+from models.answer import Precedent
+from models.messages import Message
+from models.search.outcome import Outcome
+from models.search.problem import Problem
+from models.search.waiting import doing_nothing
+
+
+def chance_without_plan(problem: Problem, outcome: Outcome) -> float | None:
+    if problem.simulator.model.history is None:
+        return None
+    return doing_nothing(problem, outcome).success_probability
+
+
+def precedent_of(problem: Problem, outcome: Outcome) -> Precedent | None:
+    model, applicant = problem.simulator.model, problem.simulator.applicant
+    if model.history is None or model.history.precedents is None or not outcome.months:
+        return None
+    targets = {problem.space.nodes[slot]: float(outcome.values[slot]) for slot in np.flatnonzero(outcome.acted)}
+    h = float(problem.sampler(1).run(outcome.values[None], np.zeros_like(outcome.acted[None])).h[0, 0])
+    # What people managed in the longest time that was seen, they would have managed in more.
+    months = min(outcome.months, model.history.dynamics.longest)
+    if (found := model.history.precedents.count(model.schema, applicant, h, targets, months)) is None:
+        return None
+    share, people = found
+    return Precedent(share=share, people=people, sentence=Message("history.precedent", share=share, count=months))
+
+
+def horizon_warnings(problem: Problem, outcome: Outcome) -> list[Message]:
+    if (history := problem.simulator.model.history) is None or not outcome.months:
+        return []
+    shortest, longest = history.dynamics.shortest, history.dynamics.longest
+    if outcome.months > longest:
+        return [Message("history.too_short", count=longest, months=outcome.months)]
+    return [Message("history.too_coarse", count=shortest)] if outcome.months < shortest else []
