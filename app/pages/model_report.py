@@ -63,7 +63,8 @@ def _headline(judged: Verdict) -> str:
         return f"Unfit: mend {things} before this model advises anyone."
     if judged.level == "doubtful":
         return f"Doubtful: weigh {things} before this model advises anyone."
-    return "Ready: you have accepted every finding." if judged.findings else "Ready: no check found a fault."
+    has_faults = any(finding.level != "ready" for finding in judged.findings)
+    return "Ready: you have accepted every fault that was found." if has_faults else "Ready: no check found a fault."
 
 
 def _in_english(text: Any) -> Any:

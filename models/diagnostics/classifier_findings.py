@@ -87,7 +87,8 @@ def _flipped(facts: Facts) -> Iterator[Finding]:
     """A classifier that is trained on a flipped label has as good an AUC, so other evidence is needed."""
     usual, opposite = (facts.get("trends", {}).get(kind, []) for kind in ("usual", "opposite"))
     good, bad = (facts.get("outcomes", {}).get(kind, 0) for kind in ("good", "bad"))
-    is_rare = good < bad
+    if is_rare := good < bad:
+        opposite = list(dict.fromkeys([*opposite, *(entry["feature"] for entry in facts.get("perverse", ()))]))
     rare = f"Only {good / (good + bad):.0%} of past outcomes count as good, though most loans are repaid" if bad else ""
     if len(opposite) + is_rare >= 2 * (len(usual) + 1):
         yield Finding(

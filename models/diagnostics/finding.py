@@ -17,7 +17,7 @@ class Finding(BaseModel):
     id: str
     """The same in every version that has this fault. List it in the spec's `accepted` to settle it."""
     level: Level
-    """What it makes the model, unless it is accepted."""
+    """What it makes the model, unless it is accepted. One of level `ready` is only a remark."""
     sentence: str
     fix: str
     about: Subject = "decision"

@@ -19,10 +19,12 @@ _SHORTFALL, _GRAVE_SHORTFALL = 0.05, 0.15
 _LEAST_COVERAGE = 0.85
 
 
-def forecast_findings(summary: Facts, diagnostics: Facts) -> list[Finding]:
+def forecast_findings(spec: Facts, summary: Facts, diagnostics: Facts) -> list[Finding]:
     return [
         *(_backtest(diagnostics.get("backtest")) if summary.get("history") else ()),
+        *_retraining(spec, summary),
         *_edges(diagnostics),
+        *_associations(spec, summary),
         *_mechanisms(summary, diagnostics),
         *_unchecked(diagnostics),
     ]
@@ -79,6 +81,35 @@ def _overpromising(calibration: list[Facts]) -> Iterator[Finding]:
         )
 
 
+def _retraining(spec: Facts, summary: Facts) -> Iterator[Finding]:
+    if spec.get("retrained_every") and not summary["classifier"].get("retraining"):
+        yield Finding(
+            id="no_retraining",
+            level="doubtful",
+            sentence="You retrain the classifier, but what the next one will decide could not be estimated here. The "
+            "plans' chances hold for today's alone.",
+            fix="Give a label with enough good and bad outcomes. The fit's notes say what is lacking.",
+        )
+
+
+def _associations(spec: Facts, summary: Facts) -> Iterator[Finding]:
+    """The graph check takes these as explained, so nothing else would mention them."""
+    actionable = {feature["name"] for feature in summary.get("features", ()) if feature["actionable"]}
+    if pairs := [pair for pair in (spec.get("graph") or {}).get("associations", ()) if pair[0] in actionable]:
+        yield Finding(
+            id="associations",
+            level="ready",
+            sentence=f"These go together in the data, and plans take it that changing the first leaves the second as "
+            f"it is: {_pairs(pairs)}.",
+            fix="Add an edge for any that is a real effect.",
+            about="graph",
+        )
+
+
+def _pairs(pairs: list[list[str]]) -> str:
+    return "; ".join(map(named, pairs[:3])) + (f"; and {len(pairs) - 3} more" if pairs[3:] else "")
+
+
 def _edges(diagnostics: Facts) -> Iterator[Finding]:
     edges = [
         edge
@@ -86,12 +117,11 @@ def _edges(diagnostics: Facts) -> Iterator[Finding]:
         if edge.get("may_affect_plans", True) and edge["effect_size"] >= _MATERIAL_EDGE
     ]
     if edges:
-        pairs = "; ".join(named(edge["features"]) for edge in edges[:3])
-        more = f"; and {len(edges) - 3} more" if edges[3:] else ""
+        pairs = _pairs([edge["features"] for edge in edges])
         yield Finding(
             id="missing_edges",
             level="doubtful",
-            sentence=f"The data relates features that the graph does not, and plans move them: {pairs}{more}. A plan "
+            sentence=f"The data relates features that the graph does not, and plans move them: {pairs}. A plan "
             "that changes one of a pair takes the other to stay as it is.",
             fix="Add an edge from the cause to the effect, or a feature that causes both. If changing one would not "
             "change the other, accept this.",

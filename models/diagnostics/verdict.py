@@ -35,7 +35,7 @@ def verdict(
     findings = [
         *classifier_findings(summary, diagnostics),
         *(audit_findings(audit) if audit else ()),
-        *forecast_findings(summary, diagnostics),
+        *forecast_findings(spec, summary, diagnostics),
     ]
     for finding in findings:
         finding.accepted = finding.id in spec.get("accepted", ())
