@@ -10,10 +10,11 @@ from typing import get_args
 
 import numpy as np
 
+from models.answer import Plan
 from models.arrays import Array
 from models.draws import Draws
 from models.model import RecourseModel, unseen_categories
-from models.outcomes.progress import is_within
+from models.outcomes.progress import encoded, is_within
 from models.outcomes.results import ForecastScore, ObservedEffect
 from models.schema.features import Feature
 from models.scm.counterfactual import CausalModel, Unknowns
@@ -21,6 +22,7 @@ from models.scm.unknowns import impute
 from models.spec import Method, Noise
 
 _SAMPLES = 1024
+_INTERVAL_IN_DEVIATIONS = 2 * 1.96
 
 
 def observed_effects(
@@ -39,7 +41,8 @@ def observed_effects(
     targets = {*planned, *timed}
     for node in model.blueprint.actionable:
         moved = [target for target in targets if now[target] != before[target]]
-        if known[node] and now[node] != before[node] and node not in graph.descendants(moved):
+        follows = node in graph.descendants(moved) and not schema[node].spec.choice
+        if known[node] and now[node] != before[node] and not follows:
             targets.add(node)
     below = graph.descendants([node for node in targets if now[node] != before[node]])
     nodes = [node for node in below if node in causal.mechanisms and node not in targets and known[node]]
@@ -52,6 +55,30 @@ def observed_effects(
         forecasts = {noise: _comparable(feature, columns[node]) for noise, columns in samples.items()}
         if all(len(forecast) for forecast in forecasts.values()):
             effects.append(_observed(feature, used, forecasts, before[node], now[node]))
+    return effects
+
+
+def observed_over_time(model: RecourseModel, forecast: Plan, now: Array) -> list[ObservedEffect]:
+    """For a model with a history, whose `forecast` is for the steps really taken and the months that have passed."""
+    effects = []
+    for effect in forecast.effects:
+        node = model.schema.index(effect.feature, "effects")
+        feature = model.schema[node]
+        before, mean, low, high = (
+            encoded(feature, v) for v in (effect.before, effect.expected, effect.low, effect.high)
+        )
+        if low < high and not feature.spec.formula and not np.isnan(before) and _is_comparable(feature, now[node]):
+            effects.append(
+                ObservedEffect(
+                    feature=feature.name,
+                    noise="history",
+                    forecast_change=mean - before,
+                    observed_change=float(now[node]) - before,
+                    scores={"history": ForecastScore(covered=is_within(now[node], low, high), crps=None)},
+                    change_variance=((high - low) / _INTERVAL_IN_DEVIATIONS) ** 2,
+                    score_variance=0.0,
+                )
+            )
     return effects
 
 

@@ -1,13 +1,14 @@
 """How far an applicant has got with a plan, from their values then and now."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 
-from models.answer import Action, Effect, Plan
+from models.answer import Act, Action, Effect, Plan
 from models.arrays import Array
 from models.errors import InputError
 from models.messages import Message
-from models.outcomes.results import ActionProgress, EffectProgress, Stage
+from models.outcomes.results import ActionProgress, ActProgress, EffectProgress, Stage
 from models.schema.features import Feature, Schema
 from models.schema.precision import look_alike
 from models.spec.document import Value
@@ -32,7 +33,7 @@ class Present:
         return None if node is None else self._schema[node].decode(float(self._row[node]))
 
 
-def _encoded(feature: Feature | None, value: Value | None) -> float:
+def encoded(feature: Feature | None, value: Value | None) -> float:
     """NaN for what cannot be compared: an unknown value, a code that is no amount, a level that the model lacks."""
     if feature is not None and value is not None:
         with suppress(InputError):
@@ -43,7 +44,7 @@ def _encoded(feature: Feature | None, value: Value | None) -> float:
 
 def action_progress(action: Action, present: Present) -> ActionProgress:
     feature, value = present.feature(action.feature), present.value(action.feature)
-    before, after, now, end = (_encoded(feature, v) for v in (action.before, action.after, value, action.works_until))
+    before, after, now, end = (encoded(feature, v) for v in (action.before, action.after, value, action.works_until))
     status: Stage = "unknown"
     share = remaining = None
     sentence = Message("progress.unknown", step=action.sentence)
@@ -90,9 +91,19 @@ def _message(feature: Feature, action: Action, now: Value | None, status: Stage)
     return Message(f"progress.{key}", feature=feature.name, **values)
 
 
+def act_progress(act: Act, aims: Sequence[ActionProgress]) -> ActProgress:
+    """`aims` are the features that the act was meant to improve. It is as far as the least advanced of them."""
+    shares = [aim.share for aim in aims if aim.share is not None]
+    share = min(shares) if shares and len(shares) == len(aims) else None
+    done = share is not None and all(aim.done for aim in aims)
+    key = "unknown" if share is None else "act_done" if done else "act_begun" if share else "act_not_started"
+    sentence = Message(f"progress.{key}", step=act.sentence, share=share)
+    return ActProgress(name=act.name, size=act.size, done=done, share=share, sentence=sentence)
+
+
 def effect_progress(effect: Effect, present: Present) -> EffectProgress:
     feature, value = present.feature(effect.feature), present.value(effect.feature)
-    low, high, now = (_encoded(feature, entry) for entry in (effect.low, effect.high, value))
+    low, high, now = (encoded(feature, entry) for entry in (effect.low, effect.high, value))
     within = None if math.isnan(low + high + now) else is_within(now, low, high)
     promised = effect.model_dump(include={"feature", "expected", "low", "high"})
     return EffectProgress(**promised, now=value, within=within)
@@ -116,10 +127,13 @@ def months_left(plan: Plan, present: Present, months_passed: float) -> int | Non
         feature = present.feature(effect.feature)
         # One that ages too slowly to move in the plan's months says nothing about them.
         if feature and (rate := feature.spec.per_month) and abs(rate) * plan.months >= _least_change(feature):
-            gap = _encoded(feature, present.value(effect.feature)) - _encoded(feature, effect.expected)
+            gap = encoded(feature, present.value(effect.feature)) - encoded(feature, effect.expected)
             # Less than half a month short, since lenders round.
             aged.append(gap / rate > -0.5)
-    # Where nothing ages, the months were only the time that the actions take.
-    if all(aged) and (aged or all(action_progress(action, present).done for action in plan.actions)):
+    # Where nothing ages and nothing else moves with time, the months were only the time that the actions take.
+    counts_on_time = plan.chance_without_plan is not None or any(
+        (feature := present.feature(effect.feature)) and feature.spec.window_months for effect in plan.effects
+    )
+    if all(aged) and (aged or (not counts_on_time and all(action_progress(a, present).done for a in plan.actions))):
         return 0
     return max(0, round(plan.months - months_passed))

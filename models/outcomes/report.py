@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import bdtr, stdtrit
 
 from models.diagnostics.intervals import Estimate, student, wilson
-from models.outcomes.results import Observation, ObservedEffect, Result
+from models.outcomes.results import Observation, ObservedEffect, Result, Treatment
 from models.spec import Noise
 
 # Fewer follow-ups than this give figures, but no finding.
@@ -31,13 +31,13 @@ class EffectOutcome(Result):
     """One feature, against the forecasts for the changes that were really made."""
 
     feature: str
-    noise: Noise
+    noise: Treatment
     """The treatment that the plans used."""
     count: int
     promised_change: float | None
     """The mean, in the feature's units or in levels; null for a categorical."""
     delivered_change: Estimate | None
-    coverage: dict[Noise, Estimate]
+    coverage: dict[Treatment, Estimate]
     """The share of 95% intervals that held the value, under each treatment; empty for a categorical."""
     better_noise: Noise | None
     """The treatment whose forecasts had the lower CRPS; null where chance explains the difference."""
@@ -75,7 +75,7 @@ def summarise(observations: Sequence[Observation]) -> OutcomeReport:
     by_newer = _approval(
         [(e.promised_after_retraining, e.approved_by_newer) for e in completed if e.approved_by_newer is not None]
     )
-    groups: dict[tuple[str, Noise], list[ObservedEffect]] = defaultdict(list)
+    groups: dict[tuple[str, Treatment], list[ObservedEffect]] = defaultdict(list)
     for observation in observations:
         for effect in observation.effects:
             groups[effect.feature, effect.noise].append(effect)
@@ -121,7 +121,9 @@ def _sign(pairs: Sequence[tuple[float, float]], tail: float) -> int:
 
 def _effect(group: Sequence[ObservedEffect], tail: float) -> EffectOutcome:
     first, ordered = group[0], group[0].observed_change is not None
-    kept_is_worse = _sign([(e.scores["kept"].crps - e.scores["redrawn"].crps, e.score_variance) for e in group], tail)
+    compared = [entry for entry in group if entry.noise != "history"]
+    gaps = [((e.scores["kept"].crps or 0) - (e.scores["redrawn"].crps or 0), e.score_variance) for e in compared]
+    kept_is_worse = _sign(gaps, tail)
     covered = {noise: sum(bool(entry.scores[noise].covered) for entry in group) for noise in first.scores}
     return EffectOutcome(
         feature=first.feature,

@@ -22,7 +22,7 @@ from app.jobs.queues import Queue
 from app.storage import jobs, models, records, tables
 from app.uploads.questions import stored_request
 from models.errors import InputError
-from models.outcomes.versions import carry_over
+from models.outcomes.versions import carry_over, months_between, rows_since
 from models.query import check_query
 from models.spec.parsing import validate
 
@@ -60,13 +60,19 @@ def _queue(state: State, caller: Caller, record_id: str, asked: FollowUpRequest,
         _check_plan(earlier, asked)
         if models.resolve(connection, earlier.model_name) is None:
             raise Problem(409, f"model: every version of '{earlier.model_name}' has been deleted. Fit it again.")
-        newest = ready_model(connection, caller, earlier.model_name)
+        newest = ready_model(connection, caller, asked.model or earlier.model_name)
+        if newest.name != earlier.model_name:
+            raise InputError(
+                f"model: give a version of '{earlier.model_name}', which gave the plan, or leave this out."
+            )
         issuer_exists = models.resolve(connection, earlier.model_id) is not None
         jobs.check_room(connection, Queue.RECOURSE, state.settings.max_queued_requests)
 
     blueprint, own = state.blueprint(newest.id), asked.model_dump(mode="json", exclude_unset=True)
     replaced = own.keys() | (_CAUTION if own.keys() & _CAUTION else set())
     inherited, dropped = carry_over(blueprint, {k: v for k, v in earlier.request.items() if k not in replaced})
+    months = round(months_between(earlier.created_at, tables.utc_now()))
+    own["earlier"] = rows_since(blueprint, earlier.request, months, asked.earlier)
     question = validate(FollowUpRequest, {**inherited, **own, "reference": earlier.reference or asked.reference})
     check_query(blueprint, question)
     document = stored_request(blueprint, question)
@@ -92,6 +98,10 @@ def _check_plan(earlier: Row, asked: FollowUpRequest) -> None:
     if not (count := len(records.plans_of(earlier))):
         advice = f"Follow up {earlier.follows} instead." if earlier.follows else "Ask again with POST /recourse."
         raise Problem(409, f"The record is '{earlier.status}', and has no plan to follow up. {advice}")
+    if earlier.review_state == "withhold" and asked.plan is None:
+        raise Problem(
+            409, "The answer was withheld, so no plan was sent. Name a `plan`, or ask again with POST /recourse."
+        )
     if asked.plan is not None and asked.plan >= count:
         raise InputError(f"plan: the record's plans are numbered from 0 to {count - 1}.")
     if earlier.reference and asked.reference not in (None, earlier.reference):

@@ -1,6 +1,4 @@
-"""Answers a follow-up, under the model that gave the plan and under the newest."""
-
-from datetime import timedelta
+"""Answers a follow-up, under the model that gave the plan and under the one that decides now."""
 
 from sqlalchemy import Connection
 
@@ -9,10 +7,11 @@ from app.jobs.tasks.recourse import ANSWER
 from app.storage import models, records
 from app.storage.jobs import Job
 from models.answer import Plan
-from models.errors import InputError, listing
+from models.errors import InputError
+from models.messages import Message
+from models.outcomes.versions import months_between
 from models.query import Query
-
-_MONTH = timedelta(days=365.25 / 12)
+from models.wording.renderer import Renderer
 
 
 def _run(context: Context, job: Job) -> Store:
@@ -31,12 +30,15 @@ def _run(context: Context, job: Job) -> Store:
         method=earlier.request["method"],
         applicant=earlier.request["applicant"],
         plans=[Plan.model_validate(plan) for plan in records.plans_of(earlier)],
-        months_ago=(record.created_at - earlier.created_at) / _MONTH,
+        months_ago=months_between(earlier.created_at, record.created_at),
+        earlier=earlier.request.get("earlier", []),
     )
     query = Query.model_validate({name: value for name, value in record.request.items() if name in Query.model_fields})
-    result, observation = follow_up(issued, newest, query, record.request["plan"], context.settings.search_seconds)
+    plan = (earlier.reviewed or {}).get("plan") if record.request["plan"] is None else record.request["plan"]
+    result, observation = follow_up(issued, newest, query, plan, context.settings.search_seconds)
     if job.arguments:
-        result.warnings.append(f"Options of the earlier request that no longer apply: {listing(job.arguments)}.")
+        result.warnings.append(Message("follow_up.options_dropped", names=job.arguments))
+        Renderer.of(newest.blueprint, query.language).word(result)
 
     def store(connection: Connection) -> str:
         records.complete(connection, job.subject, result.status, result.model_dump(mode="json", by_alias=True))

@@ -34,7 +34,7 @@ def _run(context: Context, job: Job) -> Store:
 
 
 def _check(model: "RecourseModel", record: Row, least: float | None) -> tuple[Verdict, list[Any]]:
-    """The applicant may be following any of a record's plans, so one broken plan breaks the record."""
+    """Unless a review chose one, the applicant may be following any of the plans, so any of them breaks the record."""
     from models.outcomes.recheck import recheck
 
     try:
@@ -42,7 +42,9 @@ def _check(model: "RecourseModel", record: Row, least: float | None) -> tuple[Ve
     except Exception as error:
         log("row raised", logging.ERROR, error)
         return "unchecked", []
-    verdict: Verdict = "still_valid" if all(check.valid for check in checks) else "broken"
+    sent = (record.reviewed or {}).get("plan")
+    holds = all(check.valid for check in checks) if sent is None else checks[sent].valid
+    verdict: Verdict = "still_valid" if holds else "broken"
     return verdict, [check.model_dump(mode="json") for check in checks]
 
 

@@ -30,6 +30,7 @@ def test_half_way_there_is_progress_and_a_fresh_plan_under_the_same_constraints(
     assert (visit["kind"], visit["follows"], visit["reference"]) == ("follow_up", record["id"], "F-1")
     assert service.client.get(response.headers["location"]).json() == visit
     assert service.client.get("/recourse", params={"follows": record["id"]}).json()["items"] == [visit]
+    assert (visit["goal"], visit["plans"][0]["actions"][0]["to"]) == ("kept", action["to"])
     page = service.client.get(f"/recourse/{visit['id']}/report").text
     assert all(text in page for text in (step["sentence"], "50% of the way", "from here"))
 
@@ -57,6 +58,26 @@ def test_a_completed_plan_is_judged_by_its_own_model_and_by_todays(embedded):
     assert (orphan["approved_by_issuing_model"], orphan["followed_plan"], orphan["status"]) == (None, 0, "found")
     client.delete(f"/models/{second['id']}")
     assert "deleted" in problem(come_back(client, record, done), 409)
+
+
+def test_a_follow_up_follows_the_plan_that_was_sent_under_the_version_that_is_live(embedded):
+    client, first = embedded.client, store_version(embedded, "sent")
+    record, other = ask(client, first, alternatives=2), store_version(embedded, "not-sent")
+    harsh = store_version(embedded, "sent", HARSH)
+    client.post(f"/models/{first['id']}/promote").raise_for_status()
+    review = f"/recourse/{record['id']}/review"
+
+    client.post(review, json={"decision": "withhold"}).raise_for_status()
+    assert "withheld" in problem(come_back(client, record, example_applicant()), 409)
+    client.post(review, json={"decision": "send", "plan": 1}).raise_for_status()
+    live, pinned = (
+        come_back(client, record, after(record, 1), **fields).json() for fields in ({}, {"model": harsh["id"]})
+    )
+
+    assert come_back(client, record, example_applicant()).json()["followed_plan"] == 1
+    assert (live["model_id"], live["approved_now"]) == (first["id"], True)
+    assert (pinned["model_id"], pinned["approved_now"]) == (harsh["id"], False)
+    assert "a version of 'sent'" in problem(come_back(client, record, after(record), model=other["id"]), 422)
 
 
 def test_approval_needs_the_rules_too(embedded):

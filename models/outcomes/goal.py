@@ -1,0 +1,143 @@
+"""Keeps a returning applicant on the plan that they have been working at, for as long as it works."""
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+
+from models.answer import Answer, Plan, Worded
+from models.arrays import Array
+from models.assess.review import plan_causes
+from models.errors import InputError
+from models.messages import Message
+from models.model import RecourseModel
+from models.outcomes.results import Goal
+from models.outcomes.scoring import evaluate_steps, set_by_acts
+from models.outcomes.steps import Steps
+from models.outcomes.verdict import breaches_of, meets_goal
+from models.query import Query
+from models.schema.features import Feature
+from models.spec import FeatureSpec
+from models.spec.document import Value
+from models.spec.options import Constraint
+from models.spec.types import share_of
+
+# Someone who is part of the way is seldom a whole number of steps from their target, so limits are checked here.
+_OFF_THE_GRID = "breach.outside_limits"
+
+
+def same_targets(model: RecourseModel, query: Query, steps: Steps, now: Array, months_left: int | None) -> Plan | None:
+    """What is left of the plan, if that still meets the goal and the limits: on its own day, or as soon as it can."""
+    actions, acts, question = steps.actions_left(), steps.acts_left(model), query.model_dump()
+    with suppress(InputError):  # this version may not allow the steps
+        if not all(_is_allowed(model, query, now, name, value) for name, value in actions.items()):
+            return None
+        for months in dict.fromkeys([months_left, None]):
+            plan = evaluate_steps(model, question, actions, acts, months)
+            document = plan.model_dump()
+            broken = {breach["key"] for breach in breaches_of(document)} - {_OFF_THE_GRID}
+            if (
+                (plan.actions or plan.months)
+                and not broken
+                and meets_goal(document, question, model.classifier.threshold)
+            ):
+                plan.warnings = [w for w in take(plan, "warnings") if getattr(w, "key", None) != _OFF_THE_GRID]
+                return plan
+    return None
+
+
+def choose_goal(
+    model: RecourseModel,
+    query: Query,
+    answer: Answer,
+    followed: Plan,
+    kept: Plan | None,
+    search: Callable[[Query], Answer],
+) -> Goal | None:
+    """Puts first in `answer` the plan that is nearest to the `followed` one, and says how near that is."""
+    if kept is not None:
+        _lead_with(model, query, answer, kept)
+        return "kept"
+    if not answer.plans:
+        return None
+    names = _step_names(model, followed)
+    if _step_names(model, answer.plans[0]) <= names:
+        return "adjusted"
+    offered = [*(model.schema.names[node] for node in model.blueprint.actionable), *model.blueprint.spec.acts]
+    own = {name: entry for name, entry in query.constraints.items() if _spelt(model, name) in names}
+    closed = {name: Constraint(actionable=False) for name in offered if name not in names}
+    narrow = query.model_copy(update={"constraints": own | closed, "alternatives": 1, "curve": False})
+    # More of the same is better than starting over, unless it is harder than the whole of what they took on.
+    if (plans := search(narrow).plans) and plans[0].cost <= max(followed.cost, answer.plans[0].cost):
+        _lead_with(model, query, answer, plans[0])
+        return "adjusted"
+    return "replaced"
+
+
+def take(result: Worded, field: str) -> list[str]:
+    """The messages behind a list of sentences, which `result` then forgets, so that the list can be changed."""
+    stored = [result.messages.pop(f"{field}.{place}", None) for place in range(len(getattr(result, field)))]
+    return [
+        sentence if message is None else Message(message["key"], **{k: v for k, v in message.items() if k != "key"})
+        for sentence, message in zip(getattr(result, field), stored, strict=True)
+    ]
+
+
+def _lead_with(model: RecourseModel, query: Query, answer: Answer, plan: Plan) -> None:
+    names = _step_names(model, plan)
+    others = [other for other in answer.plans if _step_names(model, other) != names][: query.alternatives - 1]
+    searched = [*answer.plans, *filter(None, [answer.closest])]
+    stale = {cause for old in searched for cause in plan_causes(model, answer.method, old)}
+    answer.review = _merged(
+        (cause for cause in take(answer, "review") if cause not in stale), plan_causes(model, answer.method, plan)
+    )
+    warnings = zip(list(answer.warnings), take(answer, "warnings"), strict=True)
+    general = [
+        message for sentence, message in warnings if not answer.plans or sentence not in answer.plans[0].warnings
+    ]
+    plan.warnings = take(plan, "warnings")
+    answer.warnings = _merged(general, plan.warnings)
+    answer.status, answer.plans, answer.proved, answer.closest, answer.binding = (
+        "found",
+        [plan, *others],
+        False,
+        None,
+        [],
+    )
+    answer.messages = {path: message for path, message in answer.messages.items() if not path.startswith("binding.")}
+
+
+def _merged(first: Iterable[str], second: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys([*first, *second]))
+
+
+def _step_names(model: RecourseModel, plan: Plan) -> set[str]:
+    acts = [act.name for act in plan.acts]
+    return {_spelt(model, action.feature) for action in plan.actions} - set_by_acts(model, acts) | set(acts)
+
+
+def _spelt(model: RecourseModel, name: str) -> str:
+    node = model.schema.find(name)
+    return name if node is None else model.schema.names[node]
+
+
+def _is_allowed(model: RecourseModel, query: Query, now: Array, name: str, value: Value) -> bool:
+    node = model.schema.index(name, "actions")
+    feature = model.schema[node]
+    own = [entry for key, entry in query.constraints.items() if _spelt(model, key) == feature.name]
+    if feature.spec.choice and query.keep_choices:
+        return False
+    return all(_within(feature, limits, now[node], feature.encode(value, "actions")) for limits in (feature.spec, *own))
+
+
+def _within(feature: Feature, limits: FeatureSpec | Constraint, now: float, target: float) -> bool:
+    change = target - now
+    if limits.actionable is False or not change:
+        return limits.actionable is not False
+    most = limits.max_change
+    return not (
+        (limits.direction == "increase" and change < 0)
+        or (limits.direction == "decrease" and change > 0)
+        or (limits.min is not None and target < feature.encode(limits.min, "min"))
+        or (limits.max is not None and target > feature.encode(limits.max, "max"))
+        or (limits.allowed is not None and target not in {feature.encode(v, "allowed") for v in limits.allowed})
+        or (most is not None and abs(change) > (share_of(most) * abs(now) if isinstance(most, str) else most) + 1e-9)
+    )

@@ -1,0 +1,93 @@
+"""Which plan a follow-up follows, and whether it keeps the goal."""
+
+from functools import cache
+
+import pytest
+
+from models import fit
+from models.outcomes.follow_up import Issued, follow_up
+from models.query import Query
+from tests.models.outcomes import world
+
+# Approved where 0.1 income + 0.4 savings - 0.5 late reaches 11. This person is 1.5 short.
+PERSON = {"income": 25.0, "savings": 20.0, "late": 2}
+
+
+@cache
+def model():
+    features = {
+        "income": {"actionable": True, "direction": "increase", "step": 1, "scale": 30, "max": 80},
+        "savings": {"actionable": True, "direction": "increase", "step": 0.5, "scale": 10, "max": 40, "pace": 0.5},
+        "late": {"type": "integer", "special": {"-7": "never late"}},
+    }
+    terms = {"income": 0.1, "savings": 0.4, "late": -0.5}
+    spec = world.spec(graph={"nodes": list(features)}, features=features, wait_weight=0.01)
+    return fit(world.table(200), {**spec, "classifier": {"kind": "scorecard", "intercept": -11, "terms": terms}})
+
+
+def visit(plans, now, months=0, **options):
+    query = Query(applicant={**PERSON, **now}, max_actions=1, **options)
+    return follow_up(Issued(model(), None, PERSON, plans, months), model(), query)[0]
+
+
+def targets(plan):
+    return {action.feature: action.after for action in plan.actions}
+
+
+def test_someone_half_way_keeps_their_target_and_day_though_another_plan_is_now_cheaper():
+    plan = model().evaluate(PERSON, {"savings": 25}, months=10)
+
+    result = visit([plan], {"savings": 22.3}, months=4, alternatives=2)
+
+    assert targets(model().recourse({**PERSON, "savings": 22.3}, max_actions=1).plans[0]) != {"savings": 25}
+    assert (result.goal, targets(result.plans[0]), result.plans[0].months) == ("kept", {"savings": 25}, 6)
+    assert [list(targets(other)) for other in result.plans[1:]] == [["income"]]
+    assert (result.failed_forecasts, result.proved) == ([], False)
+    assert not any("outside its limits" in warning for warning in result.plans[0].warnings)
+
+
+def test_someone_behind_the_pace_keeps_their_target_and_gets_a_later_day():
+    result = visit([model().evaluate(PERSON, {"savings": 25}, months=10)], {"savings": 21}, months=8)
+
+    assert (result.goal, targets(result.plans[0]), result.plans[0].months) == ("kept", {"savings": 25}, 8)
+
+
+def test_a_goal_is_not_kept_against_the_applicants_own_limit():
+    plan = model().evaluate(PERSON, {"savings": 25}, months=10)
+
+    result = visit([plan], {"savings": 22}, constraints={"savings": {"max": 22}})
+
+    assert (result.goal, list(targets(result.plans[0]))) == ("replaced", ["income"])
+
+
+def test_a_setback_is_named_and_more_of_the_same_step_comes_before_a_cheaper_new_one():
+    plan = model().evaluate(PERSON, {"income": 41})
+
+    result = visit([plan], {"income": 41, "late": 3})
+
+    assert list(targets(model().recourse({**PERSON, "income": 41, "late": 3}, max_actions=1).plans[0])) == ["savings"]
+    assert (result.completed, result.goal, list(targets(result.plans[0]))) == (True, "adjusted", ["income"])
+    assert [(entry.feature, entry.expected, entry.now) for entry in result.failed_forecasts] == [("late", 2, 3)]
+
+
+@pytest.mark.parametrize(("now", "followed"), [({"income": 38, "savings": 21}, 0), ({"income": 41}, 1)])
+def test_the_first_plan_is_followed_unless_only_another_is_finished(now, followed):
+    plans = [model().evaluate(PERSON, actions) for actions in ({"savings": 25}, {"income": 41})]
+
+    assert visit(plans, now).followed_plan == followed
+
+
+def test_an_effect_that_fell_short_is_named_against_the_forecast_for_what_was_really_done():
+    before = world.person()
+    (plan,) = world.model().recourse(before).plans
+    half = (26 + plan.actions[0].after) / 2
+    issued = Issued(world.model(), None, before, [plan], 3)
+
+    as_forecast, short = (
+        follow_up(issued, world.model(), Query(applicant=world.person(half, noise)))[0] for noise in (0.3, -3)
+    )
+
+    assert (as_forecast.goal, as_forecast.failed_forecasts) == ("kept", [])
+    (failed,) = short.failed_forecasts
+    assert (short.goal, failed.feature, failed.expected) == ("adjusted", "savings", pytest.approx(half / 2, abs=0.3))
+    assert failed.sentence.startswith("We expected your savings to be")
