@@ -58,6 +58,8 @@ class Robustness(_Result):
     """The largest share by which every change may fall short, with the expected score still passing."""
     retraining: float | None = None
     """The chance that the classifier, trained again on as many fresh rows, approves; null if it cannot be estimated."""
+    retraining_counted: bool = False
+    """Whether the plan's `success_probability` includes that already, as it does under `retrained_every`."""
     confounding: float | None = None
     """The correlation that a hidden cause must put between a feature's noise and its cause's to make the expected
     score fail; null where the plan leans on no learned effect."""
@@ -102,7 +104,7 @@ class Plan(Worded):
     lcb: float
     """`expected_h - gamma * std_h`."""
     success_probability: float
-    """The chance that h reaches the threshold and every rule is kept."""
+    """The chance that h reaches the threshold and every rule is kept, under whichever model decides by then."""
     effects: list[Effect]
     warnings: list[Text] = []
     months: int | None = None

@@ -7,6 +7,7 @@ import numpy as np
 
 from models.arrays import Array
 from models.assess.caveats import unseen_warnings
+from models.assess.chance import chance_of
 from models.assess.ignored import unchecked_limits, unused_constraints
 from models.assess.robustness.conditions import conditions_of
 from models.history.dynamics import Earlier
@@ -49,7 +50,7 @@ class Case:
         return Problem(
             Simulator(model, self.applicant, drift, query.method, query.seed, deadline, self.earlier),
             space,
-            Constraints(self.goal, self.limits, conditions_of(model, query)),
+            Constraints(self.goal, self.limits, conditions_of(model, query), chance_of(model, query.method)),
             Settings(query.alternatives, query.optimizer, query.bins, query.samples),
         )
 

@@ -15,6 +15,7 @@ from models.dataset.panel import Panel
 from models.diagnostics.diagnose import diagnose
 from models.errors import FitError
 from models.fitting.history import describe_history, fit_history, history_warnings
+from models.fitting.label_model import fit_label_model
 from models.fitting.stand_ins import fit_stand_ins
 from models.importers.build import build_classifier
 from models.importers.objects import ClassifierSource
@@ -51,6 +52,7 @@ def fit_model(
     model = RecourseModel(blueprint, classifier, mechanisms, rows[kept], None if labels is None else labels[kept])
     model.warnings = [*dataset.warnings, *classifier_report.get("warnings", [])]
     report(0.85, "stand-ins")
+    model.label_model = fit_label_model(dataset, model)
     model.stand_ins, no_retraining = fit_stand_ins(dataset, model)
     model.warnings += [unavailable(no_retraining)] if no_retraining else []
     model.summary = {

@@ -28,6 +28,7 @@ from models.spec import METHODS, Family, Method, Noise
 
 if TYPE_CHECKING:
     from models.history.stored import History
+    from models.stand_ins.label_model import LabelModel
     from models.stand_ins.stored import StandIns
 
 _FORCED_NOISES: tuple[Noise | None, ...] = (None, "kept", "redrawn")
@@ -44,6 +45,7 @@ class RecourseModel:
     summary: dict[str, Any] = field(default_factory=dict)
     diagnostics: dict[str, Any] = field(default_factory=dict)
     stand_ins: "StandIns | None" = None  # for the lender's next model
+    label_model: "LabelModel | None" = None  # for a plan's `repayment`
     history: "History | None" = None
 
     @property
@@ -135,6 +137,7 @@ class RecourseModel:
                 "summary": self.summary,
                 "diagnostics": self.diagnostics,
                 "stand_ins": self.stand_ins and self.stand_ins.state(),
+                "label_model": self.label_model and self.label_model.state(),
                 "history": self.history and self.history.state(),
             }
         )
@@ -157,6 +160,10 @@ class RecourseModel:
             from models.history.stored import History  # it loads Numba
 
             state["history"] = History.from_state(state["history"])
+        if state.get("label_model") is not None:
+            from models.stand_ins.label_model import LabelModel  # it loads Numba
+
+            state["label_model"] = LabelModel.from_state(state["label_model"])
         model = cls(
             blueprint,
             load_classifier(state.pop("classifier"), blueprint.schema, blueprint.spec.classifier),

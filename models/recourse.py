@@ -11,7 +11,7 @@ from models.assess.breaches import breaches, present_breaches
 from models.assess.plan import actions_of, plan_of
 from models.assess.providing import Gain, worth_providing
 from models.assess.reasons import reasons
-from models.assess.review import plan_causes, reason_causes
+from models.assess.review import review_plans
 from models.case import Case, read_case
 from models.decision import decide
 from models.messages import Message
@@ -42,12 +42,13 @@ def _answer(model: RecourseModel, query: Query, deadline_seconds: float) -> Answ
     deadline, query = time.monotonic() + deadline_seconds, with_defaults(model.blueprint, query)
     case = read_case(model, query)
     answer = decide(case)
+    if answer.status == "undecided":
+        return answer
     if _approves(answer):
         answer.warnings += present_breaches(case.limits)
         return answer
     if answer.h < answer.threshold:
         answer.reasons = reasons(model, case.applicant, case.unseen)
-        answer.review += reason_causes(model, answer.reasons)
     try:
         return _search(case, case.problem(deadline), answer)
     except DeadlineError:
@@ -62,7 +63,7 @@ def is_approved(model: RecourseModel, query: Query) -> bool:
 
 
 def _approves(decision: Answer) -> bool:
-    return decision.h >= decision.threshold and not decision.broken_rules
+    return decision.status != "undecided" and decision.h >= decision.threshold and not decision.broken_rules
 
 
 def evaluate(model: RecourseModel, evaluation: Evaluation) -> Plan:
@@ -92,7 +93,7 @@ def _search(case: Case, problem: Problem, decision: Answer) -> Answer:
     model = case.model
     outcomes, proved, strongest = solve(problem)
     plans, is_found = [plan_of(problem, outcome) for outcome in outcomes], outcomes[0].passes
-    causes = (cause for plan in plans for cause in plan_causes(model, decision.method, plan))
+    causes = review_plans(model, plans)
     answer = decision.model_copy(update={"proved": proved, "review": list(dict.fromkeys([*decision.review, *causes]))})
     if is_found:
         answer.status, answer.plans, answer.warnings = "found", plans, [*decision.warnings, *plans[0].warnings]

@@ -21,7 +21,6 @@ from models.schema.graph import CausalGraph
 from models.search import piecewise, smooth
 from models.search.actions import waiting
 from models.spec import ModelSpec
-from models.stand_ins import grower
 
 
 def warm_up() -> None:
@@ -62,7 +61,6 @@ def _one_process_at_a_time() -> Iterator[None]:
 
 def main() -> None:
     warm_up()
-    grower.warm_up()  # which only a fit needs
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from models.arrays import Array
 from models.assess.coverage import coverage_warnings
 from models.assess.dated import chance_without_plan, horizon_warnings, precedent_of
 from models.assess.overshoot import works_until
+from models.assess.repayment import repayment_of
 from models.assess.robustness.report import robustness_of
 from models.assess.statements import action_message, ageing_message, effect_message, wait_message
 from models.messages import Message
@@ -39,6 +40,7 @@ def plan_of(problem: Problem, outcome: Outcome) -> Plan:
         chance_without_plan=chance_without_plan(problem, outcome),
         precedent=precedent_of(problem, outcome),
         robustness=robustness_of(problem, outcome),
+        repayment=repayment_of(problem.simulator, outcome),
     )
 
 

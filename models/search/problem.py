@@ -72,8 +72,7 @@ class Problem:
 
     def margins_of(self, batch: Batch) -> Array:
         """`[B, C]` from samples that are already drawn."""
-        further = [condition.margin(self.simulator, self.space, batch) for condition in self.constraints.conditions]
-        return np.column_stack([batch.margins, *further]) if further else batch.margins
+        return self.constraints.margins(self.simulator, self.space, batch)
 
     def margin(self, sampler: Sampler, values: Array, acted: Array, months: Array | int = 0) -> Array:
         """`[B]`: at least 0 where the action meets every constraint."""

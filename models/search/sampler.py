@@ -80,10 +80,6 @@ class Criteria:
         return np.array([limit.rule is not None for limit in self.limits], bool)
 
     @cached_property
-    def columns(self, values: Tensor, acted: Array, months: int = 0) -> Columns:
-        """The features after `months`, in NumPy or (with gradients) in torch."""
-        return self.days.after([months])[0](*self._intervention(values, acted, months, None))
-
     def scorer(self) -> Scorer:
         return self.classifier.bind(self.applicant, self.moving)
 
@@ -166,6 +162,10 @@ class Sampler:
         scores = np.array(np.broadcast_arrays(np.empty((len(values), 1)), *parts)[1:], float, order="C")
         margins = margins_of(scores[0], scores[1:], criteria.is_rule, *criteria.goal.numbers)
         return Batch(self, values, acted, months, scores[0], scores[1:], margins, lambda: columns)
+
+    def columns(self, values: Tensor, acted: Array, months: int = 0) -> Columns:
+        """The features after `months`, in NumPy or (with gradients) in torch."""
+        return self.days.after([months])[0](*self._intervention(values, acted, months, None))
 
     def score(self, columns: Columns) -> Tensor:
         h = self.criteria.scorer(columns)

@@ -1,6 +1,5 @@
 """Compares plans with taking no step, since in a history many pass by waiting alone."""
 
-
 from models.search.actions import waiting
 from models.search.outcome import Outcome, judge
 from models.search.problem import Problem
