@@ -46,6 +46,7 @@ def drafted(world: World, people: People, knowledge: str, seed: list[int]) -> di
         "tiers": {"tiers": tiers_of(world), "two tiers": tiers_of(world, 2)}.get(knowledge, []),
         "features": {name: {"actionable": True} for name in world.actionable},
         "label": {"column": LABEL, "favourable": 1},
+        "retrained_every": None,  # the truth that plans are checked against keeps its classifier
     }
     # Shuffled, since the worlds list causes first and a draft breaks ties by the order of the columns.
     order = np.random.default_rng(seed).permutation(len(world.names))

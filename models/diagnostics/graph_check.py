@@ -1,11 +1,14 @@
 """Checks the graph against the data: two features with no edge must be independent given the parents of both.
 
+The spec's `associations` count as edges here, since they explain a dependence too.
+
 Shapes: `n` rows, `d` features, `k` terms.
 """
 
 from itertools import combinations
 from typing import Any
 
+import networkx as nx
 import numpy as np
 
 from models.arrays import Array
@@ -26,7 +29,7 @@ _FEW_VALUES = 10
 
 def check_graph(blueprint: Blueprint, rows: Array) -> tuple[list[dict[str, Any]], dict[str, Any]]:
     """The missing edges, strongest first, and what was tested. `rows` is `[n, d]`."""
-    schema, parents = blueprint.schema, blueprint.graph.parents
+    schema, parents = blueprint.schema, _parents(blueprint)
     if len(rows) > _MOST_ROWS:
         rows = rows[np.random.default_rng(blueprint.spec.seed).choice(len(rows), _MOST_ROWS, replace=False)]
     # A code is no amount, and one that stands in many columns of a row would make them all look related.
@@ -35,8 +38,8 @@ def check_graph(blueprint: Blueprint, rows: Array) -> tuple[list[dict[str, Any]]
     )
     # A formula has no noise of its own; what depends on it shows as depending on its inputs.
     nodes = [node for node, feature in enumerate(schema) if not feature.spec.formula]
-    noise = {node: own for node in nodes if (own := _noise_terms(blueprint, rows, node)) is not None}
-    pairs = [(a, b) for a, b in combinations(noise, 2) if a not in parents[b]]
+    noise = {node: own for node in nodes if (own := _noise_terms(blueprint, rows, node, parents[node])) is not None}
+    pairs = [(a, b) for a, b in combinations(noise, 2) if a not in parents[b] and b not in parents[a]]
     tested = []
     for a, b in _likeliest(pairs, noise):
         given = sorted({*parents[a], *parents[b]})
@@ -59,14 +62,26 @@ def check_graph(blueprint: Blueprint, rows: Array) -> tuple[list[dict[str, Any]]
                 }
             )
     missing.sort(key=lambda edge: -edge["effect_size"])
-    every_pair = sum(a not in parents[b] for a, b in combinations(nodes, 2))
+    every_pair = sum(a not in parents[b] and b not in parents[a] for a, b in combinations(nodes, 2))
     scope = {"pairs": every_pair, "pairs_tested": len(tested), "rows": len(rows)}
     return missing, {**scope, "correction": "holm", "level": LEVEL, "least_effect_size": LEAST_EFFECT}
 
 
-def _noise_terms(blueprint: Blueprint, rows: Array, node: int) -> Array | None:
-    """`[n, k]` terms of what the parents of `node` leave unexplained; NaN where one of them is unknown."""
-    feature, parents = blueprint.schema[node], list(blueprint.graph.parents[node])
+def _parents(blueprint: Blueprint) -> list[list[int]]:
+    """By node, with its associations. One that would close a cycle is turned round."""
+    schema, graph = blueprint.schema, blueprint.spec.graph
+    dag = nx.DiGraph(blueprint.graph.edges)
+    dag.add_nodes_from(range(len(schema)))
+    for pair in graph.associations if graph else ():
+        a, b = map(schema.find, pair)
+        if a is not None and b is not None and a != b:
+            dag.add_edge(*((b, a) if nx.has_path(dag, b, a) else (a, b)))
+    return [sorted(dag.predecessors(node)) for node in range(len(schema))]
+
+
+def _noise_terms(blueprint: Blueprint, rows: Array, node: int, parents: list[int]) -> Array | None:
+    """`[n, k]` terms of what the `parents` of `node` leave unexplained; NaN where one of them is unknown."""
+    feature = blueprint.schema[node]
     known = ~np.isnan(rows[:, [node, *parents]]).any(axis=1)
     if known.sum() < MIN_ROWS:
         return None

@@ -15,6 +15,7 @@ def draft_spec(
     spec: Mapping[str, Any] | str | PathLike[str] | None = None,
     classifier: Any = None,
     *,
+    history: Any = None,
     progress: Callable[[float, str], None] | None = None,
 ) -> dict[str, Any]:
     """Proposes a whole spec, for the lender to confirm.
@@ -25,6 +26,7 @@ def draft_spec(
             it may hold `tiers`, lists of features in which a later one never causes an earlier one, and `leave_out`,
             the columns that are not features.
         classifier: the lender's model, as a path, a file's bytes or the fitted object.
+        history: the customers' rows over time, in any form that `table` takes, where that is not the history itself.
         progress: told the share of the work that is done, and its stage.
 
     Returns:
@@ -45,4 +47,5 @@ def draft_spec(
     document = {} if spec is None else spec_document(spec)
     read = table_of(table, table_options(document))
     given = check_partial(document, read)
-    return assemble(read, given, describe(classifier), progress or (lambda share, stage: None))
+    over_time = None if history is None else table_of(history, table_options(document))
+    return assemble(read, given, describe(classifier), progress or (lambda share, stage: None), over_time)

@@ -8,7 +8,7 @@ import numpy as np
 
 from models.arrays import Array
 from models.draft.partial import Given
-from models.draft.roles import Proposal, Usage
+from models.draft.proposal import Proposal, Usage
 from models.errors import InputError, listing, suggest
 from models.files.table import Table
 from models.importers.objects import classifier_file

@@ -25,6 +25,8 @@ from models.spec.document import Value
 # Whole numbers with no more distinct values than this may be codes of categories.
 FEW_VALUES = 12
 _MOST_STRAY_WORDS = 10
+_MOST_NEIGHBOURS = 30
+_LEAST_SERIAL, _LONG_SERIAL = 10**6, 10**9
 _DATE = re.compile(
     r"\d{4}[-/.]\d{1,2}([-/.]\d{1,2})?([ T].*)?|\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}( .*)?"
     r"|(\d{1,2}[- ]?)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-, ]*(\d{1,2}, )?\d{2,4}",
@@ -61,6 +63,13 @@ class Profile:
     def bands(self) -> list[Value]:
         """Those of its categories that have an order, from low to high."""
         return ordered(self.levels) if len(self.levels) <= MAX_LEVELS else []
+
+    @cached_property
+    def decimals(self) -> int | None:
+        """How many decimals nearly all its values were rounded to; None if they were not."""
+        values = self.distinct
+        fits = (np.abs(values.round(places) - values) <= 1.2e-7 * np.abs(values) for places in range(7))
+        return next((places for places, exact in enumerate(fits) if exact.mean() >= 0.98), None)
 
     @property
     def classes(self) -> list[Value]:
@@ -100,7 +109,8 @@ def stray_words(table: Table, names: Sequence[str]) -> list[str]:
 
 def read_profile(table: Table, name: str, missing: Sequence[Value], stated: dict, special: Sequence[float]) -> Profile:
     """`stated` is what the partial spec says of the feature, and `special` the codes that it declares."""
-    kind = stated.get("type") or ("categorical" if stated.get("levels") or "allowed" in stated else None)
+    has_levels = stated.get("levels") or (stated.get("allowed") and not stated.get("choice"))
+    kind = stated.get("type") or ("categorical" if has_levels else None)
     if kind in ("ordinal", "categorical") or (kind is None and not table.is_numeric(name, missing)):
         levels, index = table.categories(name, missing, stated.get("levels") or ())
         return Profile(name, np.where(index < 0, np.nan, index), levels)
@@ -118,11 +128,10 @@ def why_no_feature(column: Profile) -> str | None:
         return f"only {rows} rows have a value" if rows else "it is empty"
     if count == 1 and not column.codes:
         return "it has the same value in every row"
-    if _is_date(column):
+    if is_date(column):
         return "it holds dates. Send an age or a duration in its place"
     named_id = says(lexicon.IDENTIFIER, column.words) and column.is_whole
-    counts_rows = not column.levels and column.is_whole and count == rows == np.ptp(column.distinct) + 1
-    if counts_rows or (named_id and count > FEW_VALUES) or (column.levels and count > 0.9 * rows):
+    if _is_serial(column) or (named_id and count > FEW_VALUES) or (column.levels and count > 0.9 * rows):
         return "it looks like an id"
     if says(lexicon.PERSONAL, column.words) and count > FEW_VALUES:
         return "it looks like a name, an address or another personal detail"
@@ -133,12 +142,34 @@ def why_no_feature(column: Profile) -> str | None:
     return None
 
 
-def _is_date(column: Profile) -> bool:
+def _is_serial(column: Profile) -> bool:
+    """Whether whole numbers were handed out, not measured."""
+    if column.levels or not column.is_whole or column.distinct[0] < 0:
+        return False
+    count, rows = len(column.distinct), len(column.known)
+    gaps = np.diff(column.distinct).astype(np.int64)
+    # Amounts that lay so close together would coincide about half as often as they are neighbours.
+    if count == rows and (gaps == np.gcd.reduce(gaps)).sum() >= min(_MOST_NEIGHBOURS, rows - 1):
+        return True
+    if count < rows / 2 or column.distinct[0] < _LEAST_SERIAL or np.mean(column.distinct % 10 == 0) > 0.5:
+        return False
+    # Amounts thin out towards their largest. Serial numbers fill their range, or have one length after a prefix.
+    low, middle, high = np.quantile(column.distinct, [0, 0.5, 1])
+    quarters = np.histogram(column.distinct, 4)[0] / count
+    is_even = quarters[[0, -1]].min() > 0.17 and quarters.max() < 0.35
+    is_sorted = count == rows and bool((np.diff(column.known) > 0).all()) and middle - low > (high - low) / 4
+    one_length = len(f"{low:.0f}") == len(f"{high:.0f}")
+    return bool(one_length and (is_even or is_sorted or low >= _LONG_SERIAL or high < 1.1 * low))
+
+
+def is_date(column: Profile) -> bool:
     if column.levels:
         sample = column.levels[:200]
         return sum(bool(_DATE.fullmatch(str(level))) for level in sample) >= 0.9 * len(sample)
     low, high = column.distinct[[0, -1]]
     if column.is_whole and low >= 19000101 and high <= 21001231:
         return bool(((column.distinct % 100 <= 31) & (column.distinct // 100 % 100 <= 12)).all())
+    if column.is_whole and low >= 190001 and high <= 210012 and high - low < 5000:
+        return bool(np.isin(column.distinct % 100, range(1, 13)).all())
     # Years, spreadsheets' day numbers and Unix times are all large.
     return says(lexicon.DATE, column.words) and low >= 1900 and not says("to date", column.words)

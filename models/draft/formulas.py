@@ -1,21 +1,23 @@
-"""Finds columns that are exact functions of others: sums, products, ratios of sums, logarithms and powers.
+"""Finds columns that are exact functions of others: annuities, sums, products, ratios of sums, logarithms and powers.
 
 A column t is such a function if t, t * m or t / m is a short linear combination of other columns, for some column m.
-Candidates are screened on a few hundred rows, all at once, and each is then checked as a fit would check it.
+Candidates are screened on a few hundred rows, all at once, and each must then hold to its column's own precision.
 
 Shapes: `n` rows, `d` numeric columns.
 """
 
+import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from keyword import iskeyword
 
 import numpy as np
 
 from models.arrays import Array
+from models.draft.annuity import annuities, payment_text
 from models.draft.columns import FEW_VALUES, Profile
 from models.draft.names import says
-from models.draft.roles import recognise
+from models.draft.proposal import recognise
 from models.schema.derived import disagrees
 from models.schema.formula import Formula
 
@@ -24,6 +26,7 @@ _SPARE_ROWS = 200  # screened rows, beyond one for each column
 _PROBES = 16  # random directions in which the residual of a projection is measured
 _UNEXPLAINED = 2e-3  # the share of a sum of squares that rounding may leave
 _MULTIPLIERS = 3  # tried for each column
+_SINGLE_PRECISION = 1e-6
 _MISSES = 0.005  # half of what a fit allows
 _DERIVED = r"ratio|total|sum|net|per|to|percent|share|rate|dti|ltv|pti|utili[sz]ation|log|sqrt|squared"
 _TRANSFORMS = {"log({})": np.log, "log(1 + {})": np.log1p, "sqrt({})": np.sqrt, "{} ** 2": np.square}
@@ -33,6 +36,15 @@ _TRANSFORMS = {"log({})": np.log, "log(1 + {})": np.log1p, "sqrt({})": np.sqrt, 
 class Found:
     name: str
     formula: Formula
+    keys: dict[str, str] = field(default_factory=dict)  # the concepts that it shows columns to be
+
+    @property
+    def constants(self) -> int:
+        return len(set(re.findall(r"(?<![\w.])\d[\d.]*", re.sub("`.*?`", "", self.formula.text))))
+
+    @property
+    def is_sum(self) -> bool:
+        return not re.search(r"[*/(]", re.sub("`.*?`", "", self.formula.text))
 
 
 def find_formulas(columns: Sequence[Profile], seed: int) -> list[Found]:
@@ -43,8 +55,20 @@ def find_formulas(columns: Sequence[Profile], seed: int) -> list[Found]:
         return []
     names, values = [_quoted(column.name) for column in numeric], {column.name: column.values for column in numeric}
     found: dict[int, Formula] = {}
+    keys: dict[int, dict[str, str]] = {}
     with np.errstate(all="ignore"):
-        for target, text in (*_transforms(x, names), *_combinations(x, names, seed)):
+        for loan in annuities(x, names):
+            if loan.payment not in found and _holds(Formula(loan.text), numeric[loan.payment], values):
+                found[loan.payment] = Formula(loan.text)
+                parts = {loan.payment: "instalment", loan.amount: "amount", loan.term: "term", loan.rate: "pricing"}
+                keys[loan.payment] = {numeric[part].name: key for part, key in parts.items() if part is not None}
+        terms = [] if found else _unlisted_payments(numeric)
+        sample = {column.name: own for column, own in zip(numeric, x.T, strict=True)}
+        extra = {f"({text})": own for text in terms if np.isfinite(own := Formula(text).evaluate(sample)).all()}
+        wider = _combinations(np.column_stack([x, *extra.values()]), [*names, *extra], seed) if extra else ()
+        for target, text in (*_transforms(x, names), *_combinations(x, names, seed), *wider):
+            if target >= len(numeric):
+                continue
             column = numeric[target]
             if target not in found and len(column.distinct) > FEW_VALUES and _holds(Formula(text), column, values):
                 found[target] = Formula(text)
@@ -52,9 +76,23 @@ def find_formulas(columns: Sequence[Profile], seed: int) -> list[Found]:
     def awkwardness(target: int) -> tuple[bool | int, ...]:
         column, text = numeric[target], found[target].text
         is_basic = recognise(column) is not None
-        return not says(_DERIVED, column.words), is_basic, "-" in text, column.is_whole and "/" in text, -target
+        is_plain = not says(_DERIVED, column.words)
+        return target not in keys, is_plain, is_basic, "-" in text, column.is_whole and "/" in text, -target
 
-    return [Found(numeric[target].name, found[target]) for target in sorted(found, key=awkwardness)]
+    ranked = sorted(found, key=awkwardness)
+    return [Found(numeric[target].name, found[target], keys.get(target, {})) for target in ranked]
+
+
+def _unlisted_payments(columns: Sequence[Profile]) -> list[str]:
+    """A ratio of debt to income often counts the new loan's payment, though the table has no column for that."""
+    named = {concept.key: column for column in reversed(columns) if (concept := recognise(column))}
+    if not {"amount", "term"} <= named.keys():
+        return []
+    amount, term = _quoted(named["amount"].name), _quoted(named["term"].name)
+    if "pricing" not in named:
+        return [f"{amount} / {term}"]
+    rate = f"{_quoted(named['pricing'].name)} / {1200 if named['pricing'].distinct[-1] > 1 else 12}"
+    return [f"{amount} / {term}", payment_text(amount, term, 12 if says("years", named["term"].words) else 1, rate)]
 
 
 def _complete_sample(columns: list[Profile], rng: np.random.Generator) -> tuple[list[Profile], Array]:
@@ -110,7 +148,7 @@ def _combinations(x: Array, names: list[str], seed: int) -> Iterator[tuple[int, 
             y = weighted[:, target] * (1 if m is None else multipliers[:, m])
             usable = y != 0 if m is not None else np.ones(n, bool)
             for terms, slopes in _sparse_fits(design[usable], y[usable], target):
-                for digits in (2, 4):
+                for digits in (2, 3, 4, 6):
                     total = _sum([*names, ""], terms, slopes / np.r_[size, 1][terms], digits)
                     if m is None:
                         yield target, total
@@ -163,9 +201,16 @@ def _holds(formula: Formula, column: Profile, values: dict[str, Array]) -> bool:
     computed = formula.evaluate({name: values[name] for name in formula.names})
     # Rows of zeros would agree with almost any formula.
     telling = ~np.isnan(column.values) & ((column.values != 0) | (np.nan_to_num(computed) != 0))
-    wrong = disagrees(column.values, computed)[telling]
+    wrong = (disagrees(column.values, computed) | _beyond_rounding(column, computed))[telling]
     # Where the column has a value and the formula none, the column is not merely computed from those inputs.
     return bool(wrong.mean() <= _MISSES and np.isnan(computed[telling]).mean() <= 10 * _MISSES)
+
+
+def _beyond_rounding(column: Profile, computed: Array) -> Array:
+    """`[n]`: where rounding to the column's decimals, to the nearest, always up or always down, is no excuse."""
+    unit = 0.0 if column.decimals is None else 10.0**-column.decimals
+    error, slack = column.values - computed, _SINGLE_PRECISION * np.abs(computed) + 1e-12
+    return min((np.abs(error - shift * unit) > unit / 2 + slack for shift in (0, 0.5, -0.5)), key=np.sum)
 
 
 def _quoted(name: str) -> str:

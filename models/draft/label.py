@@ -9,15 +9,14 @@ from models.arrays import Array
 from models.draft import lexicon
 from models.draft.columns import Profile
 from models.draft.names import says, words
-from models.draft.roles import association, recognise
+from models.draft.proposal import association, recognise
 from models.schema.features import text_key
 from models.spec.document import Value
 
 _MOST_CLASSES = 10
 _SAME_AS_LABEL = 0.97  # a rank correlation
 _YES, _NO = {"1", "true", "yes", "y", "ja", "si", "oui"}, {"0", "false", "no", "n", "nein", "non"}
-# These make a column part of the applicant's record, not the outcome of this loan.
-_EARLIER = r"previous\w*|prior|past|history|on file|ever|number|count|last|times"
+_EARLIER = rf"{lexicon.EARLIER}|past|number|count|last|times"
 
 
 def find_label(columns: Sequence[Profile], by_position: bool) -> tuple[Profile, str] | None:
@@ -66,6 +65,11 @@ def gives_away(column: Profile, good: Array) -> bool:
     if len(column.distinct) > _MOST_CLASSES:
         return False
     return says(lexicon.DECISION, column.words) or abs(association(column, good)) > _SAME_AS_LABEL
+
+
+def is_decision(label: Profile) -> bool:
+    """Whether the label is what the lender decided, and not how the loan went."""
+    return any(says(lexicon.DECISION, words(str(text))) for text in (label.name, *label.levels))
 
 
 def outcomes(column: Profile, label: dict[str, Any]) -> Array:

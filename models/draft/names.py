@@ -22,6 +22,7 @@ _ABBREVIATIONS = {
     "int": "interest",
     "mo": "months",
     "mos": "months",
+    "mth": "months",
     "mths": "months",
     "num": "number of",
     "pct": "percent",

@@ -6,7 +6,7 @@ from typing import Any
 
 from models.draft.columns import Profile
 from models.draft.graph import Edge
-from models.draft.roles import Proposal
+from models.draft.proposal import Proposal
 from models.errors import listing
 
 PROPOSAL = (
@@ -25,7 +25,7 @@ def on_columns(left_out: Mapping[str, str], features: Sequence[Proposal]) -> lis
     notes = [f"Left out, as {why}: {listing(names, _SHOWN)}." for why, names in by_reason.items()]
     for feature in features:
         guessed, name = feature.guessed, feature.name
-        if "special" in guessed:
+        if feature.guess("special"):
             notes.append(
                 f"'{name}' seems to hold codes, which stand apart from its amounts: {listing(guessed['special'])}. "
                 "Say what each means in `special`."
@@ -33,8 +33,14 @@ def on_columns(left_out: Mapping[str, str], features: Sequence[Proposal]) -> lis
         if "formula" in guessed:
             notes.append(f"'{name}' equals {guessed['formula']} in the data, so it follows that formula.")
     guessed_types = [(f, f.column) for f in features if f.column and "type" not in f.stated]
-    if bands := [f.name for f, _ in guessed_types if f.guessed.get("type") == "ordinal"]:
+    ordinals = [(f.name, f.column) for f in features if f.column and f.guess("levels")]
+    if bands := [name for name, column in ordinals if column.bands]:
         notes.append(f"Ordered from low to high by the wording of their `levels`: {listing(bands, _SHOWN)}.")
+    if worded := [name for name, column in ordinals if len(column.bands) < len(column.levels)]:
+        notes.append(
+            "Check the order of their `levels`, since those that give no size are placed by their outcomes, where "
+            f"there is a label: {listing(worded, _SHOWN)}."
+        )
     if coded := [f.name for f, column in guessed_types if not column.levels and f.spec.get("type") == "categorical"]:
         notes.append(f"Taken for categories that are coded as numbers: {listing(coded, _SHOWN)}. `labels` names codes.")
     few = [
@@ -56,8 +62,12 @@ def on_columns(left_out: Mapping[str, str], features: Sequence[Proposal]) -> lis
 
 
 def on_roles(features: Sequence[Proposal], placeholders: Sequence[Proposal]) -> list[str]:
-    protected = [feature.name for feature in features if feature.guessed.get("protected")]
-    found = f"Protected, by their names: {listing(protected, _SHOWN)}" if protected else "No name was taken for a trait"
+    protected = [feature.name for feature in features if feature.guess("protected")]
+    found = (
+        f"Protected, by their names or values: {listing(protected, _SHOWN)}"
+        if protected
+        else "No name was taken for a trait"
+    )
     notes = [f"{found}. Mark every trait that the law protects."]
     if placeholders:
         notes.insert(
@@ -77,7 +87,18 @@ def on_roles(features: Sequence[Proposal], placeholders: Sequence[Proposal]) -> 
             f"In a numbered series the lowest number is taken for the latest month, so these are past and fixed: "
             f"{listing(earlier, _SHOWN)}."
         )
-    if ageing := [feature.name for feature in features if "per_month" in feature.guessed]:
+    if choices := [feature.name for feature in features if feature.guess("choice")]:
+        notes.append(
+            f"Taken for terms of the loan, which change at once and make offers for today: {listing(choices, _SHOWN)}."
+        )
+    if paced := [feature.name for feature in features if feature.guess("pace")]:
+        notes.append(
+            f"Each `pace` is a guess from the usual income and sizes in the table: {listing(paced, _SHOWN)}. Set your "
+            "own, or send a history to learn them from."
+        )
+    if windows := [f"{f.name} ({months})" for f in features if (months := f.guess("window_months"))]:
+        notes.append(f"Taken for counts over so many months, whose events expire: {', '.join(windows[:_SHOWN])}.")
+    if ageing := [feature.name for feature in features if feature.guess("per_month")]:
         notes.append(
             f"Taken to grow by themselves as months pass, so that waiting can help: {listing(ageing, _SHOWN)}."
         )
@@ -87,7 +108,7 @@ def on_roles(features: Sequence[Proposal], placeholders: Sequence[Proposal]) -> 
 
 
 def _has_role(feature: Proposal) -> bool:
-    return any(field in feature.spec for field in ("actionable", "protected", "formula"))
+    return any(field in feature.spec for field in ("actionable", "choice", "protected", "formula"))
 
 
 def _why(feature: Proposal) -> str:
@@ -102,11 +123,20 @@ def _why(feature: Proposal) -> str:
 
 
 def _what_a_plan_may_do(spec: Mapping[str, Any]) -> str:
-    verb = f"set it to {listing(spec['allowed'])}" if "allowed" in spec else _VERBS.get(spec.get("direction", ""))
+    spec = {name: value for name, value in spec.items() if value is not None}
+    verb = _VERBS.get(spec.get("direction", "")) or ("allowed" in spec and f"set it to {listing(spec['allowed'])}")
     limit = f", by at most {spec['max_change']}" if "max_change" in spec else ""
     cost = f", at {spec['weight']:g} times the usual cost" if "weight" in spec else ""
     step = f", in steps of {spec['step']}" if "step" in spec else ""
-    return f"A plan may {verb or 'change it'}{limit}{step}{cost}."
+    pace = ""
+    if "pace" in spec:
+        is_banded = spec.get("type") == "ordinal"
+        pace = (
+            f", by a level in {1 / spec['pace']:.2g} months"
+            if is_banded
+            else f", by up to {spec['pace']:,.10g} a month"
+        )
+    return f"A plan may {verb or 'change it'}{limit}{step}{pace}{cost}."
 
 
 def on_graph(edges: Sequence[Edge]) -> list[str]:
@@ -123,8 +153,10 @@ def on_graph(edges: Sequence[Edge]) -> list[str]:
         f"Under {_WEAK:.0%} of resamples of the rows support these edges": [
             edge for edge in kept if edge.support is not None and edge.support < _WEAK
         ],
-        "These pairs depend on each other, but the first is not known to move the second, so they have no edge and no "
-        "plan leans on them. Add any that is a real effect": [edge for edge in edges if not edge.kept],
+        "These pairs depend on each other, but the first is not known to move the second, so they are only "
+        "`associations`, and no plan leans on them. Make an edge of any that is a real effect": [
+            edge for edge in edges if not edge.kept and edge.direction != "given"
+        ],
     }
     notes = [f"{heading}: {_arrows(group)}." for heading, group in groups.items() if group]
     return notes if edges else ["No feature depends on another in the data, so the graph has no edge."]
@@ -136,14 +168,19 @@ def _arrows(edges: Sequence[Edge]) -> str:
 
 
 def columns(
-    names: Sequence[str], features: Sequence[Proposal], label: Profile | None, left_out: Mapping[str, str]
+    names: Sequence[str],
+    features: Sequence[Proposal],
+    label: Profile | None,
+    left_out: Mapping[str, str],
+    questions: Mapping[str, str],
 ) -> list[dict[str, Any]]:
     """What was made of each column. Nothing of a column that is left out is repeated, as it may identify people."""
     by_name = {feature.name: feature for feature in features}
     described: list[dict[str, Any]] = []
     for name in dict.fromkeys([*names, *by_name]):
         if feature := by_name.get(name):
-            described.append({"name": name, "use": "feature", "why": _why(feature), **_extent(feature)})
+            asked = {"question": questions[name]} if name in questions else {}
+            described.append({"name": name, "use": "feature", "why": _why(feature), **_extent(feature), **asked})
         elif label and name == label.name:
             described.append(
                 {"name": name, "use": "label", "why": "It is the label.", "values": label.classes[:_SHOWN]}
@@ -158,5 +195,9 @@ def _extent(feature: Proposal) -> dict[str, Any]:
     if column is None or not len(column.known):
         return {}
     if column.levels or column.suits("category"):
-        return {"values": column.classes[:_SHOWN], "distinct": len(column.distinct)}
+        rest = [level for level in column.classes if level not in column.bands]
+        return {
+            "values": (feature.guess("levels") or [*column.bands, *rest])[:_SHOWN],
+            "distinct": len(column.distinct),
+        }
     return {"range": column.distinct[[0, -1]].tolist(), "distinct": len(column.distinct)}

@@ -42,6 +42,8 @@ class Given:
     compared: set[str]  # those that a formula or a limit takes as numbers
     leave_out: set[str]
     label: str | None  # the column
+    associations: list[tuple[str, str]]  # pairs of features that must get no edge
+    confirmed: bool  # nothing is to be added to the graph
 
     @property
     def classifier(self) -> dict[str, Any]:
@@ -63,31 +65,43 @@ def check_partial(spec: Mapping[str, Any] | None, table: Table) -> Given:
 
     named_label = (document.get("label") or {}).get("column")
     label = column(named_label, "label.column") if named_label else None
-    features = {column(name, "features"): dict(entry) for name, entry in (document.get("features") or {}).items()}
+    features = {column(name, "features"): _stated(entry) for name, entry in (document.get("features") or {}).items()}
     pairs, nodes = (checked.graph.edges, checked.graph.nodes) if checked.graph else ([], [])
     edges = [(column(cause, "graph"), column(effect, "graph")) for cause, effect in pairs]
     for name, entry in features.items():
         where = f"features.{name}"
-        causes = [*(Formula(entry["formula"], where).names if entry.get("formula") else ()), *entry.get("signs", ())]
+        causes = [
+            *(Formula(entry["formula"], where).names if entry.get("formula") else ()),
+            *(entry.get("signs") or ()),
+        ]
         edges += [(column(cause, where), name) for cause in causes]
     edges = [edge for edge in dict.fromkeys(edges) if label not in edge]
+    related = [(column(a, "graph"), column(b, "graph")) for a, b in checked.graph.associations] if checked.graph else []
     tier: dict[str, int] = {}
     for position, names in enumerate(checked.tiers):
         for name in names:
             if tier.setdefault(column(name, "tiers"), position) != position:
                 faults.add(f"tiers: '{name}' is in two tiers. Keep it in one.")
     mentioned = [*features, *(name for edge in edges for name in edge), *(column(n, "graph") for n in nodes), *tier]
+    leave_out = {column(name, "leave_out") for name in checked.leave_out}
+    related = [(a, b) for a, b in dict.fromkeys(related) if a != b and not {a, b} & {label, *leave_out}]
+    mentioned += [name for pair in related for name in pair]
     formulas = [entry["formula"] for entry in features.values() if entry.get("formula")]
     compared = _columns_in([*formulas, *checked.limits], table)
     mentioned += [*compared, *_columns_in([rule.require for rule in checked.rules], table)]
     wanted = [name for name in dict.fromkeys(mentioned) if name != label]
-    leave_out = {column(name, "leave_out") for name in checked.leave_out}
     if both := [name for name in wanted if name in leave_out]:
         faults.add(f"leave_out: the spec also uses {listing(both)}. Remove each from one of the two places.")
     faults.check()
     _check_order(edges, tier)
     kept = {field: value for field, value in document.items() if field not in _DRAFT_ONLY}
-    return Given(kept, features, edges, tier, wanted, set(compared), leave_out, label)
+    confirmed = bool(checked.graph and checked.graph.confirmed)
+    return Given(kept, features, edges, tier, wanted, set(compared), leave_out, label, related, confirmed)
+
+
+def _stated(entry: Mapping[str, Any]) -> dict[str, Any]:
+    """A null clears a field, but a feature cannot do without a type, nor an ordinal without levels."""
+    return {name: value for name, value in entry.items() if value is not None or name not in ("type", "levels")}
 
 
 def table_options(spec: Mapping[str, Any]) -> TableOptions:

@@ -1,74 +1,33 @@
-"""Guesses each feature's type, role, limits and pace from its name and values."""
+"""Guesses each feature's type, wording and role from its name and values."""
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 import networkx as nx
 import numpy as np
-from scipy.stats import rankdata
 
 from models.arrays import Array
-from models.draft.columns import FEW_VALUES, Profile
-from models.draft.levels import means_nothing
-from models.draft.lexicon import CONCEPTS, Concept, Stage
+from models.draft.actions import guess_action
+from models.draft.columns import Profile
+from models.draft.levels import means_none, means_nothing
+from models.draft.lexicon import Concept, Stage
 from models.draft.names import period, readable, says
+from models.draft.proposal import Proposal, association, is_terse, recognise
+from models.draft.timing import guess_ageing, guess_window
 from models.errors import InputError
 from models.spec import MAX_LEVELS
+from models.spec.document import Value
 
 _EARLIER_PERIOD = Concept("earlier", "an earlier period of a series", Stage.HISTORY, "any", "")
-_PER_MONTH = {"years": 1 / 12, "months": 1.0, "days": 365.25 / 12}
 _FALLBACK_ACTIONS = 3
-_ACTION_FIELDS = ("actionable", "direction", "max_change", "weight", "allowed", "step", "min")
-_TERM_STEPS, _USUAL_SHARE = (12, 6, 3), 0.8
-
-# How a classifier, a formula or a limit takes a feature, where that is known.
-Usage: TypeAlias = Literal["number", "category"] | None
-
-
-@dataclass
-class Proposal:
-    """One feature: what the lender stated, which always wins, and what is guessed."""
-
-    name: str
-    column: Profile | None  # None for a formula without a column
-    stated: dict[str, Any]
-    usage: Usage = None
-    concept: Concept | None = None
-    lag: int = 0  # how many periods before the latest of its series
-    guessed: dict[str, Any] = field(default_factory=dict)
-
-    @property
-    def spec(self) -> dict[str, Any]:
-        return {**self.guessed, **self.stated}
-
-    @property
-    def stage(self) -> Stage:
-        if self.spec.get("protected"):
-            return Stage.TRAIT
-        return self.concept.stage if self.concept else Stage.UNRECOGNISED
-
-    def withdraw_action(self) -> None:
-        for name in _ACTION_FIELDS:
-            self.guessed.pop(name, None)
-
-
-def recognise(column: Profile) -> Concept | None:
-    for concept in CONCEPTS:
-        if (says(concept.pattern, column.words) or _is_terse(concept, column)) and column.suits(concept.shape):
-            return concept
-    return None
-
-
-def _is_terse(concept: Concept, column: Profile) -> bool:
-    return bool(concept.terse) and says(f"^(?:{concept.terse})$", column.words)
+_OF_NUMBERS = ("direction", "min", "max", "step", "max_change", "scale", "per_month", "pace", "window_months")
 
 
 def propose(features: Sequence[Proposal], good: Array | None) -> None:
     """Fills each feature's `guessed`. `good` `[n]` are the outcomes."""
     for feature in features:
-        feature.concept = recognise(feature.column) if feature.column else None
+        feature.concept = feature.concept or (recognise(feature.column) if feature.column else None)
     _mark_series(features)
     # A lender who names some actionable features has named them all.
     actions_stated = any(feature.stated.get("actionable") for feature in features)
@@ -76,12 +35,14 @@ def propose(features: Sequence[Proposal], good: Array | None) -> None:
         if feature.column is None or feature.spec.get("formula"):
             feature.guessed |= _wording(feature)
             continue
-        feature.guessed |= _type(feature, feature.column) | _wording(feature)
-        feature.guessed |= _ageing(feature, feature.column)
-        if feature.concept and feature.concept.protected and not feature.stated.get("actionable"):
+        feature.guessed |= _type(feature, feature.column, good) | _wording(feature)
+        feature.guessed |= guess_ageing(feature, feature.column)
+        if feature.concept and feature.concept.protected and not feature.is_acted_on:
             feature.guessed["protected"] = True
-        if feature.stated.get("actionable", not actions_stated) and not feature.spec.get("protected"):
-            feature.guessed |= _action(feature, feature.column, good)
+        may_act = feature.stated.get("actionable", feature.is_acted_on or not actions_stated)
+        if may_act and not feature.spec.get("protected"):
+            feature.guessed |= guess_action(feature, feature.column, good)
+        feature.guessed |= guess_window(feature, feature.column)
 
 
 def _mark_series(features: Sequence[Proposal]) -> None:
@@ -100,30 +61,49 @@ def _mark_series(features: Sequence[Proposal]) -> None:
                 feature.guessed["display_name"] = f"latest {stem}"
 
 
-def _type(feature: Proposal, column: Profile) -> dict[str, Any]:
+def _type(feature: Proposal, column: Profile, good: Array | None) -> dict[str, Any]:
     stated, concept = feature.stated, feature.concept
     if column.levels:
-        # A file that takes the feature as a number would be sent positions in `levels`, which may not be its coding.
-        whole_order = feature.usage != "number" and len(column.bands) == len(column.levels)
-        if "levels" in stated or "allowed" in stated:
+        if stated.get("levels") or (stated.get("allowed") and "type" not in stated):
             return {}
-        if whole_order and stated.get("type", "ordinal") == "ordinal":
-            return {"type": "ordinal", "levels": column.bands}
+        unplaced = [level for level in column.levels if level not in column.bands]
+        # Only an order lets a plan go to the next band, so it is worth placing a word such as "unknown" for that.
+        may_act = stated.get("actionable", concept and concept.direction)
+        has_order = column.bands and (not unplaced or (may_act and all(map(means_nothing, unplaced))))
+        # A file that takes the feature as a number would be sent positions in `levels`, which may not be its coding.
+        if stated.get("type", "ordinal" if has_order and feature.usage != "number" else None) == "ordinal":
+            return {"type": "ordinal", "levels": _in_order(column, good)}
         return {"type": "categorical"}
     special = {"special": [int(code) if code.is_integer() else code for code in column.codes]} if column.codes else {}
-    has_order = any(name in stated for name in ("direction", "min", "max", "step", "max_change", "scale", "per_month"))
+    has_order = any(stated.get(name) is not None for name in _OF_NUMBERS)
     coded = concept and (concept.shape == "category" or concept.key == "trait") and column.suits("category")
     coded = (coded and feature.usage != "number") or (
         feature.usage == "category" and len(column.distinct) <= MAX_LEVELS
     )
     if coded and not has_order and not special:
         return {"type": "categorical"}
-    return {"type": "integer" if column.is_whole and stated.get("step", 1) % 1 == 0 else "continuous", **special}
+    return {"type": "integer" if column.is_whole and (stated.get("step") or 1) % 1 == 0 else "continuous", **special}
+
+
+def _in_order(column: Profile, good: Array | None) -> list[Value]:
+    """All its categories from low to high. A word among bands goes to the end whose outcomes are nearer its own."""
+    rate = dict.fromkeys(column.levels, 0.0)
+    if good is not None:
+        known = ~np.isnan(column.values + good)
+        index, size = column.values[known].astype(int), len(column.levels)
+        rates = np.bincount(index, good[known], size) / np.maximum(np.bincount(index, minlength=size), 1)
+        rate = dict(zip(column.levels, rates.tolist(), strict=True))
+    if not (bands := column.bands):
+        return sorted(column.levels, key=rate.__getitem__)
+    rest = [level for level in column.levels if level not in bands]
+    nearer_top = [word for word in rest if abs(rate[word] - rate[bands[-1]]) < abs(rate[word] - rate[bands[0]])]
+    high = [word for word in nearer_top if not means_none(word)]
+    return [*(word for word in rest if word not in high), *bands, *high]
 
 
 def _wording(feature: Proposal) -> dict[str, Any]:
     concept, column = feature.concept, feature.column
-    terse = concept and column and (_is_terse(concept, column) or concept.key == "term")
+    terse = concept and column and (is_terse(concept, column) or concept.key == "term")
     name = feature.guessed.get("display_name") or (
         concept.display_name if concept and terse else readable(feature.name)
     )
@@ -131,71 +111,6 @@ def _wording(feature: Proposal) -> dict[str, Any]:
     if terse and column and says("months", column.words):
         found["unit"] = "months"
     return found
-
-
-def _ageing(feature: Proposal, column: Profile) -> dict[str, Any]:
-    concept = feature.concept
-    if not (concept and concept.ages) or column.levels or not column.suits("quantity"):
-        return {}
-    unit = next((unit for unit in _PER_MONTH if says(unit, column.words)), "months" * says("m", column.words))
-    middle, highest = np.median(column.known), column.distinct[-1]
-    if not unit and len(column.distinct) > FEW_VALUES:
-        if concept.key == "age":
-            unit = "years" * bool(18 <= middle <= 80)
-        else:
-            unit = "years" if highest <= 60 else "months" * bool(highest <= 720)
-    if not unit:
-        return {}
-    # Some tables count days back from the application, as negative numbers.
-    pace = {"per_month": _PER_MONTH[unit] * (-1 if middle < 0 else 1)}
-    return pace if says(unit, column.words) else {**pace, "unit": unit}
-
-
-def _action(feature: Proposal, column: Profile, good: Array | None) -> dict[str, Any]:
-    concept, kind = feature.concept, feature.spec.get("type") or "ordinal"
-    if concept is None or concept.direction is None:
-        return {}
-    action: dict[str, Any] = {"actionable": True}
-    if kind == "categorical" or ("allowed" in feature.stated and "type" not in feature.stated):
-        # Without an order, only a move to the best band is sure to be a move the right way.
-        best = {"increase": column.bands[-1:], "decrease": column.bands[:1]}.get(concept.direction)
-        allowed = [level for level in column.levels if not means_nothing(level)] if best is None else best
-        if not 0 < len(allowed) < len(column.levels):
-            return {}
-        action["allowed"] = allowed
-    elif concept.direction != "any":
-        action["direction"] = concept.direction
-    elif good is not None:
-        action["direction"] = "increase" if association(column, good) > 0 else "decrease"
-    # A lender who made it actionable gets no limit or cost that they did not ask for.
-    if "actionable" not in feature.stated:
-        if concept.max_change and not column.levels:
-            action["max_change"] = concept.max_change
-        if concept.weight:
-            action["weight"] = concept.weight
-        if feature.spec.get("type") in ("integer", "continuous"):
-            action |= _numeric_limits(concept, column)
-    return action
-
-
-def _numeric_limits(concept: Concept, column: Profile) -> dict[str, int]:
-    if concept.key == "term":
-        # Lenders offer terms of 24 or 30 months, and none of 29.
-        steps = [step for step in _TERM_STEPS if np.mean(column.known % step == 0) >= _USUAL_SHARE]
-        return {"step": steps[0]} if steps and column.is_whole else {}
-    return {"min": 0} if concept.key == "debt" and column.distinct[0] < 0 < np.median(column.known) else {}
-
-
-def association(column: Profile, good: Array) -> float:
-    """The rank correlation of a column with the good outcome."""
-    both = ~np.isnan(column.values) & ~np.isnan(good)
-    values = column.values[both]
-    if column.bands:
-        place = {level: position for position, level in enumerate(column.bands)}
-        values = np.array([place.get(level, 0) for level in column.levels])[values.astype(int)]
-    if both.sum() < 3 or not np.ptp(values) or not np.ptp(good[both]):
-        return 0.0
-    return float(np.corrcoef(rankdata(values), good[both])[0, 1])
 
 
 def settle_conflicts(features: Sequence[Proposal], edges: Sequence[tuple[str, str]]) -> None:
@@ -215,7 +130,7 @@ def ensure_an_action(
     features: Sequence[Proposal], edges: Sequence[tuple[str, str]], good: Array | None
 ) -> list[Proposal]:
     """Where nothing is actionable, makes placeholders of the features that matter most, but of no trait or history."""
-    if any(feature.spec.get("actionable") for feature in features):
+    if any(feature.is_acted_on for feature in features):
         return []
     dag = nx.DiGraph(list(edges))
     barred = {
@@ -230,8 +145,7 @@ def ensure_an_action(
     numeric = [(feature, column) for feature, column in free if feature.spec.get("type") in ("integer", "continuous")]
     if not free:
         raise InputError(
-            "features: no column looks like something that an applicant can change. "
-            'Mark at least one `"actionable": true`.'
+            "features: no column looks like something that an applicant can change. Mark at least one as `actionable`."
         )
     strength = {f.name: 0.0 if good is None else association(column, good) for f, column in numeric}
     chosen = sorted((f for f, _ in numeric or free), key=lambda f: -abs(strength.get(f.name, 0)))[:_FALLBACK_ACTIONS]

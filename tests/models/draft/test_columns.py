@@ -82,7 +82,7 @@ def test_plans_may_change_money_the_sensible_way_and_never_history_or_traits():
     protected = dict.fromkeys(["CODE_GENDER", "MaritalStatus", "race", "foreign_worker"], COUNTS)
     fixed = dict.fromkeys(["delinq_2yrs", "NumberOfTimes90DaysLate", "late_payments", "inq_last_6mths", "pay"], COUNTS)
     fixed |= dict.fromkeys(["delinq_amnt", "overdue_balance", "credit_limit", "total_paid", "x7"], AMOUNTS)
-    fixed |= dict.fromkeys(["int_rate", "CoapplicantIncome", "credit_score"], SHARES)
+    fixed |= dict.fromkeys(["int_rate", "spouse_income", "credit_score"], SHARES)
     named = raised | lowered | protected | fixed
 
     features = features_of(book(**{name: rng.permutation(values) for name, values in named.items()}))
@@ -124,6 +124,18 @@ def test_of_a_monthly_series_only_the_latest_is_actionable():
         ["under 6 months", "1 year", "2 years", "10+ years"],
         ["0-5k", "5k-20k", "20k+"],
         ["low", "medium", "high"],
+        ["0%-20%", "20%-40%", "40%-60%", "60%-80%"],
+        ["<20%", "20%-<35%", "35%-50%", ">50%"],
+        ["$0-$500", "$500\u2013$2,000", "$2,000-$10K", "$10K-$1M", "$1M+"],
+        ["bis 500 €", "500 € - 1.000 €", "1.000 € - 2.500 €", "über 2.500 €"],
+        ["0,25-0,5", "0,5-1", "1-1,5"],
+        ["0-999", "1 000-4 999", "5 000 or more"],
+        ["< -10%", "-10% to -5%", "-5%-0%", "0%-5%"],
+        ["(-inf, -5]", "(-5, 0]", "(0,100]", "(100,2000]", "(2000, inf)"],
+        ["0", "0-500", "500-1k", "1-5k", "5-10k"],
+        ["3 months - 1 year", "1-2 years", "30 months or more"],
+        ["emp_lt_1", "emp_1", "emp_9", "emp_ge_10"],
+        ["EUR0-EUR90", "EUR90~EUR200", "EUR200+"],
     ],
 )
 def test_bands_are_put_in_order(levels):
@@ -136,12 +148,13 @@ def test_categories_without_an_order_get_none():
 
 def test_an_action_on_bands_only_goes_the_right_way():
     bands = ["< 100", "100 - 500", "> 500"]
-    table = book(savings=rng.choice(bands, ROWS), checking=rng.choice([*bands, "unknown"], ROWS))
+    extra = {"savings": [], "checking": ["none"], "assets": ["waived"]}
 
-    features = features_of(table)
+    features = features_of(book(**{name: rng.choice(bands + words, ROWS) for name, words in extra.items()}))
 
     assert (features["savings"]["levels"], features["savings"]["direction"]) == (bands, "increase")
-    assert features["checking"]["allowed"] == ["> 500"]
+    assert (features["checking"]["levels"], features["checking"]["allowed"]) == (["none", *bands], bands)
+    assert features["assets"]["allowed"] == ["> 500"]
 
 
 def test_names_that_say_nothing_get_placeholder_actions_and_a_warning():

@@ -16,7 +16,10 @@ def test_a_draft_is_a_cautious_proposal_and_the_same_on_every_run():
 
     assert "proposal" in draft["notes"][0]
     assert draft["spec"]["effort"] == "typical"
-    assert draft["spec"]["defaults"]["min_success_probability"] >= 0.95
+    assert (draft["spec"]["retrained_every"], draft["spec"]["defaults"]) == (12, {"min_success_probability": 0.8})
+    assert note_on(draft, "`retrained_every`")
+    assert note_on(draft, "80%")
+    assert draft_spec(book(), {"retrained_every": None})["spec"]["defaults"] == {"min_success_probability": 0.98}
     assert draft["spec"]["classifier"]["inputs"] == ["income", "amount"]
     assert json.loads(json.dumps(draft)) == draft_spec(book())
 
@@ -38,7 +41,9 @@ def test_it_finds_the_examples_effects_and_formula_unaided():
     draft = draft_spec(example_table())
 
     leaned_on = {edge for edge in graph_of(draft).edges if edge[0] in ("income", "savings", "amount", "card_debt")}
-    assert leaned_on == {tuple(edge) for edge in example_spec()["graph"]["edges"] if edge[0] in dict(leaned_on)}
+    # The term is the applicant's choice, so nothing moves it.
+    true = {tuple(edge) for edge in example_spec()["graph"]["edges"]} - {("amount", "months")}
+    assert leaned_on == {edge for edge in true if edge[0] in dict(leaned_on)}
     assert {"income", "amount", "card_debt"} == set(dict(leaned_on))
 
 

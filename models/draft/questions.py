@@ -1,0 +1,55 @@
+"""What a draft cannot tell from the table, and so asks."""
+
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+
+from models.draft.columns import FEW_VALUES
+from models.draft.proposal import Proposal
+from models.errors import listing
+
+_SHOWN = 40
+
+
+def ask(
+    features: Sequence[Proposal], suspects: Collection[str], leaks: Mapping[str, str]
+) -> tuple[dict[str, str], list[str]]:
+    """The question for each column that has one, and the same as notes.
+
+    `suspects` foretell the outcome unusually well, and `leaks` would be left out if the lender did not use them.
+    """
+    unclear = [f for f in features if f.concept is None and "protected" not in f.stated and not f.is_acted_on]
+    ages = [] if any(f.key == "age" for f in features) else [f.name for f in unclear if _may_be_age(f)]
+    coded = [f.name for f in unclear if _is_coded(f)]
+    groups = {
+        "Does {} record sex, marital status, origin, religion or another protected trait? Neither the name nor the "
+        "values say. If so, mark it `protected`.": coded,
+        "Is {} the applicant's age? The values look like it. If so, mark it `protected`.": ages,
+        "Was {} known when people applied? It foretells the outcome unusually well. If not, leave it out.": [
+            f.name for f in features if f.name in suspects
+        ],
+        "Was {} known when people applied? It is kept only because your spec or classifier uses it: it looks like a "
+        "score, or like a result of the outcome.": [f.name for f in features if f.name in leaks],
+    }
+    questions = {name: text.format(f"'{name}'") for text, names in groups.items() for name in names}
+    notes = [
+        text.format(("any of " if names[1:] else "") + listing(names, _SHOWN))
+        for text, names in groups.items()
+        if names
+    ]
+    return questions, notes
+
+
+def _is_coded(feature: Proposal) -> bool:
+    column = feature.column
+    if column is None or feature.spec.get("formula") or feature.spec.get("window_months") or len(column.distinct) < 2:
+        return False
+    return bool(column.levels) or column.suits("category")
+
+
+def _may_be_age(feature: Proposal) -> bool:
+    column = feature.column
+    if column is None or column.levels or len(column.distinct) <= FEW_VALUES:
+        return False
+    low, middle, high = np.quantile(column.known, [0.005, 0.5, 0.995])
+    return bool(16 <= low <= 27 and 25 <= middle <= 60 and 50 <= high <= 100)
