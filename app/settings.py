@@ -63,6 +63,7 @@ class Settings(BaseSettings):
 
     search_seconds: Seconds = 60
     fit_seconds: Seconds = 3600
+    database_seconds: float = Field(default=60, ge=1, le=1e6)
     lease_seconds: float = Field(default=15, ge=2, le=3600)
     drain_seconds: float = Field(default=20, ge=0, le=1e7)
     max_attempts: PositiveInt = 3

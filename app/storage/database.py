@@ -1,7 +1,8 @@
 """Transactions on SQLite or PostgreSQL, and the little SQL in which they differ."""
 
+import math
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -48,13 +49,16 @@ class Database:
         self._connect_nonblocking: Callable[[], AbstractContextManager[Connection]]
         if self.is_sqlite:
             self.engine = sqlite.open_engine(url, **_OPTIONS)
+            self._lock = sqlite.WriteLock(Path(url.database or ""))
             self._kept = [sqlite.KeptConnections(self.engine)]
             self._kept.append(sqlite.KeptConnections(sqlite.open_engine(url, blocking=False, **_OPTIONS)))
             self._connect, self._connect_nonblocking = (kept.connect for kept in self._kept)
         else:
             from app.storage import postgresql  # loads psycopg
 
-            self.engine, self._kept = postgresql.open_engine(url, **_OPTIONS), []
+            self.engine, self._kept = postgresql.open_engine(url, settings.database_seconds, **_OPTIONS), []
+            # A statement that we give up on must not stay queued for a lock, holding one of the server's connections.
+            self._begin = f"{_BEGIN}; SET LOCAL lock_timeout = {1000 * settings.database_seconds:.0f}"
             self._connect = self._connect_nonblocking = self.engine.connect
         # True at first, since the process before this one may have ended with a scrub still due.
         self.scrub_is_due = self.is_sqlite
@@ -75,11 +79,15 @@ class Database:
         Unless `durable`, the commit does not wait for the disk, and a power cut may undo it. Unless `blocking`,
         SQLite raises `BlockingIOError` where it would wait for another writer.
         """
-        with self._connect() if blocking else self._connect_nonblocking() as connection, connection.begin():
+        with (
+            self._connect() if blocking else self._connect_nonblocking() as connection,
+            self._lock.held(blocking) if self.is_sqlite else nullcontext(),
+            connection.begin(),
+        ):
             if self.is_sqlite:
                 sqlite.begin(connection, durable, blocking)
             else:
-                run_sql(connection, _BEGIN if durable else f"{_BEGIN}; SET LOCAL synchronous_commit = off")
+                run_sql(connection, self._begin if durable else f"{self._begin}; SET LOCAL synchronous_commit = off")
             yield connection
 
     def flush(self) -> None:
@@ -93,7 +101,7 @@ class Database:
             self.scrub_is_due = done = False
             try:
                 with self.read() as connection:
-                    done = sqlite.truncate_log(connection, tries)
+                    done = sqlite.truncate_log(connection, self._lock, tries)
             finally:
                 self.scrub_is_due |= not done
 
@@ -101,6 +109,13 @@ class Database:
         for kept in self._kept:
             kept.close()
         self.engine.dispose()
+
+
+def lift_time_limit(connection: Connection) -> None:
+    """Lets the statements of this transaction take as long as they need, while the server answers."""
+    if connection.dialect.name != "sqlite":
+        run_sql(connection, "SET LOCAL lock_timeout = 0")
+        connection.connection.driver_connection.time_limit = math.inf  # type: ignore[union-attr]
 
 
 def is_read_only(connection: Connection) -> bool:

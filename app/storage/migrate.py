@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from sqlalchemy import Connection, exc, inspect, text
 
 from app.errors import SetupError
-from app.storage.database import UNAVAILABLE, Database
+from app.storage.database import UNAVAILABLE, Database, lift_time_limit
 
 if TYPE_CHECKING:
     from alembic.config import Config
@@ -53,6 +53,7 @@ def _upgrade(database: Database) -> None:
 
     # One transaction under one lock: a second process waits, then finds nothing left to do.
     with database.write() as connection:
+        lift_time_limit(connection)
         if not database.is_sqlite:
             connection.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": _ADVISORY_LOCK})
         config, current = alembic_config(connection), revision(connection)

@@ -1,11 +1,12 @@
-"""PostgreSQL's connections, which notice a server that hangs and suit a pooler in transaction mode."""
+"""PostgreSQL's connections, which notice a server or backend that hangs, and suit a pooler in transaction mode."""
 
 import math
 import select
 import threading
 import time
-from collections.abc import Callable, Generator
-from typing import Any
+from collections.abc import Callable, Collection, Generator
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import psycopg
 from psycopg.errors import ConnectionTimeout
@@ -19,12 +20,27 @@ _PROBE_SECONDS = 3
 _FAIL_FAST_SECONDS = 1
 # A connection that has been idle for longer is pinged before use.
 _IDLE_SECONDS = 1
+_IDLE_BACKENDS = """SELECT pg_backend_pid(), array(
+    SELECT pid FROM pg_stat_activity
+    WHERE state IN ('idle', 'idle in transaction') AND state_change < now() - make_interval(secs => %s)
+)"""
+
+
+@dataclass(frozen=True)
+class _Probe:
+    """What a second connection found."""
+
+    began: float
+    ended: float
+    state: Literal["answers", "queues", "silent"]  # a pooler queues: it lets us in, and has no connection to give
+    idle: Collection[int] = ()  # the backends that had done nothing for a while, where no pooler hides which is ours
 
 
 class _Connection(psycopg.Connection[Any]):
-    """A paused server's kernel still acknowledges packets, so no timeout of TCP or libpq ends a wait for it."""
+    """A paused process's kernel still acknowledges packets, so no timeout of TCP or libpq ends a wait for it."""
 
-    keep_waiting: Callable[["_Connection"], bool] | None = None
+    probe: Callable[["_Connection"], _Probe] | None = None
+    time_limit = math.inf  # on silence, while the server may be at work
 
     def wait(self, gen: Any, *arguments: Any, **options: Any) -> Any:
         return super().wait(self._watched(gen), *arguments, **options)
@@ -32,28 +48,43 @@ class _Connection(psycopg.Connection[Any]):
     def _watched(self, exchange: Generator[Any, Any, Any]) -> Generator[Any, Any, Any]:
         """psycopg resumes `exchange` when the socket is ready, and with no event several times a second."""
         try:
-            wanted, heard = next(exchange), time.monotonic()
+            wanted, fault = next(exchange), None
+            heard = checked = time.monotonic()
             while True:
                 if ready := (yield wanted):
-                    heard = time.monotonic()
-                elif time.monotonic() > heard + _SILENCE_SECONDS:
-                    if not (self.keep_waiting and self.keep_waiting(self)):
-                        self.pgconn.finish()
-                        raise ConnectionTimeout("the server does not answer")
-                    heard = time.monotonic()
+                    heard, checked, fault = time.monotonic(), time.monotonic(), None
+                elif fault:  # and no reply came during the probe
+                    self.pgconn.finish()
+                    raise ConnectionTimeout(fault)
+                elif time.monotonic() > checked + _SILENCE_SECONDS:
+                    fault, checked = self._fault(heard), time.monotonic()
                 wanted = exchange.send(ready)
         except StopIteration as end:
             return end.value
 
+    def _fault(self, heard: float) -> str | None:
+        """Why to stop waiting for a reply, after silence since the time `heard`."""
+        probe = self.probe(self) if self.probe else None
+        if probe is None or probe.state == "silent":
+            return "the server does not answer"
+        if self.info.backend_pid in probe.idle and probe.began > heard + _SILENCE_SECONDS:
+            return "this connection's backend does not answer, though the server does"
+        if time.monotonic() < heard + self.time_limit:
+            return None
+        if probe.state == "queues":
+            return "the pooler has no free connection, or its server does not answer"
+        return f"a statement got no reply in {self.time_limit:g} s (RECOURSE_DATABASE_SECONDS)"
+
 
 class _Connector:
-    """Opens one engine's connections, and tells them whether their server still answers."""
+    """Opens one engine's connections, and tells them how their server is."""
 
-    def __init__(self) -> None:
+    def __init__(self, time_limit: float) -> None:
+        self._time_limit = time_limit
         self._parameters: dict[str, Any] = {}
         self._timed_out = -math.inf
         self._probing = threading.Lock()
-        self._probes: dict[tuple[str, int], tuple[float, bool]] = {}  # by server: when, and whether it answered
+        self._probes: dict[tuple[str, int], _Probe] = {}  # by server
 
     def connect(self, _dialect: Any, _record: Any, arguments: Any, parameters: dict[str, Any]) -> _Connection:
         if time.monotonic() < self._timed_out + _FAIL_FAST_SECONDS:
@@ -64,34 +95,52 @@ class _Connector:
         except ConnectionTimeout:
             self._timed_out = time.monotonic()
             raise
-        connection.keep_waiting = self._server_answers
+        connection.probe = self._recent_probe
         return connection
 
-    def _server_answers(self, waiting: _Connection) -> bool:
+    def check_out(self, connection: _Connection, record: Any, _: Any) -> None:
+        """Has the pool replace a dead connection. One that is in steady use costs no round trip."""
+        connection.time_limit, now = self._time_limit, time.monotonic()
+        idle, record.info["used"] = now - record.info.get("used", now), now
+        try:
+            # A server that closes an idle connection leaves something to read.
+            unread = select.poll()
+            unread.register(connection.fileno(), select.POLLIN)
+            if idle > _IDLE_SECONDS or unread.poll(0):
+                connection.execute("SELECT 1")
+        except psycopg.Error:
+            raise exc.DisconnectionError from None
+
+    def _recent_probe(self, waiting: _Connection) -> _Probe:
         server = waiting.info.host, waiting.info.port
         with self._probing:
-            probed, answered = self._probes.get(server, (-math.inf, False))
-            if time.monotonic() > probed + _SILENCE_SECONDS:
-                answered = self._probe(*server, waiting.info.hostaddr)
-                self._probes[server] = time.monotonic(), answered
-                if not answered:
-                    self._timed_out = time.monotonic()
-        return answered
+            probe = self._probes.get(server)
+            if probe is None or time.monotonic() > probe.ended + _SILENCE_SECONDS:
+                probe = self._probes[server] = self._probe(*server, waiting.info.hostaddr)
+                if probe.state == "silent":
+                    self._timed_out = probe.ended
+        return probe
 
-    def _probe(self, host: str, port: int, address: str) -> bool:
+    def _probe(self, host: str, port: int, address: str) -> _Probe:
         own: dict[str, Any] = {"host": host, "port": port, "hostaddr": address or None}
         own["connect_timeout"] = _PROBE_SECONDS
+        began, connection = time.monotonic(), None
         try:
             with _Connection.connect(**(self._parameters | own)) as connection:
-                # A pooler lets clients in without asking the server.
-                connection.execute("SELECT 1")
-        except psycopg.Error as error:
+                [(backend, idle)] = connection.execute(_IDLE_BACKENDS, [_SILENCE_SECONDS]).fetchall()
+                # A pooler makes up the process id that it gives a client.
+                return _Probe(
+                    began, time.monotonic(), "answers", idle if backend == connection.info.backend_pid else ()
+                )
+        except ConnectionTimeout:
+            return _Probe(began, time.monotonic(), "silent" if connection is None else "queues")
+        except psycopg.Error:
             # A refusal, such as "too many clients", is an answer.
-            return not isinstance(error, ConnectionTimeout)
-        return True
+            return _Probe(began, time.monotonic(), "answers")
 
 
-def open_engine(url: URL, **options: Any) -> Engine:
+def open_engine(url: URL, time_limit: float, **options: Any) -> Engine:
+    """A statement is given up after `time_limit` seconds without a reply, and sooner if it is seen to hang."""
     defaults: dict[str, Any] = dict(_TIMEOUTS)
     if "," in ",".join(url.normalized_query.get("host", ())):
         defaults["target_session_attrs"] = "read-write"
@@ -101,20 +150,7 @@ def open_engine(url: URL, **options: Any) -> Engine:
     # A prepared statement belongs to one session, and a pooler may give each transaction another.
     arguments["prepare_threshold"] = None
     engine = create_engine(url, connect_args=arguments, max_overflow=5, pool_timeout=10, **options)
-    event.listen(engine, "do_connect", _Connector().connect)
-    event.listen(engine, "checkout", _check)
+    connector = _Connector(time_limit)
+    event.listen(engine, "do_connect", connector.connect)
+    event.listen(engine, "checkout", connector.check_out)
     return engine
-
-
-def _check(connection: _Connection, record: Any, _: Any) -> None:
-    """Has the pool replace a dead connection. One that is in steady use costs no round trip."""
-    now = time.monotonic()
-    idle, record.info["used"] = now - record.info.get("used", now), now
-    try:
-        # A server that closes an idle connection leaves something to read.
-        unread = select.poll()
-        unread.register(connection.fileno(), select.POLLIN)
-        if idle > _IDLE_SECONDS or unread.poll(0):
-            connection.execute("SELECT 1")
-    except psycopg.Error:
-        raise exc.DisconnectionError from None

@@ -12,6 +12,8 @@ import pytest
 from app.errors import SetupError
 from app.settings import Settings
 from app.storage.database import Database
+from app.storage.migrate import migrate
+from app.storage.sqlite import has_wal_reset_bug
 from benchmarks.service import eventually
 from tests.app.support import question
 
@@ -66,6 +68,43 @@ def test_the_manuals_backup_is_whole_although_the_service_goes_on_writing(embedd
     with connect(backup) as copy:
         assert copy.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
         assert {record for (record,) in copy.execute("SELECT id FROM records")} >= set(records)
+
+
+@pytest.mark.parametrize(
+    ("version", "affected"),
+    [
+        *((version, True) for version in ("3.40.1", "3.44.5", "3.45.0", "3.50.6", "3.51.2")),
+        *((version, False) for version in ("3.44.6", "3.50.7", "3.51.3", "3.53.0")),
+    ],
+)
+def test_the_versions_with_the_wal_reset_bug(version, affected):
+    assert has_wal_reset_bug(tuple(map(int, version.split(".")))) is affected
+
+
+def test_no_write_or_checkpoint_runs_beside_another_connections_checkpoint(tmp_path, monkeypatch):
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 40, 1))
+    ours, theirs = (Database(Settings(home=tmp_path, database_url=None)) for _ in range(2))
+    migrate(ours)
+    with ours.read() as connection:
+        driver, held = connection.connection.driver_connection, []
+
+    def note_whether_held():
+        try:
+            with theirs.write(blocking=False):
+                held.append(False)
+        except BlockingIOError:
+            held.append(True)
+
+    # SQLite's own lock is free as a checkpoint starts, and at the end of a COMMIT, where an automatic one runs.
+    driver.set_trace_callback(lambda statement: "wal_checkpoint" in statement and note_whether_held())
+    monkeypatch.setattr(ours.engine.dialect, "do_commit", lambda _: (driver.commit(), note_whether_held()))
+    with ours.write():
+        theirs.scrub(tries=1)
+    ours.scrub()
+    note_whether_held()
+
+    assert held == [True, True, False]
+    assert (theirs.scrub_is_due, ours.scrub_is_due) == (True, False)
 
 
 def test_an_old_sqlite_is_refused_at_the_start(tmp_path, monkeypatch):
