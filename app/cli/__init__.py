@@ -14,6 +14,7 @@ cli = typer.Typer(
 cli.command()(operate.serve)
 cli.command()(operate.worker)
 cli.command()(operate.migrate)
+cli.command()(operate.strip_records)
 cli.command()(health.health)
 cli.command()(demo.demo)
 cli.command()(fitting.draft)

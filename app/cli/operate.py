@@ -49,6 +49,26 @@ def migrate() -> None:
     typer.echo(f"The database is at schema {HEAD}.")
 
 
+def strip_records(
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would be removed.")] = False,
+    by_name: Annotated[
+        bool, typer.Option("--by-name", help="For a deleted model's records, go by its name's remaining versions.")
+    ] = False,
+) -> None:
+    """Remove from stored requests, for good, the values of keys that are no features. The service may be running."""
+    from app.uploads import stripping
+
+    database = open_database()
+    result = stripping.strip_records(database, dry_run, by_name)
+    database.close()
+    typer.echo(f"{'Would strip' if dry_run else 'Stripped'} {result.changed:,} of {result.seen:,} records.")
+    for key, count in result.keys.most_common():
+        typer.echo(f"  {key!r}: {count:,}")
+    advice = "No version of the name is left, so erase them" if by_name else "Give --by-name, or erase them"
+    for name, count in result.skipped.most_common():
+        typer.echo(f"Left {count:,} records of deleted versions of {name!r}, whose features are not known. {advice}.")
+
+
 def prepare_process(**defaults: Any) -> "Settings":
     """Reads the settings, with `defaults` for those that the environment leaves out, and sets up the logs."""
     from pydantic import ValidationError

@@ -1,7 +1,7 @@
 """Records: each request with its answer."""
 
 from collections import namedtuple
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any, cast
 
@@ -116,6 +116,18 @@ def page(
     if until:
         query = query.where(records.c.created_at < until)
     return connection.execute(query).all()
+
+
+def requests(connection: Connection, after: str, limit: int) -> Sequence[Row]:
+    """Oldest first, from the id `after` on, each with the models that it was put to."""
+    columns = records.c["id", "request", "model_id", "model_name", "issuing_model_id", "batch_id"]
+    return connection.execute(select(*columns).where(records.c.id > after).order_by(records.c.id).limit(limit)).all()
+
+
+def replace_requests(connection: Connection, by_record: Mapping[str, dict[str, Any]]) -> None:
+    """The digest of the request as it was sent goes too, since values could be tried against it."""
+    forgotten = {"idempotency_key": None, "fingerprint": None}
+    _FINISH.run(connection, *({"record": key, "request": request, **forgotten} for key, request in by_record.items()))
 
 
 def erase(database: Database, condition: ColumnElement[bool], with_follow_ups: bool = True) -> int:

@@ -13,7 +13,7 @@ from app.requests import BatchOptions, BatchRequest, RecourseRequest, TableBatch
 from app.settings import Settings
 from app.storage.batches import NewRow
 from app.uploads.model import Part, errors_about, for_second_table
-from app.uploads.questions import MONTHS_AGO, feature_test, features_only, stored_request
+from app.uploads.questions import MONTHS_AGO, feature_test, features_only, known_fields, stored_request
 from models.errors import InputError, TooLargeError, listing, suggest
 from models.files.read import read_table
 from models.files.table import Table
@@ -256,14 +256,9 @@ def _row(number: int, document: dict[str, Any], model: str, blueprint: Blueprint
     except InputError as error:
         # PostgreSQL's text cannot hold a NUL, and the message may quote a key.
         message = str(error).replace("\0", "")
-        stored = to_json(_known_values(blueprint, document), inf_nan_mode="strings").decode()
+        kept = features_only(known_fields(document), feature_test(blueprint.schema))
+        stored = to_json(kept, inf_nan_mode="strings").decode()
         return NewRow(number, _usable_reference(document), seed, stored, message)
-
-
-def _known_values(blueprint: Blueprint, document: dict[str, Any]) -> dict[str, Any]:
-    """What is stored of a row that is no valid request. As in a valid one, a key that we do not know has no value."""
-    known = {key: value if key in RecourseRequest.model_fields else None for key, value in document.items()}
-    return features_only(known, feature_test(blueprint.schema))
 
 
 def _usable_reference(document: dict[str, Any]) -> str | None:

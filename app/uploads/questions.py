@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from app.requests import RecourseRequest
 from models.query import Question, with_defaults
 from models.schema.blueprint import Blueprint
 from models.schema.features import Schema
@@ -13,6 +14,11 @@ MONTHS_AGO = "months_ago"
 def stored_request(blueprint: Blueprint, question: Question) -> dict[str, Any]:
     """Every field spelt out, so that the record means the same whatever a later release takes as a default."""
     return features_only(with_defaults(blueprint, question).model_dump(mode="json"), feature_test(blueprint.schema))
+
+
+def known_fields(request: Mapping[str, Any]) -> dict[str, Any]:
+    """Of a batch's row that is no valid request. As in an applicant, a key that we do not know loses its value."""
+    return {key: value if key in RecourseRequest.model_fields else None for key, value in request.items()}
 
 
 def feature_test(*schemas: Schema) -> Callable[[str], bool]:

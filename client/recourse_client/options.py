@@ -36,6 +36,7 @@ class _Shared(TypedDict, total=False):
     seed: int
     within_months: int | None
     withstand: Withstand | None
+    language: str | None
 
 
 class _Search(_Shared, total=False):

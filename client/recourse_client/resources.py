@@ -126,6 +126,7 @@ class Audit(Work):
     no_plan: list[Json] = []
     findings: list[str] = []
     proved: dict[str, int] | None = None
+    sample: Json | None = None
 
 
 class PlanCheck(Resource):

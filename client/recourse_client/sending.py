@@ -24,7 +24,7 @@ class DeadlinePassed(httpx.TimeoutException):
 
 
 def send(http: httpx.Client, request: httpx.Request, into: IO[bytes] | None, deadline: float) -> Reply:
-    """`deadline` is on `time.monotonic`. A blocking call cannot be interrupted, so a thread makes it and may be left."""
+    """`deadline` is on `time.monotonic`. A blocking call cannot be interrupted, so it is left to a thread."""
     attempt = _Attempt(http, request, into)
     if math.isinf(deadline):
         return attempt.run()

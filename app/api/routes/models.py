@@ -39,6 +39,7 @@ _FILES = {
         "coefficients, a table of points, or a zipped MLflow folder."
     ),
 }
+_OPTIONAL_PARTS = ("graph", "history", "classifier", "classifier.<name>")
 FORM: dict[str, Any] = {
     "type": "object",
     "required": ["data", "spec"],
@@ -167,9 +168,7 @@ def _by_id(connection: Connection, model_id: str) -> Row:
 
 
 async def _accept(request: Request, state: State, caller: Caller, key: str | None) -> Row:
-    async with receive_upload(
-        request, state, ("data", "spec"), ("graph", "history", "classifier", "classifier.<name>")
-    ) as upload:
+    async with receive_upload(request, state, ("data", "spec"), _OPTIONAL_PARTS) as upload:
         create = partial(_queue_fit, state, upload)
         return await run_in_threadpool(once, state.database, tables.models, caller, key, upload.fingerprint, create)
 

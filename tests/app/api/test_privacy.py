@@ -3,11 +3,13 @@
 import gzip
 import hashlib
 import json
+from types import SimpleNamespace
 
 import psutil
 
 from app.example import example_applicant
 from app.settings import MEGABYTE
+from app.storage import records
 from benchmarks.service import eventually
 from tests.app.batch.support import applicants, as_table, post_json, post_table, results
 from tests.app.support import WAIT, problem, question, quick_spec
@@ -44,6 +46,40 @@ def test_of_a_key_that_is_no_feature_only_the_name_is_kept(service):
     # Nor can it be found by trying values against a digest of the body.
     digest = hashlib.sha256(json.dumps(["recourse", single], sort_keys=True).encode()).hexdigest()
     assert digest not in str(stored)
+
+
+def test_old_records_are_stripped_of_keys_that_are_no_features(service):
+    kept, gone = service.store("stripped"), service.store("stripped")
+    old = {"applicant": {**example_applicant(), "tax number": SECRET}, "gamma": 2.5}
+    bad_row = {"applicant": [SECRET], "tax": SECRET}
+    with service.database.write() as connection:
+        ids = []
+        for model, request, columns in (
+            (kept, old, {"idempotency_key": "k" * 64, "fingerprint": "unsalted"}),
+            (kept, bad_row, {"batch_id": "b"}),
+            (gone, old, {}),
+        ):
+            record = records.add(connection, "recourse", SimpleNamespace(**model), request, seed=0, **columns)
+            records.fail(connection, record.id, "Old.", "service")
+            ids.append(record.id)
+    service.client.delete(f"/models/{gone['id']}").raise_for_status()
+
+    def stored():
+        return [service.client.get(f"/recourse/{record_id}").json()["request"] for record_id in ids]
+
+    assert "Would strip 2 of" in service.command("strip-records", "--dry-run").stdout
+    assert stored() == [old, bad_row, old]
+
+    said = service.command("strip-records").stdout
+    clean = {**old, "applicant": {**old["applicant"], "tax number": None}}
+    assert stored() == [clean, {"applicant": None, "tax": None}, old]
+    assert "'tax number': 1" in said
+    assert "Left 1 records of deleted versions of 'stripped'" in said
+    assert service.sql("SELECT fingerprint FROM records WHERE id = :id", id=ids[0]) == [(None,)]
+
+    assert SECRET not in service.command("strip-records", "--by-name").stdout
+    assert stored()[2] == clean
+    assert eventually(lambda: all(SECRET.encode() not in f.read_bytes() for f in service.folder.glob("recourse.db*")))
 
 
 def test_a_tables_references_are_kept_and_erased_exactly_as_written(embedded):

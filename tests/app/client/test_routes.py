@@ -67,7 +67,8 @@ def use_every_method(client):
     ]
     client.erase_record(visit.id)
     sent = client.review(answer.id, "send", note="Read.")
-    assert (sent.reviewed.plan, client.list_records(model=name, review="send").items) == (0, [sent])
+    assert [record.id for record in client.list_records(model=name, review="send").items] == [answer.id]
+    assert (sent.reviewed.plan, sent.reviewed.note) == (0, "Read.")
 
     batch = client.batch(name, [applicant], max_actions=2)
     assert client.get_batch(batch.id).counts == {"found": 1}
@@ -122,7 +123,8 @@ def test_the_types_have_the_fields_of_the_openapi_document(document):
     for name, kind in TYPES.items():
         assert {field.alias or key for key, field in kind.model_fields.items()} == described[name], name
     for name, kind in OPTIONS.items():
-        assert set(kind.__annotations__) == described[name] - {"model", "applicant", "actions"}, name
+        positional = set() if kind is options.FollowUpOptions else {"model"}
+        assert set(kind.__annotations__) == described[name] - {"applicant", "actions"} - positional, name
     assert set(options.BatchOptions.__annotations__) == set(requests.TableBatchOptions.model_fields)
 
 
