@@ -22,7 +22,7 @@ _INTERCEPT = -2.5
 
 @dataclass(frozen=True)
 class PanelWorld:
-    """Each feature's noise has a part that lasts, one that fades from month to month, and one that is new each month."""
+    """Each feature's noise has a part that lasts, one that fades, and one that is new each month."""
 
     seed: int
     skewed: bool = False  # amounts are log-normal
