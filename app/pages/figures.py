@@ -8,7 +8,8 @@ from app.api.schemas.core import record_view
 from app.api.state import Shared
 from app.pages.render import render
 from app.pages.routing import page_router
-from models.assess.figures import facts, main_measures, price_of_safety, robustness_measures
+from models.assess.figures import facts, main_measures, robustness_measures
+from models.assess.safety import price_of_safety
 
 router = page_router()
 

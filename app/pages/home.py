@@ -8,6 +8,7 @@ from app.api.lookup import find_model, is_id, ready_model
 from app.api.schemas.core import model_view
 from app.api.state import Shared
 from app.example import example_applicant, example_spec
+from app.pages.desk.form import form_of
 from app.pages.render import render
 from app.pages.routing import page_router
 from app.storage import models
@@ -25,14 +26,15 @@ def home(state: Shared, caller: Asker, model: str | None = None, after: str = ""
         shown = listed[:_MODELS_SHOWN] if caller.manages else listed
         model = model or next((row.id for row in shown if row.status == "ready"), None)
         chosen = model_view(find_model(connection, ready_model(connection, caller, model).id)) if model else None
+    example = {"applicant": example_applicant()} if chosen and chosen["name"] == example_spec()["name"] else {}
     return render(
         "home.html",
-        ("dom.js", "api.js", "answer.js", "upload.js", "try.js"),
+        ("dom.js", "api.js", "upload.js", "desk/form.js", "desk.css"),
         manages=caller.manages,
         models=[model_view(row) for row in shown],
         older=shown[-1].id if len(listed) > len(shown) else None,
         chosen=chosen,
-        applicant=example_applicant() if chosen and chosen["name"] == example_spec()["name"] else {},
+        form=chosen and form_of(chosen["id"], state.blueprint(chosen["id"]), example, caller.manages),
     )
 
 

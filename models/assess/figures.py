@@ -13,7 +13,6 @@ Json: TypeAlias = Mapping[str, Any]
 _LEAST_ROOM = 0.02
 _WEAK_CONFOUNDING = 0.2
 _NOTABLE_LOSS = 0.02
-_NOTABLE_PRICE = 0.005
 
 
 class Measure(NamedTuple):
@@ -98,20 +97,3 @@ def facts(answer: Json) -> Iterator[tuple[Message, str]]:
         yield Message("fact.search"), Message(f"fact.{'proved' if answer.get('proved') else 'open'}.{answer['status']}")
     if answer.get("review"):
         yield Message("fact.review"), Message("fact.causes", count=len(answer["review"]))
-
-
-def price_of_safety(cheap: Json, safer: Json) -> Message:
-    """What the answer `safer`, asked to withstand more, costs beside the plan `cheap`."""
-    if safer["status"] == "timed_out":
-        return Message("price.timed_out")
-    if not safer.get("plans"):
-        return Message("price.none_exists" if safer.get("proved") else "price.none_found")
-    safe = safer["plans"][0]
-    if safe["cost"] <= cheap["cost"] * (1 + _NOTABLE_PRICE):
-        return Message("price.free")
-    if cheap["cost"]:
-        extra = Message("price.share", share=safe["cost"] / cheap["cost"] - 1)
-    else:
-        extra = Message("price.cost", cost=safe["cost"])
-    longer = (safe.get("months") or 0) - (cheap.get("months") or 0)
-    return Message("price.longer", extra=extra, count=longer) if longer > 0 else Message("price.more", extra=extra)

@@ -6,8 +6,6 @@ import pytest
 
 from app.cli import display
 from app.pages.render import render
-from models.assess.figures import price_of_safety
-from models.wording.renderer import say
 
 ACTION = {"feature": "income", "from": 10, "to": 20, "sentence": "Earn more."}
 ANSWER = {"id": "1", "kind": "recourse", "status": "found", "h": 0.4, "threshold": 0.5, "closest": None, "curve": None}
@@ -37,19 +35,3 @@ def test_a_shortfall_reads_the_same_everywhere(capsys, share, shown):
     answer = {**record(shortfall=share), "created_at": datetime(2026, 1, 1)}
     assert f"fall up to {shown} short" in render("applicant.html", record=answer, threshold=0.5).body.decode()
     assert f"may fall {shown} short" in printed(capsys, answer)
-
-
-@pytest.mark.parametrize(
-    ("cheap", "safe", "sentence"),
-    [
-        ({"cost": 1.0}, {"cost": 1.001}, "The safety costs nothing more."),
-        (
-            {"cost": 1.0, "months": 2},
-            {"cost": 1.5, "months": 3},
-            "The safety costs 50% more, and takes 1 month longer.",
-        ),
-        ({"cost": 0.0}, {"cost": 0.25}, "The safety costs 0.25 more."),
-    ],
-)
-def test_the_price_of_safety(cheap, safe, sentence):
-    assert say(price_of_safety(cheap, {"status": "found", "plans": [safe]})) == sentence

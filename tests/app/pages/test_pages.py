@@ -5,7 +5,6 @@ import pytest
 from playwright.sync_api import expect
 
 from app.example import example_applicant, example_spec, example_table
-from app.pages.wording import chance
 from tests.app.support import ADMIN_KEY, WAIT, problem, question, quick_spec, quick_table
 
 TAG = "<img src=x onerror=window.ran=1>"
@@ -53,53 +52,6 @@ def test_a_signed_in_modeller_uploads_a_model_and_audits_it(celery, visit):
     expect(page.locator("table.audit .asks").first).to_contain_text(" of ")
 
 
-def test_a_key_that_only_asks_tries_an_applicant_and_adjusts_the_plan(celery, visit):
-    celery.store("on-the-desk"), celery.store("not-on-the-desk")
-    key = celery.new_key("ask", "on-the-desk").headers["authorization"].removeprefix("Bearer ")
-    page = visit(celery, "/", key)
-    assert page.locator("#models tbody th").all_inner_texts() == ["on-the-desk v1"]
-    assert page.locator("#upload, #load, a[href='/new'], input[placeholder*=to]").count() == 0
-
-    fill(page, example_applicant())
-    page.get_by_role("checkbox", name="yearly income").uncheck()
-    page.get_by_role("button", name="Find plans").click()
-    expect(page.locator("#adjust")).to_be_visible()
-
-    record = newest_record(celery)
-    actions = record["plans"][0]["actions"]
-    assert record["request"]["applicant"] == example_applicant()
-    assert "income" not in {action["feature"] for action in actions}
-    assert page.locator("#answer .steps li").all_inner_texts() == [action["sentence"] for action in actions]
-
-    page.locator("#adjust [data-feature=amount]").fill("13500")
-    page.get_by_role("button", name="Check these steps").click()
-    expect(page.locator("#adjusted")).to_contain_text("from €14,000 to €13,500")
-
-    adjusted = newest_record(celery)
-    assert adjusted["request"]["actions"] == {**{a["feature"]: a["to"] for a in actions}, "amount": 13500}
-    assert page.locator("#adjusted .chance").inner_text() == chance(adjusted["success_probability"])
-
-
-def test_a_click_loads_a_denied_row_and_shows_the_cheapest_plan_beside_a_safer_one(embedded, visit):
-    model = embedded.store("compared")
-    [denied] = embedded.client.get("/models/compared/denied", params={"limit": 1}).json()["items"]
-    page = visit(embedded, "/?model=compared")
-    page.locator("[name=retraining]").uncheck()
-    page.locator("[name=shortfall]").check()
-
-    page.get_by_role("button", name="Load a denied applicant").press("Enter")
-    expect(page.locator("#price")).to_be_visible()
-
-    cheapest, safer = embedded.client.get("/recourse", params={"model": model["id"]}).json()["items"]
-    assert cheapest["request"]["applicant"].items() <= denied.items()
-    assert (cheapest["request"]["withstand"], safer["request"]["withstand"]["shortfall"]) == (None, 0.1)
-    plans = [cheapest["plans"][0], safer["plans"][0]]
-    for column, plan in zip(page.locator("#comparison td ul").all(), plans, strict=True):
-        assert column.locator("li").all_inner_texts() == [action["sentence"] for action in plan["actions"]]
-    assert page.inner_text("#price") == f"The safety costs {plans[1]['cost'] / plans[0]['cost'] - 1:.0%} more."
-    assert chance(plans[0]["robustness"]["retraining"]) in page.inner_text("#comparison tr:has-text('retraining')")
-
-
 def test_points_rules_and_months_reach_the_console_and_the_report(embedded, visit):
     rule = {"require": "amount <= 0.4 * income", "reason": "The loan is too large for your income."}
     spec = {
@@ -116,7 +68,7 @@ def test_points_rules_and_months_reach_the_console_and_the_report(embedded, visi
     page.get_by_role("button", name="Find plans").click()
 
     for words in ("630.5 points, against a cut-off of 640", rule["reason"], "in 5 months", "The search was"):
-        expect(page.locator("#comparison")).to_contain_text(words)
+        expect(page.locator("#record")).to_contain_text(words)
     assert newest_record(embedded)["min_success_probability"] == 0.9
 
     embedded.client.post(f"/models/{model['id']}/audit", json={"max_rows": 6}, headers=WAIT)
@@ -237,14 +189,17 @@ def test_names_like_html_stay_text_and_no_page_is_wider_than_a_phone(embedded, v
 
     home = visit(embedded, f"/?model={model['id']}", width=360)
     fill(home, applicant)
+    assert home.evaluate("document.documentElement.scrollWidth") == 360
+    home.fill("#reference", TAG)
     home.get_by_role("button", name="Find plans").click()
-    expect(home.locator("#answer .steps")).to_contain_text(TAG)
+    expect(home.locator("#plans")).to_contain_text(TAG)
     assert newest_record(embedded)["request"]["applicant"] == applicant
 
     report = visit(embedded, f"/models/{model['id']}/report", width=360)
     assert LEVEL in report.inner_text("table.audit")
     assert TAG in report.locator(".node title").all_text_contents()
-    others = [visit(embedded, path, width=360) for path in (f"/recourse/{record['id']}/report", f"/?model={TAG}")]
+    paths = (f"/recourse/{record['id']}/report", f"/?model={TAG}", "/desk", f"/desk/{record['id']}/follow-up")
+    others = [visit(embedded, path, width=360) for path in paths]
     for page in (home, report, *others):
         assert TAG in page.inner_text("main")
         assert page.locator("img, u, main script, th b, h1 b").count() == 0

@@ -1,0 +1,1 @@
+"""The loan officer's pages: finding records, asking, reviewing and following up."""

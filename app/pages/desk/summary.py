@@ -1,0 +1,45 @@
+"""A record in a line, for the lender."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from models.outcomes.verdict import REFUSALS, breaches_of, meets_goal
+
+_OUTCOMES = {
+    "found": "Denied, with a plan",
+    "already_approved": "Approved",
+    "not_found": "Denied, with no plan",
+    "timed_out": "Denied, and the search ran out of time",
+    "undecided": "Undecided: values are missing",
+    "evaluated": "Steps checked",
+    "failed": "The request failed",
+}
+
+
+class StepsVerdict(NamedTuple):
+    passes: bool
+    heading: str
+    why: str
+
+
+def outcome(record: Mapping[str, Any]) -> str:
+    if record["status"] == "not_found" and record.get("offers"):
+        return "Denied, with an offer"
+    return _OUTCOMES.get(record["status"], "Being worked out")
+
+
+def verdict_on_steps(record: Mapping[str, Any], threshold: float | None) -> StepsVerdict | None:
+    """Of an evaluation. None where its goal is a score, and the model that held the threshold has been deleted."""
+    if threshold is None and record["request"].get("min_success_probability") is None:
+        return None
+    breaches = {breach["key"] for breach in breaches_of(record)}
+    if breaches & REFUSALS:
+        return StepsVerdict(
+            False, "These steps fail", "They do not meet a condition of the lender's besides the score."
+        )
+    if record["success_probability"] < 0.5 and not meets_goal(record, record["request"], threshold or 0):
+        return StepsVerdict(False, "These steps fail", "The customer would more likely be denied than approved.")
+    if not meets_goal(record, record["request"], threshold or 0):
+        return StepsVerdict(False, "These steps fail", "Approval is likely, but less sure than is asked of a plan.")
+    why = "They go beyond a limit on what a plan may ask." if breaches else "They are as sure as is asked of a plan."
+    return StepsVerdict(True, "These steps pass", why)
