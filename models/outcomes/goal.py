@@ -62,8 +62,10 @@ def choose_goal(
     if _step_names(model, answer.plans[0]) <= names:
         return "adjusted"
     offered = [*(model.schema.names[node] for node in model.blueprint.actionable), *model.blueprint.spec.acts]
-    own = {name: entry for name, entry in query.constraints.items() if _spelt(model, name) in names}
-    closed = {name: Constraint(actionable=False) for name in offered if name not in names}
+    # Closing a feature would close the acts that change it.
+    left_open = names | set_by_acts(model, [act.name for act in followed.acts])
+    closed = {name: Constraint(actionable=False) for name in offered if name not in left_open}
+    own = {name: entry for name, entry in query.constraints.items() if _spelt(model, name) not in closed}
     narrow = query.model_copy(update={"constraints": own | closed, "alternatives": 1, "curve": False})
     # More of the same is better than starting over, unless it is harder than the whole of what they took on.
     if (plans := search(narrow).plans) and plans[0].cost <= max(followed.cost, answer.plans[0].cost):

@@ -5,7 +5,7 @@ const finished = async (record) => (record.finished_at ? record : follow(`/recou
 // Part of a page of ours. The server has escaped what it quotes.
 async function fragment(selector, path, body) {
   const text = await (await request(path, body)).text();
-  return new DOMParser().parseFromString(text, "text/html").querySelector(selector);
+  return new DOMParser().parseFromString(text.replace(/<style>.*?<\/style>/s, ""), "text/html").querySelector(selector);
 }
 
 const letter = (record) => fragment("article", `/recourse/${record.id}/report`);
