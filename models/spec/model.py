@@ -86,7 +86,7 @@ class FeatureSpec(Document):
     max_change: Change | None = None
     """The largest change either way, in the feature's units or in levels, or as a share such as `"30%"`."""
     allowed: list[Value] | None = Field(default=None, max_length=MAX_LEVELS)
-    """The categories or levels that an action may choose."""
+    """The categories or levels that an action may choose, or the values of a numeric `choice`."""
     holdable: bool = True
     """Whether the applicant can hold the feature still while its causes move."""
     weight: Positive = 1.0
@@ -123,9 +123,20 @@ class FeatureSpec(Document):
     """A term of the loan. It changes at once, only when a plan sets it, and is never forecast. Implies `actionable`."""
     window_months: int | None = Field(default=None, ge=1, le=MAX_MONTHS)
     """Makes the feature a count over the last so many months, whose events expire."""
+    keep_up: Sentence | None = None
+    """What a plan that takes time assumes of this feature, in your own words, such as "Miss no payment."."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.choice:
+            fields = ("protected", "formula", "pace", "per_month", "window_months", "mechanism", "noise")
+            if clash := next((field for field in fields if getattr(self, field)), None):
+                raise ValueError(f"a choice changes at once and only when a plan sets it, so it cannot have `{clash}`")
+            self.actionable = True
+        if self.window_months and (self.formula or self.per_month or self.pace):
+            raise ValueError(
+                "a count over a window moves as events expire; it takes no `formula`, `per_month` or `pace`"
+            )
         if self.actionable and self.protected:
             raise ValueError("a protected feature cannot be actionable; drop one of the two")
         if self.formula and self.actionable:
