@@ -33,6 +33,10 @@ class Action(_Result):
     """The far end of what works, where doing still more would fail again; null if more does no harm."""
     caution: Text | None = None
     """`works_until` as a sentence."""
+    choice: bool = False
+    """The feature is a term of the loan, which changes at once."""
+    act: str | None = None
+    """The act that sets it, if one does; the first, if several do."""
 
 
 class Effect(_Result):

@@ -1,11 +1,13 @@
 """The Python interface: `fit` or `load` a model, then ask it for recourse."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from models.answer import Answer, Plan
 from models.dataset import prepare
+from models.diagnostics.verdict import verdict
 from models.fit import Progress, fit_model
 from models.importers.objects import classifier_file
 from models.inputs import FilePath, row_values, spec_document, table_of
@@ -18,6 +20,11 @@ from models.spec.parsing import validate
 
 class Model(RecourseModel):
     """A fitted model. `warnings`, `summary` and `diagnostics` say what the fit found."""
+
+    @cached_property
+    def verdict(self) -> dict[str, Any]:
+        """Whether the model is `ready`, `doubtful` or `unfit`, and the findings behind that."""
+        return verdict(self.blueprint.spec.model_dump(mode="json"), self.summary, self.diagnostics)
 
     def recourse(self, applicant: Any, **options: Any) -> Answer:
         """The cheapest plans that get `applicant` approved.

@@ -53,7 +53,8 @@ def _action(problem: Problem, outcome: Outcome, slot: int) -> Action:
     before, after = variable.feature.decode(variable.before), variable.feature.decode(float(outcome.after[slot]))
     assert before is not None and after is not None
     sentence = action_message(variable.feature, before, after, outcome.months if variable.pace < np.inf else 0)
-    return Action(feature=variable.feature.name, before=before, after=after, sentence=sentence)
+    feature = variable.feature
+    return Action(feature=feature.name, before=before, after=after, sentence=sentence, choice=feature.spec.choice)
 
 
 def _with_far_end(problem: Problem, outcome: Outcome, slot: int) -> Action:

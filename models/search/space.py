@@ -63,6 +63,7 @@ class ActionSpace:
         self.numeric = np.array([variable.choices is None for variable in variables], bool)
         self.categorical = np.array([variable.feature.type == "categorical" for variable in variables], bool)
         self.holdable = np.array([variable.holdable for variable in variables], bool)
+        self.is_choice = np.array([variable.feature.spec.choice for variable in variables], bool)
         self._ones = np.ones(len(variables))
         below = [
             {*graph.descendants(nodes)} for nodes in (*([node] for node in self.nodes), wait.ageing if wait else ())
