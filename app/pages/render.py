@@ -4,14 +4,16 @@ import base64
 import hashlib
 from functools import cache
 from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 from fastapi.responses import HTMLResponse
-from jinja2 import Environment, PackageLoader
+from jinja2 import ChoiceLoader, Environment, FileSystemLoader, PackageLoader, Template
 from markupsafe import Markup
 
 from app.pages import charts, wording
 from models.assess import figures
+from models.spec.language import lenders_folder
 
 _environment = Environment(loader=PackageLoader("app.pages"), autoescape=True, trim_blocks=True, lstrip_blocks=True)
 _environment.filters |= wording.FILTERS
@@ -20,22 +22,41 @@ _environment.globals |= {"words": wording.words, "figures": figures}
 
 
 @cache
-def _asset(*names: str) -> tuple[Markup, str]:
-    """Our files' text, and the policy's source expression for exactly that text."""
-    text = "".join(files("app.pages").joinpath("assets", name).read_text("utf-8") for name in names)
-    return Markup(text), f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
+def _asset(*names: str) -> str:
+    return "".join(files("app.pages").joinpath("assets", name).read_text("utf-8") for name in names)
 
 
 def render(template: str, assets: tuple[str, ...] = (), status: int = 200, /, **context: Any) -> HTMLResponse:
     """`assets` are the page's scripts, and its style sheets besides the common one."""
-    scripts = [name for name in assets if name.endswith(".js")]
-    style, style_source = _asset("style.css", *(name for name in assets if name.endswith(".css")))
-    script, script_source = _asset(*scripts) if scripts else ("", "'none'")
+    style = _asset("style.css", *(name for name in assets if name.endswith(".css")))
+    script = _asset(*(name for name in assets if name.endswith(".js")))
+    return _respond(_environment.get_template(template), style, script, status, context)
+
+
+def render_letter(**context: Any) -> HTMLResponse:
+    """With the lender's own template and style sheet, where its folder has them."""
+    style, template = _asset("letter.css"), _environment.get_template("applicant.html")
+    if folder := lenders_folder():
+        style += (folder / "letter.css").read_text("utf-8-sig") if (folder / "letter.css").is_file() else ""
+        template = _lenders_environment(folder).select_template(["letter.html", "applicant.html"])
+    return _respond(template, style, _asset("print.js"), 200, context)
+
+
+@cache
+def _lenders_environment(folder: Path) -> Environment:
+    return _environment.overlay(loader=ChoiceLoader([PackageLoader("app.pages"), FileSystemLoader(folder)]))
+
+
+def _source(text: str) -> str:
+    """The policy's source expression for exactly this text."""
+    return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'" if text else "'none'"
+
+
+def _respond(template: Template, style: str, script: str, status: int, context: dict[str, Any]) -> HTMLResponse:
     policy = (
-        f"default-src 'none'; style-src {style_source}; script-src {script_source}; connect-src 'self'; "
+        f"default-src 'none'; style-src {_source(style)}; script-src {_source(script)}; connect-src 'self'; "
         "img-src data:; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
     )
     # With `no-referrer` a browser would also blank the Origin header, by which the service knows its own pages.
     headers = {"Content-Security-Policy": policy, "Referrer-Policy": "same-origin"}
-    page = _environment.get_template(template).render(style=style, script=script, **context)
-    return HTMLResponse(page, status, headers)
+    return HTMLResponse(template.render(style=Markup(style), script=Markup(script), **context), status, headers)

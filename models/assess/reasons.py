@@ -10,7 +10,7 @@ import numpy as np
 
 from models.answer import Reason
 from models.arrays import Array
-from models.assess.statements import reason_message
+from models.assess.reason_messages import stated_reason
 from models.cache import per_model
 from models.model import RecourseModel
 from models.schema.features import Feature
@@ -36,6 +36,7 @@ class _Peers:
 def reasons(model: RecourseModel, applicant: Array, sent: Mapping[int, Value | None] | None = None) -> list[Reason]:
     """The scored features that held the score of `applicant` `[d]` down most, largest first.
 
+    Those with the same `reason` words make one reason, whose impact is their sum.
     `sent` holds the request's own spelling of each unseen category.
     """
     peers, classifier = _peers(model), model.classifier
@@ -52,31 +53,45 @@ def reasons(model: RecourseModel, applicant: Array, sent: Mapping[int, Value | N
     gap = float(h[:, -1].mean() - h[0, 0])
     scale = gap / gains.sum() if gap > 0 and gains.sum() > 1e-9 else float(h[0, 0] * (1 - h[0, 0]))
     least = max(_LEAST_SHARE * gains[gains > 0].sum(), 1e-9)
+    # A stand-in for an unknown value is not a fact about the applicant.
+    facts = [
+        slot
+        for slot, node in enumerate(peers.scored.tolist())
+        if not np.isnan(applicant[node]) or classifier.accepts_missing(node)
+    ]
+    features = [model.schema[node] for node in peers.scored.tolist()]
     found: list[Reason] = []
-    for slot in np.argsort(-gains, kind="stable"):
-        node = int(peers.scored[slot])
-        if gains[slot] < least or len(found) == MOST_REASONS:
+    for group in _groups(features, gains, facts)[:MOST_REASONS]:
+        slot, gain = group[0], float(gains[group].sum())
+        if gain < least:
             break
-        # A stand-in for an unknown value is not a fact about the applicant.
-        if not np.isnan(applicant[node]) or classifier.accepts_missing(node):
-            feature = model.schema[node]
-            # The median or commonest value may be no better than the applicant's, and would then explain nothing.
-            of_all = bool(if_typical[slot] > h[0, 0])
-            better = peers.typical[node] if of_all else feature.middle(peers.references[each[:, slot] > 0, node])
-            typical = feature.decode(float(better))
-            value = (sent or {}).get(node, feature.decode(float(applicant[node])))
-            found.append(
-                Reason(
-                    feature=feature.name,
-                    value=value,
-                    typical=typical,
-                    impact=float(gains[slot] * scale),
-                    actionable=feature.spec.actionable,
-                    sentence=reason_message(feature, value, typical, of_all),
-                    code=feature.spec.reason_code,
-                )
+        node, feature = int(peers.scored[slot]), features[slot]
+        # The median or commonest value may be no better than the applicant's, and would then explain nothing.
+        of_all = bool(if_typical[slot] > h[0, 0])
+        better = peers.typical[node] if of_all else feature.middle(peers.references[each[:, slot] > 0, node])
+        typical = feature.decode(float(better))
+        value = (sent or {}).get(node, feature.decode(float(applicant[node])))
+        found.append(
+            Reason(
+                feature=feature.name,
+                features=[features[member].name for member in group if gains[member] > 0],
+                value=value,
+                typical=typical,
+                impact=gain * scale,
+                actionable=feature.spec.actionable,
+                sentence=stated_reason(feature, value, typical, of_all),
+                code=feature.spec.reason_code,
             )
+        )
     return found
+
+
+def _groups(features: list[Feature], gains: Array, slots: list[int]) -> list[list[int]]:
+    """The `slots` whose features have the same `reason` words. Groups, and each one's members, go by `gains` `[m]`."""
+    groups: dict[str | int, list[int]] = {}
+    for slot in sorted(slots, key=lambda slot: -gains[slot]):
+        groups.setdefault(features[slot].spec.reason or slot, []).append(slot)
+    return sorted(groups.values(), key=lambda group: -sum(gains[slot] for slot in group))
 
 
 def log_odds(h: Array) -> Array:

@@ -1,9 +1,14 @@
 """How finely a feature's values are told apart when they are shown to a person."""
 
 import math
+import re
+import unicodedata
 
 from models.schema.features import Feature
 from models.spec.document import Value
+
+# A category such as 2, A14 or "cat_3".
+_CODE = re.compile(r"[A-Za-z]{0,3}[_-]?\d+(\.\d+)?")
 
 
 def is_amount(feature: Feature, *values: Value | None) -> bool:
@@ -16,6 +21,24 @@ def is_code(feature: Feature, value: Value) -> bool:
         return False
     encoded = value if feature.is_numeric else feature.code(value)
     return encoded in (*feature.special, *feature.suspects)
+
+
+def is_readable(feature: Feature, *values: Value | None) -> bool:
+    """Whether the decoded `values` mean something to an applicant, as a code without a label does not."""
+
+    def is_bare_code(value: Value) -> bool:
+        is_level = not (feature.is_numeric or feature.spec.unit)
+        return is_code(feature, value) or (is_level and _CODE.fullmatch(str(value)) is not None)
+
+    return not any(value is not None and not feature.words(value) and is_bare_code(value) for value in values)
+
+
+def is_currency_sign(unit: str) -> bool:
+    return 0 < len(unit) <= 3 and unicodedata.category(unit[-1]) == "Sc"
+
+
+def is_money(feature: Feature) -> bool:
+    return feature.spec.unit == "money" or is_currency_sign(feature.spec.unit or "")
 
 
 def decimals(feature: Feature, value: float, rough: bool) -> int:

@@ -6,7 +6,6 @@ The formats of a feature's values take the feature from the message's value `fea
 import datetime
 import math
 import re
-import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
 
@@ -15,7 +14,7 @@ from babel.numbers import get_currency_precision, get_currency_symbol
 
 from models.messages import Translations
 from models.schema.features import Feature
-from models.schema.precision import decimals, is_amount, is_code
+from models.schema.precision import decimals, is_amount, is_code, is_currency_sign
 from models.spec import FeatureSpec
 from models.spec.document import Value
 from models.wording import locales
@@ -74,7 +73,7 @@ def difference(words: Words, feature: Feature, value: float, rough: bool = False
     if unit == "money" and words.currency:
         symbol = get_currency_symbol(words.currency, locale)
         return locales.money(locale, number, symbol, get_currency_precision(words.currency))
-    if 0 < len(unit) <= 3 and unicodedata.category(unit[-1]) == "Sc":  # a currency sign
+    if is_currency_sign(unit):
         return locales.money(locale, number, unit, 2)
     digits = locales.digits(locale, number, max(places, 0))
     if unit == "%":

@@ -1,0 +1,5 @@
+"""The applicant's page."""
+
+from app.pages.letter.routes import router
+
+__all__ = ["router"]
