@@ -14,10 +14,12 @@ from rich.table import Table
 
 from app.pages.graph import roles
 from app.pages.wording import cell, chance, number, percent, points, words
-from models.assess.figures import main_measures, robustness_measures
+from models.assess.figures import is_certain, main_measures, robustness_measures, stated_chance
 
 # Names and values are users' text: neither rich's markup nor a terminal's control codes.
 _PLAIN: dict[str, Any] = {"markup": False, "highlight": False, "emoji": False}
+# A closest plan with less chance than this is no plan at all.
+_LEAST_CHANCE = 0.05
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
@@ -78,21 +80,27 @@ def show_answer(record: dict[str, Any], url: str) -> None:
     status = record["status"]
     say(f"{words(f'verdict.{status}')} {_score(record)}", "bold")
     _listed("Read this before the applicant does", record.get("review", []), "yellow")
+    if reviewed := record.get("reviewed"):
+        say(f"{words('reviewed.' + reviewed['decision'])} {reviewed.get('note') or ''}".strip())
     _listed("Rules that are broken", record.get("broken_rules", []))
     if record["kind"] == "follow_up":
         _show_progress(record)
+    _listed("What can be had today", [_offer(offer) for offer in record.get("offers", [])])
     plans = {words("label.plan", rank=rank): plan for rank, plan in enumerate(record["plans"], 1)}
-    if record["closest"] and (record["closest"]["actions"] or record["closest"].get("months")):
-        plans[words("label.closest")] = record["closest"]
+    closest = record["closest"]
+    if closest and (closest["actions"] or closest.get("months")) and closest["success_probability"] >= _LEAST_CHANCE:
+        plans[words("label.closest")] = closest
     for name, plan in plans.items():
         _show_plan(name, plan)
     if record.get("proved") and status in ("found", "not_found"):
         say("\n" + words(f"proof.{status}"))
     if record["curve"]:
         sure = [point for point in record["curve"] if point["cost"] is not None]
-        rows = ([point["gamma"], number(point["cost"], 3), chance(point["success_probability"])] for point in sure)
+        rows = ([point["gamma"], number(point["cost"], 3), _stated(point)] for point in sure)
         _table(["Gamma", "Cost", "Chance of approval"], rows)
     _listed("What stands in the way", [limit["sentence"] for limit in record["binding"]])
+    if status == "undecided":
+        _listed("Unknown", record["unknown"])
     _listed("Worth providing", [entry["sentence"] for entry in record.get("worth_providing", [])])
     _listed("What held the score down", [_coded(reason) for reason in record["reasons"]])
     warnings = [*record["warnings"], *(warning for plan in plans.values() for warning in plan["warnings"])]
@@ -105,6 +113,15 @@ def _score(record: dict[str, Any]) -> str:
         return words("verdict.points", points=record["points"], cutoff=record["cutoff"])
     threshold = record["threshold"]
     return words("verdict.score", score=points(record["h"], threshold), threshold=points(threshold, threshold))
+
+
+def _stated(plan: dict[str, Any]) -> str:
+    return words.say(stated_chance(plan, plan["success_probability"]))
+
+
+def _offer(offer: dict[str, Any]) -> str:
+    terms = ", ".join(f"{action['feature']} {cell(action['from'])} → {cell(action['to'])}" for action in offer["actions"])
+    return f"{terms}: {words('label.offer.certain' if is_certain(offer) else 'label.offer.likely', chance=_stated(offer))}"
 
 
 def _coded(reason: dict[str, Any]) -> str:
@@ -125,14 +142,19 @@ def _show_progress(record: dict[str, Any]) -> None:
 
 def _show_plan(name: str, plan: dict[str, Any]) -> None:
     say(f"\n{name}: {', '.join(words.say(measure.phrase) for measure in main_measures(plan))}", "bold")
+    for act in plan.get("acts", []):
+        say(f"  {act['sentence']}")
     _table(["", "Feature", "From", "To", "95% interval"], _changes(plan))
+    if plan.get("keep_up"):
+        say(f"Keep up: {' '.join(plan['keep_up'])}")
     if measures := [measure.phrase for measure in robustness_measures(plan)]:
         say(words("label.robustness", measures=measures))
 
 
 def _changes(plan: dict[str, Any]) -> Iterable[list[str]]:
     for action in plan["actions"]:
-        verb = "hold" if action["from"] == action["to"] else "change"
+        verb = "hold" if action["from"] == action["to"] else "choose" if action.get("choice") else "change"
+        verb = f"by {action['act']}" if action.get("act") else verb
         target, end = cell(action["to"]), action.get("works_until")
         target = target if end is None else words("label.works_until", value=target, end=cell(end))
         yield [verb, action["feature"], cell(action["from"]), target, ""]
@@ -164,7 +186,8 @@ def _result(result: dict[str, Any]) -> list[object]:
         result["reference"] or "",
         score if result.get("points") is None else cell(result["points"]),
     ]
-    marks = ["to be reviewed"] if result.get("review") else []
+    marks = [f"today: {_offer(offer)}" for offer in (result.get("offers") or [])[:1]]
+    marks += ["to be reviewed"] if result.get("review") and not result.get("reviewed") else []
     if not result.get("plans"):
         return [*start, "", "\n".join([result["error"] or result["status"].replace("_", " "), *marks])]
     plan = result["plans"][0]

@@ -10,9 +10,8 @@ from models.messages import Message
 
 Json: TypeAlias = Mapping[str, Any]
 
-_LEAST_ROOM = 0.02
-_WEAK_CONFOUNDING = 0.2
-_NOTABLE_LOSS = 0.02
+_HIGHEST_UNDATED = 0.99
+_NO_SPREAD = 1e-9
 
 
 class Measure(NamedTuple):
@@ -30,59 +29,63 @@ def _measure(name: str, case: str = "", **values: Any) -> Measure:
     )
 
 
+def is_dated(plan: Json) -> bool:
+    """Whether its figures are as of a later day, from a history. Any others hold only if nothing else changes."""
+    return plan.get("chance_without_plan") is not None and bool(plan.get("months"))
+
+
+def takes_time(plan: Json) -> bool:
+    """Only the terms of the loan change at once."""
+    return bool(plan.get("months")) or not all(action.get("choice") for action in plan["actions"])
+
+
+def is_certain(plan: Json) -> bool:
+    """Whether the lender's decision on it is known, and not forecast."""
+    return not plan.get("months") and plan["success_probability"] == 1 and plan["std_h"] < _NO_SPREAD
+
+
+def has_amounts(plan: Json) -> bool:
+    """Only an amount can fall short by a share. A switch is made or it is not, and a term of the loan is set."""
+    ends = ((action["from"], action["to"]) for action in plan["actions"] if not action.get("choice"))
+    return any(not isinstance(a, str) and not isinstance(b, str) and abs(b - a) not in (0, 1) for a, b in ends)
+
+
+def stated_chance(plan: Json, probability: float) -> Message:
+    """Without a history nothing supports "over 99%" of a plan that takes time, as the rest of a file moves too."""
+    if probability > _HIGHEST_UNDATED and takes_time(plan) and not is_dated(plan):
+        return Message("chance.very_high")
+    return Message("chance.figure", chance=probability)
+
+
 def main_measures(plan: Json) -> Iterator[Measure]:
     yield _measure("cost", cost=plan["cost"])
     if (months := plan.get("months")) is not None:
         yield _measure("months", "" if months else "_none", count=months)
-    yield _measure("chance", chance=plan["success_probability"])
+    name = "dated_chance" if is_dated(plan) else "undated_chance" if takes_time(plan) else "chance"
+    yield _measure(name, chance=stated_chance(plan, plan["success_probability"]))
+    if is_dated(plan):
+        yield _measure("without_plan", chance=plan["chance_without_plan"])
+    if precedent := plan.get("precedent"):
+        yield _measure("precedent", share=precedent["share"], people=precedent["people"])
     if plan.get("expected_points") is not None:
         yield _measure("points", points=plan["expected_points"])
+    if repayment := plan.get("repayment"):
+        yield _measure("repayment", before=repayment["before"], after=repayment["after"])
 
 
 def robustness_measures(plan: Json) -> Iterator[Measure]:
     if not (robustness := plan.get("robustness")):
         return
-    if _has_amounts(plan):
+    if has_amounts(plan):
         yield _measure("shortfall", share=robustness["shortfall"])
-    if robustness["retraining"] is not None:
-        yield _measure("retraining", chance=robustness["retraining"])
+    if robustness["retraining"] is not None and not robustness.get("retraining_counted"):
+        yield _measure("retraining", chance=stated_chance(plan, robustness["retraining"]))
     # No correlation is above 1, so a plan that bears that much never fails.
     if (confounding := robustness["confounding"]) is not None and confounding < 1:
         yield _measure("confounding", correlation=confounding)
     elif plan["success_probability"] >= 0.5:
         yield _measure("confounding", "_any")
-    yield _measure("noise_redrawn", chance=robustness["noise_redrawn"])
-
-
-def _has_amounts(plan: Json) -> bool:
-    """A switch is made or it is not, so only an amount can fall short by a share."""
-    ends = ((action["from"], action["to"]) for action in plan["actions"])
-    return any(not isinstance(a, str) and not isinstance(b, str) and abs(b - a) not in (0, 1) for a, b in ends)
-
-
-def chance_of_approval(plan: Json) -> Message:
-    actions, waits = len(plan["actions"]), bool(plan.get("timing"))
-    key = "sure.steps" if actions else "sure.wait" if waits else "sure.no_step"
-    return Message(key, count=actions + waits, chance=plan["success_probability"])
-
-
-def assumptions(plan: Json) -> Iterator[Message]:
-    """What a plan's chance takes for granted, for the applicant. The plan has a `robustness`."""
-    robustness = plan["robustness"]
-    if plan["actions"]:
-        yield Message("assumes.completion")
-    if _has_amounts(plan):
-        has_room = robustness["shortfall"] >= _LEAST_ROOM
-        yield Message("assumes.room" if has_room else "assumes.no_room", share=min(robustness["shortfall"], 0.99))
-    yield Message("assumes.scoring")
-    if robustness["retraining"] is not None:
-        yield Message("assumes.retraining", chance=robustness["retraining"])
-    if robustness["confounding"] is not None:
-        yield Message("assumes.effects")
-        yield Message("assumes.fragile" if robustness["confounding"] < _WEAK_CONFOUNDING else "assumes.sturdy")
-    yield Message("assumes.situation")
-    if robustness["noise_redrawn"] < plan["success_probability"] - _NOTABLE_LOSS:
-        yield Message("assumes.noise_redrawn", chance=robustness["noise_redrawn"])
+    yield _measure("noise_redrawn", chance=stated_chance(plan, robustness["noise_redrawn"]))
 
 
 def facts(answer: Json) -> Iterator[tuple[Message, str]]:

@@ -50,8 +50,8 @@ def advice_of(source: Source, plan: Json) -> Advice:
         come_back = words(f"letter.come_back.{case}", day=day, count=months)
     else:
         come_back = words("letter.come_back.when_done", count=len(steps)) if steps else ""
-    chance = stated_chance(plan, plan["success_probability"], plain=True)
-    timing = "dated" if is_dated(plan) and months else "undated"
+    chance = stated_chance(plan, plan["success_probability"])
+    timing = "dated" if is_dated(plan) else "undated"
     return Advice(
         steps=steps,
         come_back=come_back,
