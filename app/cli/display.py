@@ -120,8 +120,12 @@ def _stated(plan: dict[str, Any]) -> str:
 
 
 def _offer(offer: dict[str, Any]) -> str:
-    terms = ", ".join(f"{action['feature']} {cell(action['from'])} → {cell(action['to'])}" for action in offer["actions"])
-    return f"{terms}: {words('label.offer.certain' if is_certain(offer) else 'label.offer.likely', chance=_stated(offer))}"
+    terms = ", ".join(
+        f"{action['feature']} {cell(action['from'])} → {cell(action['to'])}" for action in offer["actions"]
+    )
+    return (
+        f"{terms}: {words('label.offer.certain' if is_certain(offer) else 'label.offer.likely', chance=_stated(offer))}"
+    )
 
 
 def _coded(reason: dict[str, Any]) -> str:

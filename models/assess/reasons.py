@@ -10,7 +10,7 @@ import numpy as np
 
 from models.answer import Reason
 from models.arrays import Array
-from models.assess.reason_messages import stated_reason
+from models.assess.statements import stated_reason
 from models.cache import per_model
 from models.model import RecourseModel
 from models.schema.features import Feature

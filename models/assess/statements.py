@@ -2,7 +2,7 @@
 
 from models.messages import Message
 from models.schema.features import Feature
-from models.schema.precision import is_amount, look_alike
+from models.schema.precision import is_amount, is_code, is_readable, look_alike
 from models.spec.document import Value
 
 
@@ -18,7 +18,7 @@ def action_message(feature: Feature, before: Value, after: Value, months: int = 
     if not is_amount(feature, before, after):
         return Message("action.change", **values)
     key = "action.increase" if _rises(feature, before, after) else "action.reduce"
-    if months > 1:
+    if months > 1 and feature.accumulates:
         monthly = abs(float(after) - float(before)) / months
         if feature.type == "continuous" or monthly >= 10 or monthly.is_integer():
             return Message(f"{key}_monthly", **values, monthly=float(f"{monthly:.{2 if monthly < 100 else 3}g}"))
@@ -59,3 +59,28 @@ def reason_message(feature: Feature, value: Value | None, typical: Value | None,
     if typical is None or look_alike(feature, value, typical, rough=True):
         return Message("reason.lowered", feature=feature.name, value=value)
     return Message("reason.typical" if of_all else "reason.some", feature=feature.name, value=value, typical=typical)
+
+
+def stated_reason(feature: Feature, value: Value | None, typical: Value | None, of_all: bool = True) -> str:
+    """The lender's own words, or else a message. `typical` and `of_all` are as for `reason_message`."""
+    if feature.spec.reason:
+        return feature.spec.reason
+    if value is None:
+        return Message("reason.unknown", feature=feature.name)
+    if not is_readable(feature, value):
+        return Message("reason.named", feature=feature.name)
+    return reason_message(feature, value, typical if _is_worth_copying(feature, value, typical) else None, of_all)
+
+
+def _is_worth_copying(feature: Feature, value: Value, typical: Value | None) -> bool:
+    """Whether the lender has said that people should move that way.
+
+    A score alone does not show it: it may favour a protected trait, more credit lines, or a worse record.
+    """
+    spec = feature.spec
+    if typical is None or not spec.actionable or feature.type == "categorical" or not is_readable(feature, typical):
+        return False
+    if is_code(feature, value) or is_code(feature, typical):
+        return False
+    rises = feature.encode(typical, "typical") > feature.encode(value, "value", unseen=True)
+    return spec.direction == ("increase" if rises else "decrease")

@@ -91,7 +91,9 @@ def _frame(source: Source) -> Letter:
         lender=name,
         logo=lender and lender.logo,
         address=[line for line in creditor if line != name],
-        dateline=words("letter.dateline.referenced" if reference else "letter.dateline.plain", day=day, reference=reference),
+        dateline=words(
+            "letter.dateline.referenced" if reference else "letter.dateline.plain", day=day, reference=reference
+        ),
         footer=[words("letter.record", id=record["id"])],
         contact=words.say(lender.contact) if lender and lender.contact else "",
     )

@@ -30,9 +30,15 @@ def offers_of(source: Source) -> Offers | None:
     are_certain = all(map(is_certain, offers))
     loans = []
     for offer in offers:
-        notes = [] if are_certain else [source.words("letter.offer.certain" if is_certain(offer) else "letter.offer.likely")]
+        notes = (
+            []
+            if are_certain
+            else [source.words("letter.offer.certain" if is_certain(offer) else "letter.offer.likely")]
+        )
         loans.append(Offer(list(_terms(source, offer, asked)), [*_payments(source, offer), *notes]))
-    return Offers(source.words("letter.offers.certain" if are_certain else "letter.offers.likely", count=len(loans)), loans)
+    return Offers(
+        source.words("letter.offers.certain" if are_certain else "letter.offers.likely", count=len(loans)), loans
+    )
 
 
 def _terms(source: Source, offer: Json, asked: dict[str, Value]) -> Iterator[str]:

@@ -64,7 +64,9 @@ def _source(connection: Connection, record: Json, language: str | None) -> Sourc
 
 
 def _link(record_id: str, language: str, plan: int | None) -> str:
-    query = urlencode({name: value for name, value in (("plan", plan), ("language", language)) if value not in (None, "")})
+    query = urlencode(
+        {name: value for name, value in (("plan", plan), ("language", language)) if value not in (None, "")}
+    )
     return f"/recourse/{record_id}/report?{query}"
 
 

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Self, TypeAlias
 
-from models.assess.reason_messages import stated_reason
-from models.assess.statements import action_message, effect_message
+from models.assess.statements import action_message, effect_message, stated_reason
 from models.messages import Message, Translations
 from models.schema.blueprint import Blueprint
 from models.schema.features import Feature, Schema
@@ -77,5 +76,7 @@ def _plan_messages(plan: Json, schema: Schema) -> Json:
             messages[f"actions.{index}.caution"] = caution
     for index, effect in enumerate(plan["effects"]):
         values = (effect[name] for name in ("from", "expected", "low", "high"))
-        messages[f"effects.{index}.sentence"] = effect_message(schema[schema.index(effect["feature"], "effects")], *values)
+        messages[f"effects.{index}.sentence"] = effect_message(
+            schema[schema.index(effect["feature"], "effects")], *values
+        )
     return {path: message.stored for path, message in messages.items()}
