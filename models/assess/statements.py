@@ -76,11 +76,9 @@ def _is_worth_copying(feature: Feature, value: Value, typical: Value | None) -> 
     """Whether the lender has said that people should move that way.
 
     A score alone does not show it: it may favour a protected trait, more credit lines, or a worse record.
+    Nor does the order of levels, where “overdrawn” may follow “no account”.
     """
     spec = feature.spec
-    if typical is None or not spec.actionable or feature.type == "categorical" or not is_readable(feature, typical):
+    if typical is None or not spec.actionable or not is_amount(feature, value, typical) or is_code(feature, typical):
         return False
-    if is_code(feature, value) or is_code(feature, typical):
-        return False
-    rises = feature.encode(typical, "typical") > feature.encode(value, "value", unseen=True)
-    return spec.direction == ("increase" if rises else "decrease")
+    return spec.direction == ("increase" if _rises(feature, value, typical) else "decrease")

@@ -51,8 +51,8 @@ def sent_plan(record: Json) -> int:
     return (record.get("reviewed") or {}).get("plan") or 0
 
 
-def letter_of(source: Source, option: int = 0) -> Letter:
-    """`option` is a place in the record's `plans`."""
+def letter_of(source: Source, option: int = 0, is_broken: bool = False) -> Letter:
+    """`option` is a place in the record's `plans`. It `is_broken` if it fails under the model that decides now."""
     record, words, status = source.record, source.words, source.record["status"]
     letter = _frame(source)
     # A decision to send clears the option that was chosen, and no other.
@@ -63,7 +63,7 @@ def letter_of(source: Source, option: int = 0) -> Letter:
         letter.reasons, letter.notice = _reasons(source), clauses_of(source)
         if record.get("points") is not None and record["points"] < record["cutoff"]:
             letter.points = words("letter.points", points=record["points"], cutoff=record["cutoff"])
-    if is_withheld(record):
+    if is_withheld(record) or is_broken:
         letter.next_steps = _next_steps(source) if status in _DENIED else []
         return letter
     letter.offers = offers_of(source)

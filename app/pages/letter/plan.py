@@ -13,6 +13,7 @@ from models.schema.precision import is_amount, is_readable, look_alike
 _MOST_EFFECTS = 3
 # With less room than this to fall short, the applicant is told to do each step in full.
 _LEAST_ROOM = 0.02
+_SAFE_AFTER_RETRAINING = 0.8
 # A shorter plan needs no date in between.
 _LEAST_MONTHS_FOR_HALFWAY = 4
 # These methods take what follows from a step as certain.
@@ -110,20 +111,28 @@ def _effects(source: Source, plan: Json) -> Iterator[str]:
 
 def _chance_notes(source: Source, plan: Json, has_steps: bool) -> Iterator[str]:
     words, robustness = source.words, plan.get("robustness") or {}
-    if (precedent := plan.get("precedent")) and plan.get("months"):
-        share = precedent["share"]
-        key = "letter.precedent.some" if share >= 0.01 else "letter.precedent.few"
-        yield words(key, share=share, people=precedent["people"], count=plan["months"])
+    if precedent := (plan.get("precedent") or {}).get("sentence"):
+        yield precedent
     if has_steps or plan.get("months"):
-        counts_retraining = robustness.get("retraining_counted")
         yield words("letter.basis." + ("dated" if is_dated(plan) else "undated"))
-        yield words("letter.basis.retrained" if counts_retraining else "letter.basis.scoring")
+        yield words(f"letter.basis.{_scoring(robustness)}")
     if source.record.get("method") in _POINT_METHODS and any(_is_learned(source, e) for e in plan["effects"]):
         yield words("letter.basis.point_effects")
-    if any(key_of(plan, f"warnings.{index}").startswith("coverage.") for index in range(len(plan["warnings"]))):
+    warned = [key_of(plan, f"warnings.{index}") for index in range(len(plan["warnings"]))]
+    if any(key.startswith("coverage.") for key in warned):
         yield words("letter.basis.few_like_you")
+    if "history.too_short" in warned:
+        yield words("letter.basis.short_history")
     if robustness and has_amounts(plan) and robustness["shortfall"] < _LEAST_ROOM <= plan["success_probability"]:
         yield words("letter.basis.no_room")
+
+
+def _scoring(robustness: Json) -> str:
+    """What the chance assumes of the lender's next model."""
+    if robustness.get("retraining_counted"):
+        return "retrained"
+    retraining = robustness.get("retraining")
+    return "fragile" if retraining is not None and retraining < _SAFE_AFTER_RETRAINING else "scoring"
 
 
 def _is_learned(source: Source, effect: Json) -> bool:
