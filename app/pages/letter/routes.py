@@ -16,6 +16,7 @@ from app.pages.letter.source import Json, Source, language_of
 from app.pages.render import render_letter
 from app.pages.routing import page_router
 from app.storage import models
+from app.storage.broken_plans import broken_plans
 from models.errors import InputError
 from models.schema.blueprint import Blueprint
 from models.spec import ModelSpec
@@ -33,6 +34,7 @@ def applicant_report(
     """`plan` is a place in `plans`, from 0; by default the one that was sent, or else the cheapest."""
     with state.database.read() as connection:
         record = record_view(find_record(connection, caller, id))
+        broken = broken_plans(connection, id)
         try:
             source = _source(connection, record, validate(Options, {"language": language or None}).language)
         except InputError as error:
@@ -42,11 +44,11 @@ def applicant_report(
         raise Problem(404, f"plan: this record has no plan {plan}. They are counted from 0, and it has {options}.")
     shown = sent_plan(record) if plan is None or not options else plan
     return render_letter(
-        letter=letter_of(source, shown),
+        letter=letter_of(source, shown, shown in broken),
         record=source.record,
         words=source.words,
         shown=shown if options else None,
-        broken={},
+        broken=broken,
         options=[_link(id, language, option) for option in range(options)] if options > 1 else [],
         languages=_languages(id, plan) if source.blueprint else [],
     )

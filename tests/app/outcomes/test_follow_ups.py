@@ -32,7 +32,7 @@ def test_half_way_there_is_progress_and_a_fresh_plan_under_the_same_constraints(
     assert service.client.get("/recourse", params={"follows": record["id"]}).json()["items"] == [visit]
     assert (visit["goal"], visit["plans"][0]["actions"][0]["to"]) == ("kept", action["to"])
     page = service.client.get(f"/recourse/{visit['id']}/report").text
-    assert all(text in page for text in (step["sentence"], "50% of the way", "from here"))
+    assert all(text in page for text in (step["sentence"], "50% of the way", "your goal is the same"))
 
 
 def test_a_completed_plan_is_judged_by_its_own_model_and_by_todays(embedded):

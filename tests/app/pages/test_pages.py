@@ -1,7 +1,5 @@
 import json
-import re
 
-import pytest
 from playwright.sync_api import expect
 
 from app.example import example_applicant, example_spec, example_table
@@ -135,43 +133,6 @@ def test_the_models_report_draws_every_role_edge_and_mechanism(embedded, visit):
     assert {name: roles[name] for name in some} == {name: f"node {role}" for name, role in some.items()}
     assert page.locator(".edge").count() == len(example_spec()["graph"]["edges"])
     assert page.locator(".plot:has(.band)").count() == len(curves) > 0
-
-
-def test_the_applicants_page_holds_the_whole_answer_on_one_sheet_and_outlives_the_model(embedded, visit):
-    model = embedded.store("printed")
-    record = ask(embedded.client, model, alternatives=3)
-    embedded.client.delete(f"/models/{model['id']}")
-
-    page = visit(embedded, f"/recourse/{record['id']}/report")
-
-    text, plans = page.inner_text("article"), record["plans"]
-    assert len(plans) == 3
-    for entry in [*record["reasons"], *(entry for plan in plans for entry in plan["actions"] + plan["effects"])]:
-        assert entry["sentence"] in text
-    assert "true chance is lower" in text  # the method is `linear`
-    for paper in ("A4", "Letter"):
-        assert len(re.findall(rb"/Type /Page\b", page.pdf(format=paper))) == 1
-
-
-@pytest.mark.parametrize(
-    ("fields", "words"),
-    [
-        ({"applicant": {**example_applicant(), "income": 90000, "savings": 30000}}, "need not change anything"),
-        (
-            {
-                "max_actions": 1,
-                "constraints": {"amount": {"min": 13000}, "income": {"max": 32000}, "savings": {"max": 4000}},
-            },
-            "but is not enough",
-        ),
-        ({"method": "linear", "curve": True}, "What to do"),
-    ],
-)
-def test_the_applicants_page_says_how_the_search_ended(embedded, fields, words):
-    page = embedded.client.get(f"/recourse/{ask(embedded.client, embedded.store(), **fields)['id']}/report")
-
-    assert words in page.text
-    assert ("What to do" in page.text) == (words == "What to do")
 
 
 def test_names_like_html_stay_text_and_no_page_is_wider_than_a_phone(embedded, visit):

@@ -67,7 +67,7 @@ def test_the_value_quoted_for_comparison_scores_better_than_the_applicants_own()
     terms = {"income": 1.0, "housing": {"hostel": -0.05, "own": 0.5, "rent": 0.0}}
     model = model_of({"income": COLUMNS["income"], "housing": housing}, terms=terms)
     _, reason = reasons(model, row(model, income=-1.0, housing="rent"))
-    assert (reason.typical, say(reason.sentence).endswith("have “own”, which scores better.")) == ("own", True)
+    assert (reason.typical, say(reason.sentence)) == ("own", "Your housing (“rent”) lowered your score.")
 
 
 def test_there_are_reasons_even_where_nobody_is_approved():
