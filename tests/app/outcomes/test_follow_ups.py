@@ -49,7 +49,7 @@ def test_a_completed_plan_is_judged_by_its_own_model_and_by_todays(embedded):
     assert (before["approved_by_issuing_model"], before["approved_now"]) == (True, True)
     assert (since["approved_by_issuing_model"], since["approved_now"]) == (True, False)
     assert (since["issuing_model_id"], since["model_id"]) == (first["id"], second["id"])
-    assert "The lender has changed it since" in client.get(f"/recourse/{since['id']}/report").text
+    assert "We have changed it since" in client.get(f"/recourse/{since['id']}/report").text
     assert come_back(client, since, after(since)).json()["approved_now"]
     assert passes(after(since), HARSH)
 

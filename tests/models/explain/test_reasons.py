@@ -8,6 +8,9 @@ import pytest
 from scipy.special import expit
 
 from models.assess.reasons import reasons
+from models.assess.statements import stated_reason
+from models.schema.features import Feature
+from models.spec import FeatureSpec
 from models.wording.renderer import say
 from tests.models.small_books import model_of, row
 
@@ -83,3 +86,40 @@ def test_the_cache_lets_a_model_go():
     del model
     gc.collect()
     assert watcher() is None
+
+
+def test_features_with_the_same_words_make_one_reason(model):
+    words = {"reason": "Too short a record.", "reason_code": "R7"}
+    grouped = model_of(COLUMNS, features={"income": {"actionable": True}, "late": words, "tenure": words}, terms=TERMS)
+    applicant = {"income": -1.5, "late": 0.4, "tenure": -2.0, "unscored": 0.0, "housing": "own"}
+    apart = {reason.feature: reason.impact for reason in reasons(model, row(model, **applicant))}
+
+    first, second = reasons(grouped, row(grouped, **applicant))
+
+    assert next(iter(apart)) == "income"
+    assert (first.sentence, first.code, set(first.features)) == ("Too short a record.", "R7", {"late", "tenure"})
+    assert first.impact == pytest.approx(apart["late"] + apart["tenure"])
+    assert second.features == ["income"]
+
+
+RISING = {"actionable": True, "direction": "increase"}
+
+
+@pytest.mark.parametrize(
+    ("kind", "spec", "value", "typical", "ending"),
+    [
+        ("integer", RISING, 2, 8, "(2) lowered your score. Applicants who were narrowly approved typically have 8."),
+        ("integer", RISING, 8, 2, "(8) lowered your score."),
+        ("integer", {"actionable": True}, 2, 8, "(2) lowered your score."),
+        ("integer", {"protected": True}, 23, 45, "(23) lowered your score."),
+        ("integer", RISING, None, 8, "no value for your thing, and that lowered your score."),
+        ("ordinal", RISING, "none", "overdrawn", "(“none”) lowered your score."),
+        ("categorical", {}, "repaid", "critical", "(“repaid”) lowered your score."),
+        ("categorical", {}, 2, 3, "Your thing lowered your score."),
+        ("categorical", {}, "A32", "A34", "Your thing lowered your score."),
+        ("categorical", {"labels": {"2": "skilled"}}, 2, 3, "(“skilled”) lowered your score."),
+    ],
+)
+def test_a_reason_holds_up_only_what_the_lender_wants_copied_and_quotes_no_code(kind, spec, value, typical, ending):
+    feature = Feature("thing", kind, FeatureSpec(**spec), () if kind == "integer" else (value, typical), high=10)
+    assert say(stated_reason(feature, value, typical)).endswith(ending)
