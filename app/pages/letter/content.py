@@ -70,7 +70,7 @@ def letter_of(source: Source, option: int = 0, is_broken: bool = False) -> Lette
     _add_plan(source, letter, option)
     if letter.plan:
         letter.footer.insert(0, words("letter.estimate"))
-    elif status in _DENIED:
+    elif status in _DENIED and not record.get("plans"):
         letter.obstacles, letter.next_steps = list(_obstacles(source)), _next_steps(source)
     return letter
 

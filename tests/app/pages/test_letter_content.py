@@ -72,7 +72,7 @@ def test_offers_come_first_and_state_every_term():
 def test_an_offer_that_rests_on_a_forecast_is_not_certain_and_none_is_said_twice():
     offer = plan(("amt", 25000, 21900), std_h=0.01)
     letter = letter_of(source(offers=[offer], plans=[offer]))
-    assert (letter.offers.introduction.startswith("We may be able"), letter.plan) == (True, None)
+    assert (letter.offers.introduction.startswith("We may be able"), letter.plan, letter.obstacles) == (True, None, [])
 
 
 def test_with_a_history_the_one_chance_is_that_of_the_day():

@@ -9,9 +9,9 @@ from scipy.special import expit
 
 from models.assess.reasons import reasons
 from models.assess.statements import stated_reason
-from models.schema.features import Feature
+from models.schema.features import Feature, Schema
 from models.spec import FeatureSpec
-from models.wording.renderer import say
+from models.wording.renderer import Renderer, say
 from tests.models.small_books import model_of, row
 
 RNG = np.random.default_rng(0)
@@ -122,4 +122,4 @@ RISING = {"actionable": True, "direction": "increase"}
 )
 def test_a_reason_holds_up_only_what_the_lender_wants_copied_and_quotes_no_code(kind, spec, value, typical, ending):
     feature = Feature("thing", kind, FeatureSpec(**spec), () if kind == "integer" else (value, typical), high=10)
-    assert say(stated_reason(feature, value, typical)).endswith(ending)
+    assert Renderer(Schema((feature,))).say(stated_reason(feature, value, typical)).endswith(ending)
