@@ -13,7 +13,7 @@ from models.spec.table import TableOptions
 MAX_AUDIT_ROWS = 5000
 
 # These differ from one applicant to the next, so only a row can carry them.
-_PERSONAL = ("applicant", "score", "earlier")
+_PERSONAL = ("applicant", "score", "earlier", "bureau_score")
 
 
 class _Addressed(Document):

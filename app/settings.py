@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Literal
 from urllib.parse import urlencode
 
-from pydantic import Field, FilePath, PositiveInt, field_validator
+from pydantic import DirectoryPath, Field, FilePath, PositiveInt, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 MEGABYTE = 2**20
@@ -51,6 +51,8 @@ class Settings(BaseSettings):
     database_url: str | None = Field(default=None, repr=False)
     broker_url: str | None = Field(default=None, repr=False)
     broker_ca_file: FilePath | None = None
+    # `models` reads this from the environment itself. It is here so that a wrong path stops the start.
+    letters: DirectoryPath | None = None
     admin_key: str | None = Field(default=None, repr=False)
 
     answer_workers: PositiveInt = Field(default_factory=_default_workers)

@@ -46,18 +46,31 @@ def advice_from(record: dict[str, Any] | None) -> dict[str, Any]:
     # `already_approved` means that the service holds another scorecard than ours, so its advice is worth nothing.
     if record["status"] not in ("found", "not_found"):
         return {"status": "unavailable"}
-    options = [
-        {
-            "steps": [action["sentence"] for action in plan["actions"]],
-            "when": plan.get("timing"),
-            "changes": {action["feature"]: action["to"] for action in plan["actions"]},
-            "chance": plan["success_probability"],
-            "warnings": plan["warnings"],
-        }
-        for plan in record["plans"]
-    ]
-    reasons = [reason["sentence"] for reason in record["reasons"]]
-    return {"status": record["status"], "record": record["id"], "reasons": reasons, "options": options}
+    plans, offers, reviewed = record["plans"], record.get("offers", []), record.get("reviewed")
+    if reviewed is None and record.get("review"):
+        return {"status": "in_review", "record": record["id"]}
+    if reviewed and reviewed["decision"] == "withhold":
+        plans, offers = [], []
+    elif reviewed and reviewed["plan"] is not None:
+        plans = [plans[reviewed["plan"]]]
+    return {
+        "status": record["status"],
+        "record": record["id"],
+        "reasons": [reason["sentence"] for reason in record["reasons"]],
+        "offers": [option_from(offer) for offer in offers],
+        "options": [option_from(plan) for plan in plans],
+    }
+
+
+def option_from(plan: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "steps": [step["sentence"] for step in (*plan.get("acts", []), *plan["actions"])],
+        "when": plan.get("timing"),
+        "keep_up": plan.get("keep_up", []),
+        "changes": {action["feature"]: action["to"] for action in plan["actions"]},
+        "chance": plan["success_probability"],
+        "warnings": plan["warnings"],
+    }
 
 
 def create_app(recourse: RecourseClient) -> FastAPI:
@@ -71,7 +84,7 @@ def create_app(recourse: RecourseClient) -> FastAPI:
 
     @app.get("/applications/{reference}")
     def decision(reference: str) -> dict[str, Any]:
-        """Advice that was `pending` or `unavailable` is asked for again."""
+        """Advice that was `pending`, `in_review` or `unavailable` is asked for again."""
         if (application := applications.get(reference)) is None:
             raise HTTPException(404, "There is no such application.")
         if is_approved(application):

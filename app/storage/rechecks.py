@@ -9,7 +9,7 @@ from sqlalchemy import ColumnElement, Connection, Row, delete, exists, insert, s
 
 from app.storage import jobs
 from app.storage.database import Database
-from app.storage.tables import new_id, recheck_results, rechecks, records, utc_now
+from app.storage.tables import models, new_id, recheck_results, rechecks, records, utc_now
 
 Verdict: TypeAlias = Literal["still_valid", "broken", "unchecked"]
 
@@ -21,10 +21,13 @@ def open_plans(connection: Connection, model: Row, since: datetime | None) -> Se
     """The ids of the records in which earlier versions of `model`'s name gave plans.
 
     After a rollback, those of later versions count too. A plan is closed once it is withheld, or a follow-up has found
-    its applicant approved or has given them fresh plans.
+    its applicant approved or has given them fresh plans. A follow-up under a candidate is only a trial.
     """
     later = records.alias("later")
-    closed = exists().where(later.c.follows == records.c.id, later.c.status.in_(("already_approved", "found")))
+    decisive = later.c.status.in_(("already_approved", "found"))
+    candidates = select(models.c.id).where(models.c.name == model.name, models.c.precedence.is_(None))
+    closed: ColumnElement[bool]
+    closed = exists().where(later.c.follows == records.c.id, decisive, later.c.model_id.not_in(candidates))
     closed |= records.c.review_state.is_not_distinct_from("withhold")
     version = records.c.model_version
     others = version != model.version if model.live else version < model.version

@@ -217,8 +217,9 @@ def _own_fields(entry: Any, reference_key: str, score_key: str | None) -> dict[s
     # Ids are often numbers.
     reference = str(reference) if type(reference) is int else reference
     own = {"score": fields.pop(score_key)} if score_key in fields else {}
-    if isinstance(fields.get("earlier"), list):
-        own["earlier"] = fields.pop("earlier")
+    for name in ("earlier", "bureau_score"):
+        if isinstance(fields.get(name), list | dict):
+            own[name] = fields.pop(name)
     return {
         _REFERENCE: reference,
         **own,

@@ -31,6 +31,7 @@ class Robustness(Resource):
     shortfall: float
     retraining: float | None = None
     confounding: float | None = None
+    retraining_counted: bool = False
     noise_redrawn: float
 
 
@@ -80,6 +81,7 @@ class Reason(Resource):
     actionable: bool
     sentence: str
     code: str | int | None = None
+    features: list[str] = []
 
 
 class WorthProviding(Resource):
@@ -194,6 +196,25 @@ class ActionProgress(Resource):
     done: bool
     share: float | None
     remaining: float | None
+    act: str | None = None
+    sentence: str
+
+
+class ActProgress(Resource):
+    name: str
+    size: float | None
+    done: bool
+    share: float | None
+    sentence: str
+
+
+class FailedForecast(Resource):
+    feature: str
+    expected: Value
+    low: Value | None
+    high: Value | None
+    now: Value
+    impact: float
     sentence: str
 
 
@@ -212,7 +233,10 @@ class FollowUp(_Search):
     issuing_model_id: str
     followed_plan: int | None = None
     progress: list[ActionProgress] = []
+    act_progress: list[ActProgress] = []
     effects: list[EffectProgress] = []
+    goal: str | None = None
+    failed_forecasts: list[FailedForecast] = []
     completed: bool | None = None
     months_left: int | None = None
     approved_by_issuing_model: bool | None = None

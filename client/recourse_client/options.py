@@ -53,6 +53,7 @@ class _Plans(_Search, total=False):
 class _Personal(TypedDict, total=False):
     reference: str | None
     score: float | None
+    bureau_score: Mapping[str, Any] | None
     earlier: Sequence[Mapping[str, Any]]
 
 

@@ -43,7 +43,7 @@ class FollowUpRequest(Query):
     model: Name | None = None
     """The version that decides now: an id, or a name for its live version. By default the live one."""
     plan: int | None = Field(default=None, ge=0, lt=MAX_ALTERNATIVES)
-    """The plan that they followed, as its place in `plans`, from 0. By default, the one they are furthest with."""
+    """The plan that they followed, as its place in `plans`, from 0. By default the one that was sent."""
     reference: Name | None = None
     """Needed only if the earlier record has none."""
 

@@ -21,13 +21,33 @@ def run(service, *arguments, **settings):
 def test_fit_shows_its_progress_and_the_model(celery, tmp_path):
     (tmp_path / "loans.csv").write_bytes(quick_table())
     (tmp_path / "spec.json").write_text(json.dumps(quick_spec()))
+    options = ["--name", "[red]typed[/x]", "--candidate"]
 
-    result = run(celery, "fit", tmp_path / "loans.csv", tmp_path / "spec.json", "--name", "[red]typed[/x]")
+    result = run(celery, "fit", tmp_path / "loans.csv", tmp_path / "spec.json", *options)
 
     assert result.returncode == 0, result.stderr
     assert "[red]typed[/x], version 1, is ready" in result.stdout
+    assert "Verdict: " in result.stdout
+    assert "recourse models promote" in result.stdout
     assert ["months", "integer", "follows", "linear"] in [line.split()[:4] for line in result.stdout.splitlines()]
     assert [line.split()[0] for line in result.stderr.splitlines() if "100%" in line] == ["Uploading", "Fitting:"]
+
+
+def test_versions_are_listed_promoted_and_deleted_and_answers_reviewed(embedded):
+    older, newer = embedded.store("managed"), embedded.store("managed")
+    record = embedded.client.post("/recourse", json=question(newer, reference="M-1", alternatives=2)).json()
+
+    promoted = run(embedded, "models", "promote", older["id"])
+    listed = run(embedded, "models", "list", "managed")
+    refused = run(embedded, "models", "delete", older["id"])
+    run(embedded, "records", "review", record["id"], "send", "--plan", 2)
+    found = run(embedded, "records", "list", "--reference", "M-1")
+
+    assert "now answers with version 1" in promoted.stdout
+    assert [line.split()[3:5] for line in listed.stdout.splitlines()] == [["2", "replaced"], ["1", "live"]]
+    assert (refused.returncode, "--live" in refused.stderr) == (1, True)
+    assert found.stdout.split()[3:] == ["M-1", "found", "send"]
+    assert embedded.client.get(f"/recourse/{record['id']}").json()["reviewed"]["plan"] == 1
 
 
 def test_ask_prints_the_services_plans(embedded):

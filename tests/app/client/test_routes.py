@@ -21,7 +21,10 @@ TYPES = {
     "EvaluationRecord": answers.Evaluation,
     "FollowUpRecord": answers.FollowUp,
     **{name: getattr(resources, name) for name in ("DeniedRows", "PlanCheck", "RecheckedRecord", "Verdict", "Finding")},
-    **{name: getattr(answers, name) for name in ("Precedent", "Repayment", "Act", "Reviewed")},
+    **{
+        name: getattr(answers, name)
+        for name in ("Precedent", "Repayment", "Act", "Reviewed", "ActProgress", "FailedForecast")
+    },
     **{name: getattr(answers, name) for name in ("Action", "Effect", "Plan", "Robustness", "Reason", "Binding")},
     **{name: getattr(answers, name) for name in ("CurvePoint", "WorthProviding", "ActionProgress", "EffectProgress")},
 }
