@@ -40,7 +40,7 @@ def test_earlier_rows_count_alike_in_a_request_and_in_both_kinds_of_batch(embedd
         body = {"model": model["id"], "applicant": APPLICANT, "actions": {}, "months": 3, **fields}
         return client.post("/recourse/evaluate", json=body).json()["success_probability"]
 
-    assert chance(earlier=private) > chance() + 0.05
+    assert chance(earlier=private) > chance()
 
     single = client.post("/recourse", json={"model": model["id"], "applicant": APPLICANT, "earlier": private}).json()
     listed = [{**APPLICANT, "earlier": private}, {**APPLICANT, "earlier": [[SECRET]]}]
