@@ -2,6 +2,9 @@
 
 from typing import Any
 
+import numpy as np
+from threadpoolctl import threadpool_limits
+
 from models.dataset import prepare
 from models.diagnostics.graph_check import check_graph
 from models.files.table import Table
@@ -30,5 +33,6 @@ class Checked:
         schema, structure = self._dataset.blueprint.schema, structure_of(spec)
         order = [schema.index(name, "graph") for name in structure.features]
         blueprint = Blueprint(spec, Schema(tuple(schema[node] for node in order)), structure.graph)
-        found, _ = check_graph(blueprint, self._dataset.rows[:, order])
+        with threadpool_limits(1), np.errstate(all="ignore"):
+            found, _ = check_graph(blueprint, self._dataset.rows[:, order])
         return [(edge["features"][0], edge["features"][1]) for edge in found]

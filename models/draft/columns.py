@@ -65,6 +65,12 @@ class Profile:
         return ordered(self.levels) if len(self.levels) <= MAX_LEVELS else []
 
     @cached_property
+    def is_even(self) -> bool:
+        """Whether its distinct values fill their range."""
+        quarters = np.histogram(self.distinct, 4)[0] / max(len(self.distinct), 1)
+        return bool(quarters[[0, -1]].min() > 0.17 and quarters.max() < 0.35)
+
+    @cached_property
     def decimals(self) -> int | None:
         """How many decimals nearly all its values were rounded to; None if they were not."""
         values = self.distinct
@@ -121,8 +127,8 @@ def read_profile(table: Table, name: str, missing: Sequence[Value], stated: dict
     return Profile(name, values, codes=codes)
 
 
-def why_no_feature(column: Profile) -> str | None:
-    """Completes "It is left out because ..."; None for a column that can be a feature."""
+def why_no_feature(column: Profile, is_amount: bool = False) -> str | None:
+    """Completes "It is left out because ..."; None for what can be a feature. `is_amount` is by its name."""
     count, rows = len(column.distinct), len(column.known)
     if rows < MIN_ROWS:
         return f"only {rows} rows have a value" if rows else "it is empty"
@@ -131,7 +137,11 @@ def why_no_feature(column: Profile) -> str | None:
     if is_date(column):
         return "it holds dates. Send an age or a duration in its place"
     named_id = says(lexicon.IDENTIFIER, column.words) and column.is_whole
-    if _is_serial(column) or (named_id and count > FEW_VALUES) or (column.levels and count > 0.9 * rows):
+    if (
+        (_is_serial(column) and not is_amount)
+        or (named_id and count > FEW_VALUES)
+        or (column.levels and count > 0.9 * rows)
+    ):
         return "it looks like an id"
     if says(lexicon.PERSONAL, column.words) and count > FEW_VALUES:
         return "it looks like a name, an address or another personal detail"
@@ -155,11 +165,9 @@ def _is_serial(column: Profile) -> bool:
         return False
     # Amounts thin out towards their largest. Serial numbers fill their range, or have one length after a prefix.
     low, middle, high = np.quantile(column.distinct, [0, 0.5, 1])
-    quarters = np.histogram(column.distinct, 4)[0] / count
-    is_even = quarters[[0, -1]].min() > 0.17 and quarters.max() < 0.35
     is_sorted = count == rows and bool((np.diff(column.known) > 0).all()) and middle - low > (high - low) / 4
     one_length = len(f"{low:.0f}") == len(f"{high:.0f}")
-    return bool(one_length and (is_even or is_sorted or low >= _LONG_SERIAL or high < 1.1 * low))
+    return bool(one_length and (column.is_even or is_sorted or low >= _LONG_SERIAL or high < 1.1 * low))
 
 
 def is_date(column: Profile) -> bool:

@@ -42,10 +42,6 @@ class Found:
     def constants(self) -> int:
         return len(set(re.findall(r"(?<![\w.])\d[\d.]*", re.sub("`.*?`", "", self.formula.text))))
 
-    @property
-    def is_sum(self) -> bool:
-        return not re.search(r"[*/(]", re.sub("`.*?`", "", self.formula.text))
-
 
 def find_formulas(columns: Sequence[Profile], seed: int) -> list[Found]:
     """Every formula that holds, the most natural first. One relation may appear once for each of its columns."""

@@ -11,6 +11,7 @@ from models.draft.lexicon import EFFECTS
 from models.draft.order_search import Knowledge, learn_graph
 from models.draft.partial import Given
 from models.draft.proposal import Proposal
+from models.draft.questions import may_be_protected
 from models.draft.scores import BLOCK, Evidence
 
 # More rows would only add edges too weak to matter to a plan.
@@ -118,7 +119,7 @@ def _knowledge(features: Sequence[Proposal], edges: Sequence[tuple[str, str]], b
     for cause, effect in edges:
         required[index[cause], index[effect]] = True
     # An earlier period comes before a later one.
-    stage = np.array([feature.stage - feature.lag / 100 for feature in features])
+    stage = np.array([feature.stage - (feature.lag or 0) / 100 for feature in features])
     # Where nothing else decides, an actionable feature is taken for the effect, so that no plan leans on a guess.
     preferred = sorted(index.values(), key=lambda node: (stage[node], features[node].is_acted_on))
     order = _sorted(required | by_tiers, preferred)
@@ -178,8 +179,8 @@ def _is_plausible(cause: Proposal, effect: Proposal, slope: float) -> bool:
     if cause.spec.get("window_months"):
         return False
     if cause.concept is None:
-        # Nothing is known of it, so the data decides.
-        return True
+        # Nothing is known of it, so the data decides, but a placeholder moves nothing that may be a trait.
+        return not (cause.guess("actionable") and may_be_protected(effect))
     if effect.concept is None or (cause.concept.key, effect.concept.key) not in EFFECTS:
         return False
     sign = _sign(cause, effect)

@@ -1,11 +1,12 @@
-"""Judges by the data which columns were not known when people applied: those that follow from the outcome, and a
-model's own score.
+"""Judges by the data which columns were not known when people applied: those that follow from the outcome, a
+model's own score, and the loan's number.
 
 Shapes: `n` rows with a known outcome.
 """
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
 
 import numpy as np
 from scipy.stats import rankdata
@@ -19,7 +20,7 @@ from models.draft.names import says
 from models.draft.own_score import auc, is_own_score
 from models.draft.proposal import recognise
 
-_MOST_ROWS = 20_000
+_MOST_ROWS, _SCREENED = 20_000, 500
 _FEWEST = 12  # rows of an outcome, to judge by
 # An AUC that nothing known at the application reaches alone, and one that is worth a question.
 _SEPARATES, _SUSPECT = 0.97, 0.9
@@ -63,11 +64,13 @@ def find_leaks(
         marks = set(_marks(column, y))
         if "all" in marks or (not is_prior and (marks or strength[name] >= _SEPARATES)):
             leaks.why[name] = AFTERWARDS
+        elif keys[name] is None and _is_arbitrary(columns[name], strength[name], y):
+            leaks.why[name] = "it looks like an id"
         elif not decided and (marks or strength[name] >= _SUSPECT):
             leaks.suspects.append(name)
     if not decided:
-        leaks.why |= dict.fromkeys(_repaid_shares(sample, keys, strength, y), AFTERWARDS)
-    leaks.why |= dict.fromkeys(_computed_with(leaks.why, formulas, applied), _COMPUTED)
+        leaks.why |= dict.fromkeys(_repaid_shares(sample, keys, y), AFTERWARDS)
+    leaks.why |= dict.fromkeys(list(_remainders(sample, leaks.why, applied)), _COMPUTED)
 
     honest = {name: column for name, column in sample.items() if name not in leaks.why}
     # A ratio is a function of other columns too, but has no weights that were fitted.
@@ -82,6 +85,13 @@ def find_leaks(
             leaks.why[name] = _SCORE
     leaks.suspects = [name for name in leaks.suspects if name not in leaks.why]
     return leaks
+
+
+def _is_arbitrary(column: Profile, strength: float, y: Array) -> bool:
+    """Whether it holds a long whole number for each row, evenly spread, that says nothing of the outcome."""
+    is_own = not column.levels and column.is_whole and len(column.distinct) >= 0.99 * len(column.values)
+    error = np.sqrt((1 / y.sum() + 1 / (~y).sum()) / 12)
+    return bool(is_own and column.distinct[-1] >= 10**4 and column.is_even and strength - 0.5 < 3 * error)
 
 
 def _marks(column: Profile, y: Array) -> Iterator[str]:
@@ -109,9 +119,7 @@ def _marks(column: Profile, y: Array) -> Iterator[str]:
                     yield "part"
 
 
-def _repaid_shares(
-    columns: Mapping[str, Profile], keys: Mapping[str, str | None], strength: Mapping[str, float], y: Array
-) -> Iterator[str]:
+def _repaid_shares(columns: Mapping[str, Profile], keys: Mapping[str, str | None], y: Array) -> Iterator[str]:
     """Columns, such as the total repaid, that give the outcome away only as a share of the loan."""
     names = [name for name, column in columns.items() if not column.levels and len(column.distinct) > FEW_VALUES]
     if len(names) < 2:
@@ -123,18 +131,24 @@ def _repaid_shares(
             if keys[name] in lexicon.ON_APPLICATION:
                 continue
             for other in (names[index] for index in np.argsort(-own)[:5] if own[index] >= _PARTNER):
-                # Where no name says which of the two is the loan, it is the one that says less of the outcome.
-                if keys[other] == "amount" or (keys[other] is None and strength[other] < strength[name]):
-                    share = auc(columns[name].values / columns[other].values, y)
-                    if max(share, 1 - share) >= _SEPARATES:
-                        yield name
-                        break
+                share = columns[name].values / columns[other].values
+                # Where no name says which of the two is the loan, it is the larger in the loans that failed.
+                is_loan = keys[other] == "amount" or (keys[other] is None and np.mean(share[~y] < 1) > 0.5)
+                if is_loan and abs(auc(share, y) - 0.5) >= _SEPARATES - 0.5:
+                    yield name
+                    break
 
 
-def _computed_with(leaked: Collection[str], formulas: Sequence[Found], applied: Collection[str]) -> list[str]:
-    """If the amount is what was repaid plus what is owed, and one of those came afterwards, so did the other."""
-    sums = [{found.name, *found.formula.names} for found in formulas if found.is_sum]
-    found: set[str] = set(leaked)
-    while more := {name for names in sums if names & found for name in names - found if name not in applied}:
-        found |= more
-    return sorted(found - set(leaked))
+def _remainders(columns: Mapping[str, Profile], leaked: Collection[str], applied: Collection[str]) -> Iterator[str]:
+    """What is left of the loan after what was repaid, say, came afterwards too."""
+    values = {
+        name: c.values[:_SCREENED] for name, c in columns.items() if not c.levels and c.distinct[FEW_VALUES:].size
+    }
+    names = [name for name in values if name not in leaked and name not in applied]
+    rest = np.array([values[name] for name in names])
+    for first, second in product([name for name in values if name in leaked and names], values):
+        if second in leaked or second in applied:
+            telling = (values[first] != 0) & (values[second] != 0) & (rest != 0)
+            equal = telling & np.isclose(rest, np.abs(values[first] - values[second]), rtol=1e-4, atol=0.011)
+            found = equal.sum(axis=1) >= np.maximum(_NEARLY_ALL * telling.sum(axis=1), _FEWEST)
+            yield from (names[index] for index in np.flatnonzero(found))

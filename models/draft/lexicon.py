@@ -77,7 +77,7 @@ _RATIO = r"dti|ltv|cltv|pti|dsr|utili[sz]ation|burden|(debt|loan) (to|ratio|perc
 _INCOME = r"income|salary|wages?|earnings|revenue|turnover|(net|gross) pay"
 _CO_APPLICANT = r"co ?applicants?|co ?app|co ?borrowers?|co ?signers?|guarantors?|second applicant|^co"
 _SAVINGS = r"savings?|assets?|deposits?|reserves|net worth|cash(?! advance)|checking|current account|bank balance"
-_HOUSING = r"housing|home( ownership)?$|ownership|residen\w+|property( type| area)?$|wohn\w*|vivienda|logement"
+_HOUSING = r"housing|home( ownership)?$|(home)?ownership|residen\w+|property( type| area)?$|wohn\w*|vivienda|logement"
 _JOB = r"job|occupation|profession|employment|employed|employer|contract|industry|sector|beruf|empleo|emploi"
 
 CONCEPTS = (
@@ -110,6 +110,10 @@ CONCEPTS = (
     Concept("expenses", "regular spending", Stage.EXPENSES, "amount", r"expenses?|expenditures?|spend\w*|outgoings",
             direction="decrease", max_change="30%", months=20, display_name="expenses",
             terse="ausgaben|gastos|despesas|depenses|spese"),
+    Concept("obligations", "what other debts cost each month", Stage.SECURITY, "amount",
+            r"debts? (service|(re)?payments?)|monthly (\w+ )?(debts?|liabilities)|obligations?|commitments?"
+            r"|(existing|other) (\w+ )?((re)?payments?|emis?|install?ments?)",
+            direction="decrease", months=30, display_name="monthly debt payments"),
     Concept("price", "the value of what is owned or financed", Stage.BACKGROUND, "amount",
             "price|value|valuation|collateral|mortgage|rent"),
     Concept("savings", "savings", Stage.SAVINGS, "amount", _SAVINGS,
@@ -120,7 +124,8 @@ CONCEPTS = (
             direction="any", max_change="50%", choice=True, display_name="loan term",
             terse="term|duration|months|laufzeit|plazo|prazo|duree|durata|looptijd"),
     Concept("instalment", "the loan's instalment", Stage.INSTALMENT, "quantity",
-            "install?ments?|annuity|emi|(monthly|loan|minimum) (re)?payment|cuota|mensualite|monatsrate"),
+            "install?ments?|annuity|emi|(monthly|loan|minimum) (re)?payment|cuota|mensualite|monatsrate",
+            display_name="monthly payment"),
     Concept("debt", "a debt", Stage.DEBT, "amount",
             r"debts?|bills?|owed|outstanding|liabilit\w+|overdraft|(card|revolving|loan|statement) balances?",
             direction="decrease", display_name="debt", terse="schulden|deudas?|dividas?|dettes?|debiti"),
@@ -141,7 +146,7 @@ BY_KEY = {concept.key: concept for concept in reversed(CONCEPTS)}
 # What an application form holds, however well it foretells the outcome.
 ON_APPLICATION = frozenset(
     {"age", "trait", "tenure", "ratio", "pricing", "limit", "guarantor", "co-income", "deposit", "income", "expenses",
-     "price", "savings", "term", "instalment", "amount", "circumstance"}
+     "obligations", "price", "savings", "term", "instalment", "amount", "circumstance"}
 )  # fmt: skip
 TRAIT_VALUES = (
     r"(fe)?male|wom[ae]n|m[ae]n|married|divorced|widow\w*|separated|mannlich|weiblich|verheiratet|ledig|geschieden"
@@ -159,6 +164,9 @@ EFFECTS: dict[tuple[str, str], Literal["+", "-"] | None] = {
     ("income", "arrears"): "-",
     ("expenses", "savings"): "-",
     ("expenses", "ratio"): "+",
+    ("obligations", "ratio"): "+",
+    ("debt", "obligations"): "+",
+    ("instalment", "ratio"): "+",
     ("savings", "debt"): "-",
     ("savings", "arrears"): "-",
     ("payment", "debt"): "-",
@@ -181,7 +189,10 @@ PERSON = r"(customer|client|cust|person|borrower|account|member|user|kunde|clien
 PERSONAL = r"(first|last|full|sur|customer|applicant) ?name|^name$|e ?mail|phone|ssn|iban|zip\w*|post ?code|postal"
 DATE = r"date|dt|timestamp|dob|datum|fecha|vintage|(created|updated|issued|opened) (at|on)|birth year|year of birth"
 # Known only once the loan has run, or a model's output.
-AFTERWARDS = r"recover(y|ies)|written off|write ?off|loss given|lgd|predict\w+|probability|proba?|^pd$|model score"
+AFTERWARDS = (
+    r"recover(y|ies)|written off|write ?off|loss given|lgd|predict\w+|probability|proba?|^pd$|model score"
+    r"|(paid|received|rec) (principal|interest|late fees?)"
+)
 DECISION = r"approved?|approval|accept(ed)?|granted|decision|deny|denied|declined?|reject(ed)?"
 # These make a column part of the applicant's record, not the outcome of this loan.
 EARLIER = r"previous\w*|prior|past(?! due)|history|on file|ever"

@@ -26,7 +26,7 @@ class Proposal:
     stated: dict[str, Any]
     usage: Usage = None
     concept: Concept | None = None
-    lag: int = 0  # how many periods before the latest of its series
+    lag: int | None = None  # how many periods before the latest of its series, if it is in one
     guessed: dict[str, Any] = field(default_factory=dict)
 
     @property

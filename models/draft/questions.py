@@ -18,7 +18,7 @@ def ask(
 
     `suspects` foretell the outcome unusually well, and `leaks` would be left out if the lender did not use them.
     """
-    unclear = [f for f in features if f.concept is None and "protected" not in f.stated and not f.is_acted_on]
+    unclear = [feature for feature in features if may_be_protected(feature)]
     ages = [] if any(f.key == "age" for f in features) else [f.name for f in unclear if _may_be_age(f)]
     coded = [f.name for f in unclear if _is_coded(f)]
     groups = {
@@ -38,6 +38,12 @@ def ask(
         if names
     ]
     return questions, notes
+
+
+def may_be_protected(feature: Proposal) -> bool:
+    """Whether nothing says what a feature is, and its values are like those of a trait."""
+    is_settled = feature.concept or "protected" in feature.stated or feature.stated.get("actionable")
+    return not is_settled and (_is_coded(feature) or _may_be_age(feature))
 
 
 def _is_coded(feature: Proposal) -> bool:

@@ -10,10 +10,13 @@ import numpy as np
 from models.arrays import Array
 from models.draft.actions import guess_action
 from models.draft.columns import Profile
+from models.draft.display import guess_display
 from models.draft.levels import means_none, means_nothing
 from models.draft.lexicon import Concept, Stage
-from models.draft.names import period, readable, says
-from models.draft.proposal import Proposal, association, is_terse, recognise
+from models.draft.loan import recognise_loan
+from models.draft.names import period
+from models.draft.proposal import Proposal, association, recognise
+from models.draft.questions import may_be_protected
 from models.draft.timing import guess_ageing, guess_window
 from models.errors import InputError
 from models.spec import MAX_LEVELS
@@ -28,14 +31,15 @@ def propose(features: Sequence[Proposal], good: Array | None) -> None:
     """Fills each feature's `guessed`. `good` `[n]` are the outcomes."""
     for feature in features:
         feature.concept = feature.concept or (recognise(feature.column) if feature.column else None)
+    recognise_loan(features)
     _mark_series(features)
     # A lender who names some actionable features has named them all.
     actions_stated = any(feature.stated.get("actionable") for feature in features)
     for feature in features:
         if feature.column is None or feature.spec.get("formula"):
-            feature.guessed |= _wording(feature)
+            feature.guessed |= guess_display(feature)
             continue
-        feature.guessed |= _type(feature, feature.column, good) | _wording(feature)
+        feature.guessed |= _type(feature, feature.column, good)
         feature.guessed |= guess_ageing(feature, feature.column)
         if feature.concept and feature.concept.protected and not feature.is_acted_on:
             feature.guessed["protected"] = True
@@ -43,6 +47,7 @@ def propose(features: Sequence[Proposal], good: Array | None) -> None:
         if may_act and not feature.spec.get("protected"):
             feature.guessed |= guess_action(feature, feature.column, good)
         feature.guessed |= guess_window(feature, feature.column)
+        feature.guessed |= guess_display(feature)
 
 
 def _mark_series(features: Sequence[Proposal]) -> None:
@@ -56,9 +61,6 @@ def _mark_series(features: Sequence[Proposal]) -> None:
             feature.lag = lag
             if lag and feature.concept and feature.concept.stage > Stage.HISTORY:
                 feature.concept = _EARLIER_PERIOD
-            elif not lag:
-                stem = readable(feature.name).rstrip("0123456789 ").removesuffix(" m")
-                feature.guessed["display_name"] = f"latest {stem}"
 
 
 def _type(feature: Proposal, column: Profile, good: Array | None) -> dict[str, Any]:
@@ -101,18 +103,6 @@ def _in_order(column: Profile, good: Array | None) -> list[Value]:
     return [*(word for word in rest if word not in high), *bands, *high]
 
 
-def _wording(feature: Proposal) -> dict[str, Any]:
-    concept, column = feature.concept, feature.column
-    terse = concept and column and (is_terse(concept, column) or concept.key == "term")
-    name = feature.guessed.get("display_name") or (
-        concept.display_name if concept and terse else readable(feature.name)
-    )
-    found = {"display_name": name} if name and name != feature.name and len(name) <= 200 else {}
-    if terse and column and says("months", column.words):
-        found["unit"] = "months"
-    return found
-
-
 def settle_conflicts(features: Sequence[Proposal], edges: Sequence[tuple[str, str]]) -> None:
     """Withdraws any guess by which the given edges would make a protected feature an effect of an actionable one."""
     dag, by_name = nx.DiGraph(list(edges)), {feature.name: feature for feature in features}
@@ -130,7 +120,8 @@ def ensure_an_action(
     features: Sequence[Proposal], edges: Sequence[tuple[str, str]], good: Array | None
 ) -> list[Proposal]:
     """Where nothing is actionable, makes placeholders of the features that matter most, but of no trait or history."""
-    if any(feature.is_acted_on for feature in features):
+    # A term alone may have been recognised by its values, in a table whose names say nothing.
+    if any(f.is_acted_on and (f.stated or f.key != "term") for f in features):
         return []
     dag = nx.DiGraph(list(edges))
     barred = {
@@ -143,7 +134,8 @@ def ensure_an_action(
         if "actionable" not in feature.stated and not feature.spec.get("formula")
     ]
     numeric = [(feature, column) for feature, column in free if feature.spec.get("type") in ("integer", "continuous")]
-    if not free:
+    numeric = [(feature, column) for feature, column in numeric if not may_be_protected(feature)] or numeric
+    if not free and not any(feature.is_acted_on for feature in features):
         raise InputError(
             "features: no column looks like something that an applicant can change. Mark at least one as `actionable`."
         )

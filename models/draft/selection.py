@@ -13,7 +13,7 @@ from models.draft.history import find_history
 from models.draft.label import find_favourable, find_label, outcomes
 from models.draft.leaks import Leaks, find_leaks
 from models.draft.partial import Given
-from models.draft.proposal import Usage
+from models.draft.proposal import Usage, recognise
 from models.errors import Faults, InputError, listing
 from models.files.table import Table
 from models.spec import MAX_FEATURES
@@ -143,7 +143,10 @@ def _read_columns(
                 faults.add(str(error))
             left_out[name] = f"it cannot be read ({str(error).rstrip('.')})"
         else:
-            if name not in needed and (why := why_no_feature(columns[name])):
+            concept = recognise(columns[name]) if len(columns[name].known) else None
+            if name not in needed and (
+                why := why_no_feature(columns[name], bool(concept and concept.shape == "amount"))
+            ):
                 left_out[name] = why
     faults.check()
     return columns, left_out

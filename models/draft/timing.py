@@ -28,7 +28,7 @@ _BAND_MONTHS = 6
 _SPARE_INCOME = 0.15  # the share of an income that can go to saving, or to paying off debt
 _ANNUAL_INCOME = 15_000
 # A usual balance that would take fewer or more months than this is in other units than the income.
-_PLAUSIBLE_MONTHS = (1, 240)
+_PLAUSIBLE_MONTHS = (2, 240)
 _USUAL_MONTHS = 24
 
 

@@ -162,3 +162,14 @@ def test_names_that_say_nothing_get_placeholder_actions_and_a_warning():
 
     assert all(feature["actionable"] for feature in draft["spec"]["features"].values())
     assert note_on(draft, "Choose the real ones")
+
+
+def test_it_asks_whether_a_coded_column_is_protected_unless_its_values_say():
+    table = book(fg=rng.integers(1, 5, ROWS), k2=rng.choice(["Married", "Divorced", "Single"], ROWS), k3=AMOUNTS)
+
+    draft, answered = draft_spec(table), draft_spec(table, {"features": {"fg": {"protected": False}}})
+
+    assert [column["name"] for column in draft["columns"] if "question" in column] == ["fg"]
+    assert note_on(draft, "Does 'fg' record sex")
+    assert draft["spec"]["features"]["k2"]["protected"]
+    assert not any("question" in column for column in answered["columns"])

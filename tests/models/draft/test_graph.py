@@ -1,3 +1,5 @@
+from itertools import combinations
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -5,6 +7,10 @@ import pytest
 from benchmarks.draft.plans import tiers_of
 from benchmarks.worlds import LABEL, NONADDITIVE, wide
 from models import draft_spec
+from models.dataset import prepare
+from models.diagnostics.graph_check import check_graph
+from models.files.table import Table
+from models.spec import ModelSpec
 from tests.models.draft.support import book, graph_of, note_on
 
 N = 1500
@@ -105,3 +111,18 @@ def test_plans_lean_only_on_known_effects_with_their_signs():
     assert nx.descendants(graph_of(draft), "income") == {"savings"}
     assert draft["spec"]["features"]["savings"]["signs"] == {"income": "+"}
     assert "income -> amount" in note_on(draft, "no plan leans on them")
+
+
+def test_a_draft_passes_the_graph_check_which_fails_without_its_associations():
+    level = noise()
+    columns = {name: np.exp(9 + 0.3 * (level + noise())).round() for name in ("income", "amount", "expenses")}
+    table = book(n=N, **columns)
+    spec = draft_spec(table)["spec"]
+
+    def missing(graph):
+        dataset = prepare(ModelSpec.model_validate(spec | {"graph": graph}), Table.from_columns(table))
+        return {frozenset(edge["features"]) for edge in check_graph(dataset.blueprint, dataset.rows)[0]}
+
+    assert missing(spec["graph"]) == set()
+    assert missing(spec["graph"] | {"associations": []}) >= set(map(frozenset, combinations(columns, 2)))
+    assert missing(spec["graph"] | {"associations": [["income", "amount"]]}) > set()

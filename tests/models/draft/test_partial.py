@@ -118,3 +118,44 @@ def test_a_classifier_without_names_is_given_the_tables_order_with_a_warning(fra
 
     assert draft["spec"]["classifier"] == {"kind": "xgboost", "inputs": ["amount", "income"]}
     assert note_on(draft, "another order")
+
+
+def related_book():
+    rng = np.random.default_rng(8)
+    level = rng.normal(size=ROWS)
+    money = {name: np.exp(9 + 0.3 * (level + rng.normal(size=ROWS))).round() for name in ("income", "savings", "debt")}
+    return book(**money, other=rng.random(ROWS), total=money["savings"] + money["debt"])
+
+
+def test_a_confirmed_graph_keeps_its_edges_and_columns_whatever_the_roles():
+    table = related_book()
+    spec = draft_spec(table, {"leave_out": ["other", "total"]})["spec"]
+    spec["graph"]["edges"].remove(["income", "savings"])
+    del spec["features"]["savings"]["signs"]
+    spec["graph"] |= {"confirmed": True, "nodes": list(spec["features"])}
+    spec["features"]["income"] = {"actionable": False}
+
+    again = draft_spec(table, spec)
+
+    assert sorted(again["spec"]["graph"]["edges"]) == sorted(spec["graph"]["edges"])
+    assert [column["name"] for column in again["columns"] if column["use"] == "left_out"] == ["other", "total"]
+    assert not next(e for e in again["support"] if (e["cause"], e["effect"]) == ("income", "savings"))["kept"]
+
+
+def test_an_association_never_becomes_an_edge():
+    graph = draft_spec(related_book(), {"leave_out": ["total"], "graph": {"associations": [["income", "savings"]]}})
+    graph = graph["spec"]["graph"]
+
+    assert ["income", "savings"] in graph["associations"]
+    assert not any({"income", "savings"} == set(edge) for edge in graph["edges"])
+
+
+def test_a_cleared_field_is_not_guessed_and_an_ordinal_is_given_its_order():
+    bands = ["< 100", "101 - 500", "501 - 1000", "> 1000"]
+    table = book(savings=np.random.default_rng(9).choice([*bands, "none"], ROWS))
+    cleared = {"type": "ordinal", "levels": None, "allowed": None, "pace": None}
+
+    draft = draft_spec(table, {"features": {"savings": cleared}})
+
+    assert draft["spec"]["features"]["savings"].items() >= (cleared | {"levels": ["none", *bands]}).items()
+    assert draft["columns"][-1]["values"] == ["none", *bands]

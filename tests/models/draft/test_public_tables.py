@@ -24,6 +24,7 @@ def test_a_public_table_drafts_fits_unchanged_and_ends_in_a_plan(public_data, na
     model = fit(public_data / name, draft["spec"])
 
     assert draft["spec"]["label"] == {"column": label, "favourable": good}
+    assert model.diagnostics["missing_edges"] == []
     acted = {name for name, feature in draft["spec"]["features"].items() if feature.get("actionable")}
     assert acted.union(*(nx.descendants(graph_of(draft), name) for name in acted)).isdisjoint(unmoved)
     assert any(model.recourse(applicant).plans for applicant in denied_rows(model, 20))
