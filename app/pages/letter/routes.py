@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 from urllib.parse import urlencode
 
-from fastapi import Query, Response
+from fastapi import Query, Request, Response
 from sqlalchemy import Connection
 
 from app.api.access import Asker
@@ -29,7 +29,12 @@ router = page_router()
 
 @router.get("/recourse/{id}/report")
 def applicant_report(
-    id: str, state: Shared, caller: Asker, language: str = "", plan: Annotated[int | None, Query(ge=0)] = None
+    request: Request,
+    id: str,
+    state: Shared,
+    caller: Asker,
+    language: str = "",
+    plan: Annotated[int | None, Query(ge=0)] = None,
 ) -> Response:
     """`plan` is a place in `plans`, from 0; by default the one that was sent, or else the cheapest."""
     with state.database.read() as connection:
@@ -43,14 +48,16 @@ def applicant_report(
     if plan and options and plan >= options:
         raise Problem(404, f"plan: this record has no plan {plan}. They are counted from 0, and it has {options}.")
     shown = sent_plan(record) if plan is None or not options else plan
+    # A backend passes the page on to someone who could not follow its links.
+    has_links = "text/html" in request.headers.get("accept", "")
     return render_letter(
         letter=letter_of(source, shown, shown in broken),
         record=source.record,
         words=source.words,
         shown=shown if options else None,
         broken=broken,
-        options=[_link(id, language, option) for option in range(options)] if options > 1 else [],
-        languages=_languages(id, plan) if source.blueprint else [],
+        options=[_link(id, language, option) for option in range(options)] if has_links and options > 1 else [],
+        languages=_languages(id, plan) if has_links and source.blueprint else [],
     )
 
 

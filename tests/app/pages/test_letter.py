@@ -162,7 +162,9 @@ def test_the_lenders_own_words_follow_the_language(embedded, ask):
 
     assert record["broken_rules"] == [TOO_LARGE["es"]]
     assert "Pagos atrasados." in [reason["sentence"] for reason in record["reasons"]]
-    assert TOO_LARGE["en"] in embedded.client.get(path, params={"language": "en"}).text
+    fetched = embedded.client.get(path, params={"language": "en"}).text
+    assert TOO_LARGE["en"] in fetched
+    assert "<a " not in fetched
 
 
 def test_a_language_or_a_plan_that_does_not_exist_is_named(embedded, model, ask):
