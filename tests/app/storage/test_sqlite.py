@@ -13,13 +13,13 @@ from app.errors import SetupError
 from app.settings import Settings
 from app.storage.database import Database
 from app.storage.migrate import migrate
-from app.storage.sqlite import has_wal_reset_bug
+from app.storage.sqlite import WriteLock, has_wal_reset_bug
 from benchmarks.service import eventually
 from tests.app.support import question
 
 
 def connect(file):
-    return closing(sqlite3.connect(file, isolation_level=None))
+    return closing(sqlite3.connect(file, isolation_level=None, check_same_thread=False))
 
 
 def test_an_erasure_during_a_read_stalls_nothing_and_leaves_no_copy_once_the_read_ends(embedded):
@@ -79,6 +79,35 @@ def test_the_manuals_backup_is_whole_although_the_service_goes_on_writing(embedd
 )
 def test_the_versions_with_the_wal_reset_bug(version, affected):
     assert has_wal_reset_bug(tuple(map(int, version.split(".")))) is affected
+
+
+def test_the_lock_keeps_a_database_whole_under_the_race_that_would_corrupt_it(tmp_path):
+    """A checkpointer with a large memory map unmaps it after reading the log's header, which makes the race likely."""
+    file, lock, rounds = tmp_path / "raced.db", WriteLock(tmp_path / "raced.db"), 15
+    with connect(file) as mapped, connect(file) as writer, ThreadPoolExecutor(1) as pool:
+        for connection in (mapped, writer):
+            connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = OFF")
+        mapped.execute("PRAGMA mmap_size = 1000000000")
+        writer.executescript("CREATE TABLE ballast (page); CREATE TABLE added (page)")
+        numbers = "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 15000)"
+        writer.execute(f"{numbers} INSERT INTO ballast SELECT zeroblob(3900) FROM n")
+
+        def locked(connection, statement):
+            with lock.held():
+                return connection.execute(statement).fetchall()
+
+        for _ in range(rounds):
+            locked(writer, "PRAGMA wal_checkpoint(TRUNCATE)")
+            mapped.execute("SELECT sum(length(page)) FROM ballast").fetchall()
+            locked(writer, "UPDATE ballast SET page = randomblob(3900) WHERE rowid <= 40")
+            locked(writer, "PRAGMA wal_checkpoint")
+            checkpoint = pool.submit(locked, mapped, "PRAGMA wal_checkpoint")
+            for _ in range(25):
+                locked(writer, "INSERT INTO added VALUES (randomblob(3000))")
+            checkpoint.result()
+
+        assert writer.execute("PRAGMA quick_check").fetchall() == [("ok",)]
+        assert writer.execute("SELECT count(*) FROM added").fetchall() == [(25 * rounds,)]
 
 
 def test_no_write_or_checkpoint_runs_beside_another_connections_checkpoint(tmp_path, monkeypatch):
