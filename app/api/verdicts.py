@@ -19,14 +19,15 @@ def with_verdict(connection: Connection, row: Row) -> dict[str, Any]:
 
 
 def _verdict(connection: Connection, model: Row) -> dict[str, Any] | None:
-    audit = audits.newest(connection, model.id, "done")
-    key = model.id, audit and audit.id
+    audit_id = audits.newest_done_id(connection, model.id)
+    key = model.id, audit_id
     if (known := _verdicts.get(key)) is None:
         diagnostics, blueprint = models.diagnostics(connection, model.id), models.blueprint(connection, model.id)
         if blueprint is None:  # it has just been deleted
             return None
         if len(_verdicts) >= _KEPT:
             _verdicts.clear()
-        found = verdict(blueprint["spec"], model.summary, diagnostics or {}, audit and audit.report)
+        audit = audits.get(connection, audit_id) if audit_id else None
+        found = verdict(blueprint["spec"], model.summary, diagnostics or {}, audit.report if audit else None)
         known = _verdicts[key] = found.model_dump(mode="json")
     return known

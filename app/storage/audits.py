@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from pydantic_core import to_json
-from sqlalchemy import ColumnElement, Connection, Row, delete, insert, select, update
+from sqlalchemy import ColumnElement, Connection, Row, delete, func, insert, select, update
 
 from app.storage import blobs, jobs
 from app.storage.tables import audits, new_id, utc_now
@@ -26,6 +26,13 @@ def get(connection: Connection, audit_id: str) -> Row | None:
 def newest(connection: Connection, model_id: str, status: str | None = None) -> Row | None:
     query = select(audits).where(audits.c.model_id == model_id).order_by(audits.c.id.desc()).limit(1)
     return connection.execute(query.where(audits.c.status == status) if status else query).first()
+
+
+def newest_done_id(connection: Connection, model_id: str) -> str | None:
+    """Without reading its report, which may be large."""
+    return connection.scalar(
+        select(func.max(audits.c.id)).where(audits.c.model_id == model_id, audits.c.status == "done")
+    )
 
 
 def finish_part(connection: Connection, audit_id: str, part: int, answers: list[Any] | None) -> bool:

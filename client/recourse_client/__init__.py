@@ -5,12 +5,13 @@
 >>> [action.sentence for action in answer.plans[0].actions]
 """
 
-from recourse_client.answers import Action, Answer, Effect, Evaluation, FollowUp, Plan, Record
+from recourse_client.answers import Act, Action, Answer, Effect, Evaluation, FollowUp, Plan, Record, Reviewed
 from recourse_client.clients import AsyncClient, Client
 from recourse_client.errors import ClientError, RefusedError, UnavailableError, WorkFailedError
-from recourse_client.resources import Audit, Batch, Draft, Model, Page, Recheck
+from recourse_client.resources import Audit, Batch, Draft, Model, Page, Recheck, Verdict
 
 __all__ = [
+    "Act",
     "Action",
     "Answer",
     "AsyncClient",
@@ -28,6 +29,8 @@ __all__ = [
     "Recheck",
     "Record",
     "RefusedError",
+    "Reviewed",
     "UnavailableError",
+    "Verdict",
     "WorkFailedError",
 ]

@@ -1,12 +1,13 @@
 """Makes the fixture of this format version: a database with a model of every kind, and its answers as records.
 
-    python -m tests.app.stored.generate
+    python -m tests.app.stored.generate [FILE]
 
-Once a format has been released, its fixture is never made again.
+Once a format has been released, its fixture is never made again. `FILE` takes its place, for a trial.
 """
 
 import lzma
 import sqlite3
+import sys
 import tempfile
 from contextlib import closing
 from pathlib import Path
@@ -14,6 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from app.example.generate import as_csv, loan_book
+from benchmarks.history.worlds import NAMES, PanelWorld
 from benchmarks.service import Server
 from models.artefact import FORMAT_VERSION
 from models.spec import METHODS
@@ -80,6 +82,34 @@ DETAILED = {
 }
 # A tail so long that the GP gives way to a rank regression.
 SKEWED = {**SMALL, "graph": {"edges": [*SMALL["graph"]["edges"], ["income", "windfall"]]}, "methods": ["gp"]}
+# Choices, an act, a window, a second classifier, retraining, and a letter in two languages.
+OFFERED = {
+    "graph": {"edges": [["income", "savings"]], "nodes": ["amount", "months", "card_debt", "late_payments"]},
+    "label": SMALL["label"],
+    "methods": ["linear"],
+    "features": {
+        "income": {**SMALL["features"]["income"], "pace": 1500, "unit": "money"},
+        "savings": {"display_name": {"en": "savings", "es": "ahorros"}, "reason": "Your savings are low."},
+        "amount": {"choice": True, "direction": "decrease", "step": 100, "unit": "money"},
+        "months": {"choice": True, "allowed": [36, 60]},
+        "late_payments": {"window_months": 12},
+    },
+    "acts": {
+        "pay_down": {
+            "sentence": "Pay {size} of your card debt from your savings.",
+            "changes": {"card_debt": "card_debt - size", "savings": "savings - size"},
+            **{"max": "min(savings, card_debt)", "step": 100},
+        }
+    },
+    "other_classifiers": [
+        {"name": "affordability", "reason": "The loan is not affordable.", "kind": "pmml", "favourable": 1}
+    ],
+    "retrained_every": 12,
+    "currency": "EUR",
+    "notice": {"law": "eu", "creditor": {"name": "Example Bank", "address": "1 Example Street"}},
+}
+RETURNING = {"income": 2500, "savings": 4500, "debt": 5000, "late": 2}
+EARLIER = [{"months_ago": 1, "income": 2900, "debt": 4700}, {"months_ago": 4, "income": 3000}]
 # Its ratio makes it a document that is interpreted, and not converted.
 PMML = b"""<PMML xmlns="http://www.dmg.org/PMML-4_4" version="4.4"><Header/>
 <DataDictionary><DataField name="income" optype="continuous" dataType="double"/>
@@ -162,19 +192,53 @@ def fill(server):
     stricter = {**DETAILED, "name": "detailed", "classifier": {**DETAILED["classifier"], "cutoff": 640}}
     newer = server.fit(stricter, table)
     server.client.post(f"/models/{newer['id']}/recheck", json={}, headers={"Prefer": "wait=60"}).raise_for_status()
+    # A rollback, and a candidate.
+    post(server, f"/models/{fitted[-1]['id']}/promote", None)
+    server.fit({**stricter, "live": False, "accepted": ["no_backtest"]}, table)
 
 
-def main():
+def post(server, path, body):
+    response = server.client.post(path, json=body)
+    if not response.is_success or response.json().get("plans") == []:
+        raise RuntimeError(f"{path} gave nothing to keep: {response.text}")
+    return response.json()
+
+
+def fill_with_offers(server):
+    model = server.fit({**OFFERED, "name": "offered"}, as_csv(columns()), **{"classifier.affordability": PMML})
+    person = {**APPLICANT, "card_debt": 2500, "months": 60}
+    body = {"model": model["id"], "applicant": {item["name"]: person[item["name"]] for item in model["features"]}}
+    post(server, "/recourse/evaluate", {**body, "actions": ACTIONS, "acts": {"pay_down": 1000}, "months": 6})
+    answer = post(server, "/recourse", {**body, "alternatives": 2, "language": "es", "reference": "APP-1"})
+    if not answer["offers"]:
+        raise RuntimeError(f"There is no offer to keep: {answer}")
+    post(server, f"/recourse/{answer['id']}/review", {"decision": "withhold", "note": "Check the income."})
+    post(server, f"/recourse/{answer['id']}/review", {"decision": "send", "plan": 0, "reviewer": "Desk 4"})
+
+
+def fill_with_a_history(server):
+    world = PanelWorld(0)
+    rows, _ = world.history(400, 8)
+    data, history = (table.to_csv(index=False).encode() for table in (rows[rows.month == 7][list(NAMES)], rows))
+    model = server.fit({**world.spec(), "name": "dated", "methods": ["linear"]}, data, history=history)
+    body = {"model": model["id"], "applicant": RETURNING, "earlier": EARLIER}
+    post(server, "/recourse", {**body, "min_success_probability": 0.7})
+    post(server, "/recourse/evaluate", {**body, "actions": {"debt": 4000}, "months": 3})
+
+
+def main(fixture=FIXTURE):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         with Server(folder, background_nice=0, answer_workers=1, fit_cores=1) as server:
-            fill(server.wait_until_ready())
+            server.wait_until_ready()
+            for add in (fill_with_offers, fill_with_a_history, fill):
+                add(server)
             server.stop()
         with closing(sqlite3.connect(folder / "recourse.db")) as connection:
             connection.execute("VACUUM INTO ?", [str(folder / "packed.db")])
-        FIXTURE.write_bytes(lzma.compress((folder / "packed.db").read_bytes()))
-    print(f"Wrote {FIXTURE}, {FIXTURE.stat().st_size:,} bytes.")
+        fixture.write_bytes(lzma.compress((folder / "packed.db").read_bytes()))
+    print(f"Wrote {fixture}, {fixture.stat().st_size:,} bytes.")
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(Path, sys.argv[1:]))
