@@ -8,9 +8,18 @@ from pathlib import Path
 from typing import Any
 
 from fastapi.responses import HTMLResponse
-from jinja2 import ChoiceLoader, Environment, FileSystemLoader, PackageLoader, Template
+from jinja2 import (
+    ChoiceLoader,
+    Environment,
+    FileSystemLoader,
+    PackageLoader,
+    Template,
+    TemplateError,
+    TemplateSyntaxError,
+)
 from markupsafe import Markup
 
+from app.api.problems import Problem
 from app.pages import charts, wording
 from models.assess import figures
 from models.spec.language import lenders_folder
@@ -35,11 +44,16 @@ def render(template: str, assets: tuple[str, ...] = (), status: int = 200, /, **
 
 def render_letter(**context: Any) -> HTMLResponse:
     """With the lender's own template and style sheet, where its folder has them."""
-    style, template = _asset("letter.css"), _environment.get_template("applicant.html")
-    if folder := lenders_folder():
-        style += (folder / "letter.css").read_text("utf-8-sig") if (folder / "letter.css").is_file() else ""
-        template = _lenders_environment(folder).select_template(["letter.html", "applicant.html"])
-    return _respond(template, style, _asset("print.js"), 200, context)
+    style, script, folder = _asset("letter.css"), _asset("print.js"), lenders_folder()
+    if folder and (folder / "letter.css").is_file():
+        style += (folder / "letter.css").read_text("utf-8-sig", "replace")
+    if not (folder and (folder / "letter.html").is_file()):
+        return _respond(_environment.get_template("applicant.html"), style, script, 200, context)
+    try:
+        return _respond(_lenders_environment(folder).get_template("letter.html"), style, script, 200, context)
+    except TemplateError as error:
+        line = f", at line {error.lineno}" if isinstance(error, TemplateSyntaxError) else ""
+        raise Problem(500, f"Your template letter.html has a fault{line}: {error.message}") from None
 
 
 @cache

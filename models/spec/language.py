@@ -5,7 +5,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
-from babel import Locale, UnknownLocaleError
+from babel import Locale, UnknownLocaleError, localedata
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, ValidationInfo, WrapSerializer
 
 from models.errors import listing
@@ -33,7 +33,8 @@ def catalogue_folders() -> tuple[Path, ...]:
 
 def languages() -> list[str]:
     """Those that have a catalogue."""
-    return sorted({path.parent.name for folder in catalogue_folders() for path in folder.glob("*/*.toml")})
+    names = {path.parent.name for folder in catalogue_folders() for path in folder.glob("*/*.toml")}
+    return sorted(name for name in names if "_" not in name and localedata.exists(name.replace("-", "_")))
 
 
 def narrowing(language: str) -> list[str]:

@@ -81,7 +81,7 @@ def _frame(source: Source) -> Letter:
     case = "denied" if case in _DENIED else case
     if record["kind"] == "follow_up" and case in ("denied", "already_approved"):
         case += "_now"
-    creditor = party_lines(words, notice and notice.creditor)
+    creditor = party_lines(words, notice.creditor if notice else None)
     name = words.say(lender.name) if lender and lender.name else "".join(creditor[:1])
     day, reference = record["created_at"].date().isoformat(), record["reference"]
     return Letter(
@@ -89,7 +89,7 @@ def _frame(source: Source) -> Letter:
         heading=words(f"letter.heading.{case}"),
         decision=[words(f"letter.decision.{case}")],
         lender=name,
-        logo=lender and lender.logo,
+        logo=lender.logo if lender else None,
         address=[line for line in creditor if line != name],
         dateline=words(
             "letter.dateline.referenced" if reference else "letter.dateline.plain", day=day, reference=reference
@@ -149,16 +149,23 @@ def _obstacles(source: Source) -> Iterator[str]:
     binding = record["binding"]
     if tried := _names(source, [entry["feature"] for entry in binding if entry["limit"] in _STOPS]):
         yield words("letter.obstacle.tried", names=tried)
-    # A protected trait is stated as a reason, but is not put as something that should change.
-    features = (source.feature(reason["feature"]) for reason in record["reasons"] if not reason["actionable"])
-    fixed = [feature.name for feature in features if feature and not (feature.spec.protected or feature.spec.formula)]
-    if fixed:
+    if fixed := [reason["feature"] for reason in record["reasons"] if _is_fixed(source, reason)]:
         yield words("letter.obstacle.fixed", names=_names(source, fixed))
     if any(entry["limit"] == "rules" and entry.get("broken") for entry in binding):
         yield words("letter.obstacle.rule")
     for entry in binding:
         if entry["limit"] == "within_months" and entry["value"]:
             yield words("letter.obstacle.months", count=entry["value"])
+
+
+def _is_fixed(source: Source, reason: Json) -> bool:
+    """Whether to name it as beyond any plan. A protected trait is stated as a reason, but never as an obstacle."""
+    if (feature := source.feature(reason["feature"])) is None or reason["value"] is None:
+        return False
+    spec = feature.spec
+    # A lender that gives only a `reason` has not meant the column's name to be read.
+    has_name = bool(spec.display_name or not spec.reason)
+    return has_name and not (spec.actionable or spec.protected or spec.formula)
 
 
 def _next_steps(source: Source) -> list[str]:

@@ -32,6 +32,7 @@ class Advice:
     come_back: str  # with *stars* around the date
     effects: list[str]
     chance: str  # with *stars* around the figure
+    precedent: str
     chance_notes: list[str]
     keep_up: list[str]
 
@@ -58,6 +59,7 @@ def advice_of(source: Source, plan: Json) -> Advice:
         come_back=come_back,
         effects=list(_effects(source, plan))[:_MOST_EFFECTS],
         chance=words(f"letter.chance.{timing}.{case}", chance=chance, day=day, count=len(steps)),
+        precedent=(plan.get("precedent") or {}).get("sentence") or "",
         chance_notes=list(_chance_notes(source, plan, bool(steps))),
         keep_up=plan.get("keep_up", []),
     )
@@ -111,12 +113,11 @@ def _effects(source: Source, plan: Json) -> Iterator[str]:
 
 def _chance_notes(source: Source, plan: Json, has_steps: bool) -> Iterator[str]:
     words, robustness = source.words, plan.get("robustness") or {}
-    if precedent := (plan.get("precedent") or {}).get("sentence"):
-        yield precedent
     if has_steps or plan.get("months"):
         yield words("letter.basis." + ("dated" if is_dated(plan) else "undated"))
         yield words(f"letter.basis.{_scoring(robustness)}")
-    if source.record.get("method") in _POINT_METHODS and any(_is_learned(source, e) for e in plan["effects"]):
+    is_point_estimate = source.record.get("method") in _POINT_METHODS and not is_dated(plan)
+    if is_point_estimate and any(_is_learned(source, e) for e in plan["effects"]):
         yield words("letter.basis.point_effects")
     warned = [key_of(plan, f"warnings.{index}") for index in range(len(plan["warnings"]))]
     if any(key.startswith("coverage.") for key in warned):

@@ -68,7 +68,7 @@ def _source(connection: Connection, record: Json, language: str | None) -> Sourc
     if language not in (None, language_of(record)):
         raise Problem(409, f"language: the model has been deleted, so this page is in '{language_of(record)}' only.")
     present = models.resolve(connection, record["model_name"])
-    stored = present and models.blueprint(connection, present.id)
+    stored = models.blueprint(connection, present.id) if present else None
     return Source.without_model(record, ModelSpec.model_validate(stored["spec"]) if stored else ModelSpec())
 
 

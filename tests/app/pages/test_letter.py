@@ -209,7 +209,7 @@ def test_with_no_plan_it_says_what_stands_in_the_way_and_what_to_do(embedded, as
     assert record["status"] == "not_found"
     assert parts(page) == ["decision", "obstacles", "next", "reasons", "notice"]
     obstacles = page.inner_text("#obstacles")
-    assert all(words in obstacles for words in ("savings", "late payments", "3 months ahead"))
+    assert all(words in obstacles for words in ("savings", "3 months ahead"))
     assert not re.search(r"\bage\b", obstacles)
     assert page.evaluate("document.documentElement.scrollWidth") == 320
 

@@ -6,6 +6,7 @@ from html import unescape
 
 import pytest
 
+from app.api.problems import Problem
 from app.pages.letter.content import letter_of
 from app.pages.letter.source import Source
 from app.pages.render import render_letter
@@ -142,3 +143,10 @@ def test_a_lender_replaces_a_block_and_adds_styles(tmp_path, monkeypatch):
     html = render_letter(letter=letter_of(written), record=written.record, words=written.words, broken={}).body.decode()
 
     assert all(text in html for text in ("Yours, &lt;A&amp;B&gt;", "--accent: navy", "Increase your savings"))
+
+
+def test_a_fault_in_the_lenders_template_is_named(tmp_path, monkeypatch):
+    monkeypatch.setenv("RECOURSE_LETTERS", str(tmp_path))
+    (tmp_path / "letter.html").write_text("<p>\n{% if letter.plan %}")
+    with pytest.raises(Problem, match=r"letter\.html has a fault, at line 2"):
+        page(source(plans=[plan(("savings", 0, 400))]))
