@@ -14,13 +14,16 @@ from models.history.precedents import Precedents
 from models.history.stored import History
 from models.mechanisms.base import Mechanism, Observations
 from models.mechanisms.choice import fit_mechanism
+from models.mechanisms.discrete.gumbel import GumbelMax
+from models.mechanisms.discrete.ordered_probit import Threshold
 from models.model import RecourseModel
 from models.schema.blueprint import Blueprint
 from models.scm.equations import with_lagged
 
 # One person in this many is held out, if that leaves enough on both sides.
 _HELD_OUT, _FEWEST_PEOPLE = 5, 50
-_MECHANISM_PAIRS, _PAIRS_A_PERSON = 6000, 8
+_MECHANISM_PAIRS, _PAIRS_A_PERSON = 10_000, 8
+_COMPARED, _DRAWS = 1000, 128  # held-out pairs, and draws for each, in a choice between two mechanisms
 # An effect is learnt within people only if its cause changes in this many of the pairs, and in this share.
 _LEAST_CHANGES, _LEAST_SHARE = 100, 0.05
 
@@ -83,8 +86,24 @@ def _mechanisms(blueprint: Blueprint, panel: Panel, moving: list[int]) -> dict[i
         if (causes := movable.intersection(parents)) and causes <= changing:
             lagged = [*(parent for parent in parents if parent in changing and parent not in blueprint.ageing), node]
             if len((data := _observations(blueprint, panel, pairs, node, lagged)).y) >= 3 * MIN_ROWS and np.ptp(data.y):
-                mechanisms[node] = fit_mechanism(data, "auto"), lagged
+                mechanisms[node] = _best_mechanism(data), lagged
     return mechanisms
+
+
+def _best_mechanism(data: Observations) -> Mechanism:
+    """A status may skip levels, as arrears do when they are paid off, which one latent score cannot follow."""
+    ordered = fit_mechanism(data, "auto")
+    if not isinstance(ordered, Threshold) or len(ordered.values) < 3 or data.feature.signs:
+        return ordered
+    data = data.without_codes()
+    count = min(len(data.y) // 4, _COMPARED)
+    rest, tested = data.take(np.arange(count, len(data.y))), data.take(np.arange(count))
+    first, second = (
+        np.log((each.redrawn(tested.x, _DRAWS) == tested.y[:, None]).mean(1) + 1 / _DRAWS)
+        for each in (ordered, GumbelMax.fit(rest))
+    )
+    is_better = (second - first).mean() > 2 * (second - first).std() / np.sqrt(count)
+    return GumbelMax.fit(data) if is_better else ordered
 
 
 def _observations(blueprint: Blueprint, panel: Panel, pairs: Pairs, node: int, lagged: list[int]) -> Observations:

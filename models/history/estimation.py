@@ -152,7 +152,7 @@ def _transition(
     rows = np.flatnonzero(is_known)
     trees, cases = _forest(inputs.T[rows], np.hstack([outcomes, below])[rows], rank[rows], len(np.unique(people)))
     weights = np.hstack([location_weights, scale_weights, odds_weights])
-    kept = kind[rows[cases]], residual[rows[cases]].astype(np.float32)
+    kept = kind[rows[cases]], np.clip(residual[rows[cases]], -1e4, 1e4).astype(np.float16)
     return Transition(regressors, weights[:width], weights[width:], least, trees, *kept)
 
 

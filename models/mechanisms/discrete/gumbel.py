@@ -5,13 +5,13 @@ Shapes: `K` categories, `m` terms, `B` candidate actions, `S` samples.
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 from scipy.special import softmax
 
-from models.arrays import Array
+from models.arrays import Array, take
 from models.draws import Draws
 from models.mechanisms.base import Mechanism, Observations, Response, replacement
 from models.mechanisms.regression.axes import Axes
@@ -40,10 +40,18 @@ class GumbelMax(Mechanism):
     directions: Array  # [m, m]
     variances: Array  # [K, m]
     replaces: str | None = None
+    values: Array | None = None  # [K] ascending, for a number whose values are taken as categories
 
     @classmethod
     def fit(cls, data: Observations) -> Self:
-        levels, axes = len(data.feature.levels), Axes.fit(data)
+        if not data.feature.is_numeric:
+            return cls._fit(data, len(data.feature.levels))
+        values, codes = np.unique(data.y, return_inverse=True)
+        return replace(cls._fit(replace(data, y=codes), len(values)), values=values)
+
+    @classmethod
+    def _fit(cls, data: Observations, levels: int) -> Self:
+        axes = Axes.fit(data)
         data = data.subsample(_MAX_CELLS // levels)
         z, y = axes.of_rows(data.x), data.y.astype(int)
         lines = [CONSTANT, *(Term(Shape.LINE, axis) for axis in np.flatnonzero(axes.light_tailed(z)).tolist())]
@@ -74,7 +82,8 @@ class GumbelMax(Mechanism):
         return cls(axes, terms, weights, directions.T, variances)
 
     def bind(self, parents: Array, value: Array, draws: Draws, noise: Noise) -> Response:
-        levels = len(self.weights)
+        levels, values = len(self.weights), self.values
+        level = value if values is None else np.searchsorted((values[1:] + values[:-1]) / 2, value)
         normal, waits = draws.normal(levels).T[:, None], -np.log(draws.uniform(levels + 1).T[:, None])
         old = np.zeros((len(self.terms), 1, 1))
         start = -np.log(waits[:-1])
@@ -84,14 +93,19 @@ class GumbelMax(Mechanism):
             logits = np.tensordot(self.weights, old, 1)
             odds = np.exp(logits - logits.max(axis=0))
             chance = odds / odds.sum(axis=0) + 1e-300
-            lost = np.arange(levels)[:, None, None] != value
+            lost = np.arange(levels)[:, None, None] != level
             start = -np.log(waits[-1] + lost * (waits[:-1] / chance + 1e-9))
 
         def response(columns: Sequence[Array]) -> Array:
             z = self.axes(columns)
             moved = self.terms(z.reshape(len(z), -1)).reshape(-1, *z.shape[1:]) - old
             std = np.sqrt(np.tensordot(self.variances, np.tensordot(self.directions, moved, 1) ** 2, 1))
-            return np.argmax(start + np.tensordot(self.weights, moved, 1) + std * normal, axis=0).astype(float)
+            chosen = np.argmax(start + np.tensordot(self.weights, moved, 1) + std * normal, axis=0)
+            if values is None:
+                return chosen.astype(float)
+            return (
+                take(values, chosen) if noise == "redrawn" else np.where(chosen == level, value, take(values, chosen))
+            )
 
         return response
 
