@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from models.search.limits import Limit, limits_of
 from models.search.problem import Problem, Settings
 from models.search.simulator import Simulator
 from models.search.space import action_space
-from models.search.variables import variables_of
+from models.search.variables import Variable, variables_of
 from models.spec.document import Value
 
 
@@ -42,10 +43,16 @@ class Case:
         threshold = min(classifier.threshold + classifier.margin, 1 - 1e-15)
         return Goal(threshold, self.query.gamma if probability is None else 0.0, probability)
 
+    @cached_property
+    def variables(self) -> tuple[Variable, ...]:
+        """All that the applicant may change, whether or not plans are to keep the choices."""
+        return variables_of(self.model, self.applicant, self.query)
+
     def problem(self, deadline: float = math.inf) -> Problem:
         """The optimiser's view. `deadline` is on `time.monotonic`."""
         model, query = self.model, self.query
-        space = action_space(model, variables_of(model, self.applicant, query), query)
+        variables = [each for each in self.variables if not (query.keep_choices and each.feature.spec.choice)]
+        space = action_space(model, variables, query)
         drift = Drift(model.blueprint, self.applicant, space)
         return Problem(
             Simulator(model, self.applicant, drift, query.method, query.seed, deadline, self.earlier),

@@ -71,7 +71,7 @@ class RecourseModel:
             noises = {node: forced or self.schema[node].spec.noise or noise for node in nodes}
             mechanisms = {node: (self.mechanisms[node, families[node]], noises[node]) for node in nodes}
             points = {n for n in nodes if families[n] in ("linear", "kernel_ridge") and noises[n] == "kept"}
-            models[method, forced] = CausalModel(self.schema, self.graph, mechanisms, points)
+            models[method, forced] = CausalModel(self.schema, self.graph.responsive, mechanisms, points)
         return models
 
     @cached_property

@@ -13,6 +13,7 @@ from models.schema.blueprint import Blueprint
 from models.schema.derived import derive
 from models.schema.features import Feature, Schema
 from models.schema.formula import Inequality
+from models.schema.steps import common_step
 from models.spec.document import Name, Value
 from models.spec.letter import BureauScore
 from models.spec.options import (
@@ -47,6 +48,7 @@ __all__ = [
 
 _Entry = TypeVar("_Entry")
 _Options = TypeVar("_Options", bound=BaseModel)
+_MOST_STEPS = 10_000
 _CAUTION = {"gamma", "min_success_probability"}
 
 
@@ -182,7 +184,9 @@ def _check_constraint(feature: Feature, constraint: Constraint) -> None:
     if isinstance(constraint.max_change, str) and not feature.is_numeric:
         raise InputError(f"{where}.max_change: '{feature.name}' is ordinal. Give a number of levels, not a share.")
     if feature.is_numeric and constraint.allowed is not None:
-        raise InputError(f"{where}.allowed: '{feature.name}' is numeric. Use `min`, `max` or `step`.")
+        if not spec.choice:
+            raise InputError(f"{where}.allowed: '{feature.name}' is numeric. Use `min`, `max` or `step`.")
+        check_listed(feature, constraint.allowed, f"{where}.allowed")
     if {constraint.direction, spec.direction} == {"increase", "decrease"}:
         raise InputError(
             f"{where}.direction: the model lets '{feature.name}' only {spec.direction}. "
@@ -194,6 +198,17 @@ def _check_constraint(feature: Feature, constraint: Constraint) -> None:
     _check_bounds(feature, constraint, where)
 
 
+def check_listed(feature: Feature, allowed: list[Value], where: str) -> None:
+    """The `allowed` values of a numeric choice."""
+    values = [feature.encode(value, where) for value in allowed]
+    if feature.type == "integer" and any(value % 1 for value in values):
+        raise InputError(f"{where}: '{feature.name}' is an integer, so list whole numbers.")
+    if values and max(values) - min(values) > _MOST_STEPS * common_step(values):
+        raise InputError(
+            f"{where}: these values have no common step of at least 1/{_MOST_STEPS:,} of their range. Round them."
+        )
+
+
 def _check_bounds(feature: Feature, constraint: Constraint, where: str) -> None:
     def bounds(field: str) -> list[tuple[float, str]]:
         given = ((getattr(constraint, field), f"{field} "), (getattr(feature.spec, field), f"the model's {field} "))
@@ -203,7 +218,9 @@ def _check_bounds(feature: Feature, constraint: Constraint, where: str) -> None:
     if low > high:
         raise InputError(f"{where}: {least} is above {most}, which leaves nothing to choose. Change or remove it.")
     if constraint.allowed is not None:
-        permitted = {feature.encode(value, where) for value in feature.spec.allowed or feature.levels}
+        permitted = {
+            feature.encode(value, where) for value in feature.spec.allowed or feature.levels or constraint.allowed
+        }
         chosen = {feature.encode(value, f"{where}.allowed") for value in constraint.allowed}
         if chosen and not any(low <= code <= high for code in chosen & permitted):
             raise InputError(

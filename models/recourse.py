@@ -8,7 +8,7 @@ from functools import partial
 from models.answer import Answer, CurvePoint, Plan
 from models.assess.binding import binding_limits
 from models.assess.breaches import breaches, present_breaches
-from models.assess.plan import actions_of, plan_of
+from models.assess.plan import actions_of, offer_of, plan_of
 from models.assess.providing import Gain, worth_providing
 from models.assess.reasons import reasons
 from models.assess.review import review_plans
@@ -19,6 +19,7 @@ from models.model import RecourseModel
 from models.query import Evaluation, Query, Question, by_feature, check_query, with_defaults
 from models.search.given import judge_given
 from models.search.goal import Goal
+from models.search.offers import find_offers, today
 from models.search.outcome import Outcome
 from models.search.problem import Problem
 from models.search.sampler import DeadlineError
@@ -50,7 +51,9 @@ def _answer(model: RecourseModel, query: Query, deadline_seconds: float) -> Answ
     if answer.h < answer.threshold:
         answer.reasons = reasons(model, case.applicant, case.unseen)
     try:
-        return _search(case, case.problem(deadline), answer)
+        problem = case.problem(deadline)
+        answer.offers = _offers(case, problem)
+        return _search(case, problem, answer)
     except DeadlineError:
         # What was found so far depends on the clock, and the same request must give the same plans.
         answer.warnings.append(Message("search.timed_out", seconds=deadline_seconds))
@@ -89,6 +92,13 @@ def pose(model: RecourseModel, query: Query, deadline: float = math.inf, warning
     return case.problem(deadline)
 
 
+def _offers(case: Case, problem: Problem) -> list[Plan]:
+    if not (choices := [variable for variable in case.variables if variable.feature.spec.choice]):
+        return []
+    problem = today(problem, choices)
+    return [offer_of(problem, outcome) for outcome in find_offers(problem)]
+
+
 def _search(case: Case, problem: Problem, decision: Answer) -> Answer:
     model = case.model
     outcomes, proved, strongest = solve(problem)
@@ -99,7 +109,7 @@ def _search(case: Case, problem: Problem, decision: Answer) -> Answer:
         answer.status, answer.plans, answer.warnings = "found", plans, [*decision.warnings, *plans[0].warnings]
     else:
         answer.status, answer.closest = "not_found", plans[0]
-        answer.binding = binding_limits(problem, outcomes[0], strongest or outcomes[0])
+        answer.binding = binding_limits(problem, outcomes[0], strongest or outcomes[0], case.query.keep_choices)
     if case.query.curve:
         answer.curve = _curve(problem, outcomes[0])
     if answer.unknown:

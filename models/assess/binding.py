@@ -9,7 +9,6 @@ from models.schema.blueprint import Blueprint
 from models.schema.features import Feature
 from models.search.outcome import Outcome
 from models.search.problem import Problem
-from models.search.space import ActionSpace
 from models.search.variables import closed_by
 
 # A limit between features binds if it has less room left than this many standard deviations.
@@ -19,7 +18,7 @@ _PROBES = 16
 _CLOSED = {"unknown": "unknown", "code": "special", "unseen": "unknown", None: "actionable"}
 
 
-def binding_limits(problem: Problem, closest: Outcome, strongest: Outcome) -> list[Binding]:
+def binding_limits(problem: Problem, closest: Outcome, strongest: Outcome, keep_choices: bool = False) -> list[Binding]:
     """Why no plan goes further. `closest` is shown to the applicant, and `strongest` is the one at its bounds."""
     others = [
         *_limits_and_rules(problem, closest, strongest),
@@ -28,7 +27,9 @@ def binding_limits(problem: Problem, closest: Outcome, strongest: Outcome) -> li
     ]
     if not others and not strongest.acted.any() and len(problem.space):
         others.append(Binding(limit="actionable", sentence=Message("binding.no_gain")))
-    closed = _closed_features(problem.simulator.model.blueprint, problem.simulator.applicant, problem.space)
+    blueprint = problem.simulator.model.blueprint
+    shut = {*blueprint.actionable} - {*problem.space.nodes, *(blueprint.choices if keep_choices else ())}
+    closed = _closed_features(blueprint, problem.simulator.applicant, sorted(shut))
     return [*_stopped_variables(problem, closest, strongest), *closed, *others]
 
 
@@ -99,11 +100,11 @@ def _margins_with(problem: Problem, closest: Outcome, slot: int, tried: Array) -
     return problem.margin(problem.sampler(1), values, acted, closest.months)
 
 
-def _closed_features(blueprint: Blueprint, applicant: Array, space: ActionSpace) -> list[Binding]:
+def _closed_features(blueprint: Blueprint, applicant: Array, nodes: list[int]) -> list[Binding]:
     found = []
-    for node in blueprint.actionable:
+    for node in nodes:
         feature = blueprint.schema[node]
-        if node not in space.nodes and (cause := closed_by(feature, float(applicant[node]))) != "time":
+        if (cause := closed_by(feature, float(applicant[node]))) != "time":
             sentence = Message(f"closed.{cause or 'limits'}", feature=feature.name)
             found.append(Binding(limit=_CLOSED[cause], feature=feature.name, sentence=sentence))
     return found

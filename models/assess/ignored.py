@@ -47,7 +47,8 @@ def _wider_fields(feature: Feature, own: Constraint, before: float, is_typical: 
         "max_change": _is_wider(own.max_change, spec.max_change),
         "pace": _is_wider(own.pace, spec.pace),
         "direction": own.direction == "any" != spec.direction,
-        "allowed": any(feature.encode(value, "allowed") not in permitted for value in own.allowed or ()),
+        "allowed": bool(permitted)
+        and any(feature.encode(value, "allowed") not in permitted for value in own.allowed or ()),
     }
     return [Message("ignored.field", field=field) for field, is_wider in wider.items() if is_wider]
 

@@ -28,7 +28,7 @@ def works_until(problem: Problem, outcome: Outcome, slot: int) -> float | None:
     """The last encoded value of variable `slot` before the plan stops being approved; None if it never does."""
     variable, target = problem.space.variables[slot], float(outcome.values[slot])
     feature, heading = variable.feature, math.copysign(1, target - variable.before)
-    if feature.type == "categorical" or target == variable.before:
+    if feature.type == "categorical" or variable.is_listed or target == variable.before:
         return None
     end = (feature.extent or (feature.low, feature.high))[heading > 0]
     if (end - target) * heading <= 0:

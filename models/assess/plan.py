@@ -18,10 +18,20 @@ from models.search.variables import tidy
 
 
 def plan_of(problem: Problem, outcome: Outcome) -> Plan:
+    plan = offer_of(problem, outcome, is_covered=False)
+    plan.warnings += horizon_warnings(problem, outcome)
+    plan.chance_without_plan, plan.precedent = chance_without_plan(problem, outcome), precedent_of(problem, outcome)
+    plan.robustness = robustness_of(problem, outcome)
+    return plan
+
+
+def offer_of(problem: Problem, outcome: Outcome, is_covered: bool | None = None) -> Plan:
+    """A plan without what concerns later days. By default an outcome that is certain needs no data to cover it."""
     model, applicant = problem.simulator.model, problem.simulator.applicant
     targets = [node for node, acted in zip(problem.space.nodes, outcome.acted, strict=True) if acted]
     effects, after = _effects(problem, outcome, targets)
     points = model.classifier.points(outcome.batch.h)
+    is_covered = outcome.is_certain if is_covered is None else is_covered
     return Plan(
         actions=[_with_far_end(problem, outcome, slot) for slot in np.flatnonzero(outcome.acted).tolist()],
         cost=outcome.cost,
@@ -33,13 +43,7 @@ def plan_of(problem: Problem, outcome: Outcome) -> Plan:
         months=outcome.months if problem.space.has_time else None,
         timing=wait_message(outcome.months, bool(targets)),
         expected_points=None if points is None else round(float(points.mean()), 6),
-        warnings=[
-            *(coverage_warnings(model, applicant, after, targets) if targets else ()),
-            *horizon_warnings(problem, outcome),
-        ],
-        chance_without_plan=chance_without_plan(problem, outcome),
-        precedent=precedent_of(problem, outcome),
-        robustness=robustness_of(problem, outcome),
+        warnings=[*coverage_warnings(model, applicant, after, targets)] if targets and not is_covered else [],
         repayment=repayment_of(problem.simulator, outcome),
     )
 
@@ -62,6 +66,13 @@ def _with_far_end(problem: Problem, outcome: Outcome, slot: int) -> Action:
     if outcome.success_probability >= 0.5 and (end := works_until(problem, outcome, slot)) is not None:
         action.works_until = feature.decode(tidy(end + float(outcome.after[slot] - outcome.values[slot])))
         action.caution = Message("action.works_until", feature=feature.name, end=action.works_until)
+    elif (
+        outcome.passes
+        and action.choice
+        and problem.space.numeric[slot]
+        and outcome.values[slot] > problem.space.before[slot]
+    ):
+        action.sentence = Message("choice.at_least", feature=feature.name, before=action.before, after=action.after)
     return action
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from models.errors import Faults, InputError, listing
-from models.query import check_options
+from models.query import check_listed, check_options
 from models.schema.blueprint import Blueprint
 from models.schema.features import Feature, text_key
 from models.schema.formula import Inequality
@@ -20,8 +20,15 @@ def check_limits(feature: Feature) -> None:
                     f"{where}.{field}: '{feature.name}' is categorical, so it has no order. "
                     'Use `allowed`, or give it `"type": "ordinal"` and `levels`.'
                 )
-    if feature.is_numeric and (spec.levels or spec.allowed is not None):
-        raise InputError(f"{where}: `levels` and `allowed` need type categorical or ordinal, not {feature.type}.")
+    if feature.is_numeric and (spec.levels or (spec.allowed is not None and not spec.choice)):
+        raise InputError(
+            f"{where}: `levels` and `allowed` need type categorical or ordinal, not {feature.type}. "
+            "Of numbers, only a `choice` takes `allowed`."
+        )
+    if feature.is_numeric and spec.allowed:
+        check_listed(feature, spec.allowed, f"{where}.allowed")
+    if spec.window_months and not feature.is_numeric:
+        raise InputError(f"{where}.window_months: '{feature.name}' is {feature.type}, and only a count can expire.")
     if feature.type in ("integer", "ordinal") and spec.step and spec.step % 1:
         raise InputError(f"{where}.step: '{feature.name}' is {feature.type}, so its step must be a whole number.")
     if feature.type == "ordinal" and isinstance(spec.max_change, str):

@@ -40,6 +40,7 @@ def numeric_feature(name: str, spec: FeatureSpec, values: Array, model: ModelSpe
     if not len(known):
         raise InputError(f"column '{name}': it holds nothing but special codes. Give it type categorical.")
     whole = not (known % 1).any() and not spec.formula and (spec.step or 1) % 1 == 0
+    whole = whole and not any(_is_number(value) and float(value) % 1 for value in spec.allowed or ())
     kind = spec.type or ("integer" if whole else "continuous")
     low, high = float(known.min()), float(known.max())
 
@@ -88,7 +89,13 @@ def _with_codes(spec: FeatureSpec, model: ModelSpec) -> FeatureSpec:
 
 
 def _implied_type(spec: FeatureSpec) -> FeatureType | None:
-    return "ordinal" if spec.levels else "categorical" if spec.allowed is not None else None
+    """A choice among numbers stays a number."""
+    has_categories = spec.allowed is not None and not (spec.choice and all(map(_is_number, spec.allowed)))
+    return "ordinal" if spec.levels else "categorical" if has_categories else None
+
+
+def _is_number(value: Value) -> bool:
+    return not isinstance(value, str | bool)
 
 
 def _known(name: str, values: Array) -> Array:

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any, Self
 
 from models.schema.features import Feature, Schema
-from models.schema.graph import CausalGraph
+from models.schema.graph import CausalGraph, is_fixed
 from models.schema.rules import Rule
 from models.spec import METHODS, FeatureSpec, Method, ModelSpec
 
@@ -15,6 +15,11 @@ class Blueprint:
     spec: ModelSpec
     schema: Schema
     graph: CausalGraph
+
+    def __post_init__(self) -> None:
+        fixed = frozenset(node for node, feature in enumerate(self.schema) if is_fixed(feature.spec))
+        if fixed != self.graph.fixed:
+            object.__setattr__(self, "graph", CausalGraph(self.graph.parents, fixed))
 
     @cached_property
     def methods(self) -> tuple[Method, ...]:
@@ -26,6 +31,10 @@ class Blueprint:
     @cached_property
     def actionable(self) -> tuple[int, ...]:
         return tuple(index for index, feature in enumerate(self.schema) if feature.spec.actionable)
+
+    @cached_property
+    def choices(self) -> tuple[int, ...]:
+        return tuple(index for index, feature in enumerate(self.schema) if feature.spec.choice)
 
     @cached_property
     def ageing(self) -> tuple[int, ...]:

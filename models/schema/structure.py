@@ -7,7 +7,7 @@ import networkx as nx
 from models.errors import Faults, InputError, listing, suggest
 from models.schema.features import text_key
 from models.schema.formula import Formula
-from models.schema.graph import CausalGraph
+from models.schema.graph import CausalGraph, is_fixed
 from models.spec import MAX_FEATURES, FeatureSpec, GraphSpec, ModelSpec
 
 _CYCLES_SHOWN = 5
@@ -88,10 +88,11 @@ def _feature_specs(spec: ModelSpec, order: list[str], label: str | None, faults:
 
 def _check_roles(dag: nx.DiGraph, features: dict[str, FeatureSpec], faults: Faults) -> None:
     actionable = [name for name, feature in features.items() if feature.actionable]
+    moving = nx.subgraph_view(dag, filter_edge=lambda _, effect: not is_fixed(features[effect]))
     for name, feature in features.items():
-        causes = nx.ancestors(dag, name) if feature.protected else set()
+        causes = nx.ancestors(moving, name) if feature.protected else set()
         if cause := next((node for node in actionable if node in causes), None):
-            path = " -> ".join(nx.shortest_path(dag, cause, name))
+            path = " -> ".join(nx.shortest_path(moving, cause, name))
             faults.add(
                 f"features.{name}: it is protected but descends from the actionable '{cause}' ({path}), so a plan "
                 f"would change it. Remove an edge of that path, or make '{cause}' not actionable."

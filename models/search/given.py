@@ -7,7 +7,7 @@ import numpy as np
 
 from models.search.outcome import Outcome, judge
 from models.search.problem import Problem
-from models.search.space import ActionSpace, wait_of
+from models.search.space import ActionSpace, Wait, wait_of
 from models.search.variables import open_variables
 from models.spec.options import Options
 from models.spec.types import MAX_MONTHS
@@ -25,6 +25,8 @@ def judge_given(
     # The request may give time through the pace of a variable that these actions leave alone.
     wait = wait_of(problem.simulator.model, variables, MAX_MONTHS) or problem.space.wait
     wait = wait and replace(wait, max_months=MAX_MONTHS, unpaced=())
+    if wait is None and months == 0 and variables and all(each.feature.spec.choice for each in variables):
+        wait = Wait(0, 0.0)  # an offer, which is for today even in a model without time
     space = ActionSpace(variables, blueprint, len(nodes), wait)
     given = problem.within(space)
 

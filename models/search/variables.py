@@ -12,6 +12,7 @@ from models.model import RecourseModel
 from models.query import by_feature
 from models.schema.blueprint import Blueprint
 from models.schema.features import Feature
+from models.schema.steps import common_step, fine_step
 from models.search.peers import Peers, peers_of
 from models.search.typical import round_step, typical_ends
 from models.spec.options import Constraint, Options
@@ -36,13 +37,19 @@ class Variable:
     high: float
     step: float  # values are `origin` plus a multiple of this; 0 where any will do
     origin: float
-    choices: Array | None  # every level that an ordinal or categorical may take
+    choices: Array | None  # every level that an ordinal or categorical may take, or every listed number
     price: float  # the cost of a change of one unit, or of a switch of category
     holdable: bool
     ends: tuple[str, str]  # the limits that set `low` and `high`
     pace: float = math.inf  # the largest change in a month
     splits: Array = field(default_factory=lambda: np.empty(0))  # sorted values at which the classifier jumps
     redraws: bool = False  # any action on it has some descendant's noise drawn anew
+
+    @property
+    def is_listed(self) -> bool:
+        """Whether it is a choice among `allowed` values."""
+        spec = self.feature.spec
+        return spec.choice and self.choices is not None and (self.feature.is_numeric or spec.allowed is not None)
 
     def offers(self, value: float) -> bool:
         """Whether an action may choose `value`."""
@@ -68,7 +75,9 @@ class Variable:
     def barred(self) -> list[tuple[float, float]]:
         """Each level that is not allowed, and each special code, with the nearest that is: further out if it can."""
         if self.choices is not None:
-            levels = sorted({self.before, *range(int(self.low), int(self.high))} - {*self.choices.tolist()})
+            step = self.step if self.feature.is_numeric else 1
+            between = (tidy(self.low + step * count) for count in range(round((self.high - self.low) / step)))
+            levels = sorted({self.before, *between} - {*self.choices.tolist()})
             return [(level, self.choices[np.abs(self.choices - level).argmin()]) for level in levels]
         codes, found = {*self.feature.special, *self.feature.suspects}, list[tuple[float, float]]()
         for code in codes:
@@ -89,7 +98,9 @@ def variables_of(model: RecourseModel, applicant: Array, question: Options) -> t
     for node in blueprint.actionable:
         feature, before, own = schema[node], float(applicant[node]), constraints.get(node, _UNCONSTRAINED)
         if own.actionable is not False and closed_by(feature, before) is None:
-            peers = peers_of(model, applicant, node) if is_typical and feature.bulk else None
+            peers = (
+                peers_of(model, applicant, node) if is_typical and feature.bulk and not feature.spec.choice else None
+            )
             ends = _ends(feature, before, own, model.sample[:, node], default_ends(feature, before, is_typical, peers))
             variable = _variable(node, feature, before, own, _price(feature, weights.get(node)), ends, is_typical)
             if variable is not None and variable.choices is None:
@@ -129,7 +140,8 @@ def _price(feature: Feature, weight: float | None) -> float:
 
 
 def _pace(feature: Feature, own: Constraint) -> float:
-    return min(pace for pace in (feature.spec.pace, own.pace, math.inf) if pace is not None)
+    paces = () if feature.spec.choice else (feature.spec.pace, own.pace)
+    return min(pace for pace in (*paces, math.inf) if pace is not None)
 
 
 def tidy(value: float) -> float:
@@ -143,10 +155,22 @@ def _variable(
     """None where the limits leave no value to choose."""
     spec = feature.spec
     (low, low_end), (high, high_end) = limits
+    holdable, pace = spec.holdable and own.holdable is not False, _pace(feature, own)
+    if feature.is_numeric and (spec.allowed is not None or own.allowed is not None):
+        lists = [
+            {feature.encode(v, "allowed") for v in each.allowed} for each in (spec, own) if each.allowed is not None
+        ]
+        if not (values := sorted(value for value in set.intersection(*lists) if low <= value <= high)):
+            return None
+        grid = values[0], values[-1], common_step(values), values[0], np.array(values)
+        return Variable(node, feature, before, *grid, price, holdable, ("allowed", "allowed"), pace)
     step = own.step or spec.step or (0.0 if feature.type == "continuous" else 1.0)
     origin = before if own.step or spec.step else 0.0
-    if is_typical and feature.is_numeric and not (own.step or spec.step):
-        step = round_step(feature, before, min(high - low, _pace(feature, own) * _MONTHS_FOR_A_STEP))
+    if feature.is_numeric and not (own.step or spec.step):
+        if spec.choice and (is_typical or not step):
+            step = fine_step(max(abs(before), feature.scale / 2), feature.type == "integer")
+        elif is_typical:
+            step = round_step(feature, before, min(high - low, pace * _MONTHS_FOR_A_STEP))
     if feature.type == "integer":
         origin = float(round(origin))
     if step:
@@ -170,21 +194,7 @@ def _variable(
         low, high = float(choices[0]), float(choices[-1])
     if low > high:
         return None
-    holdable = spec.holdable and own.holdable is not False
-    return Variable(
-        node,
-        feature,
-        before,
-        low,
-        high,
-        step,
-        origin,
-        choices,
-        price,
-        holdable,
-        (low_end, high_end),
-        _pace(feature, own),
-    )
+    return Variable(node, feature, before, low, high, step, origin, choices, price, holdable, (low_end, high_end), pace)
 
 
 def _ends(feature: Feature, before: float, own: Constraint, column: Array, default: tuple[float, float, str]) -> _Ends:
@@ -223,7 +233,10 @@ def default_ends(
     feature: Feature, before: float, is_typical: bool, peers: Peers | None = None
 ) -> tuple[float, float, str]:
     """The bounds that apply where the spec gives no `min` or `max`, and their name."""
-    if is_typical and feature.bulk:
+    if feature.is_numeric and feature.spec.allowed:
+        return -math.inf, math.inf, "allowed"
+    # A term of the loan takes no effort to reach, however unusual it is.
+    if is_typical and feature.bulk and not feature.spec.choice:
         return *typical_ends(feature, before, peers), "typical"
     least, most = feature.extent if feature.suspects and feature.extent else (feature.low, feature.high)
     return min(least, before), max(most, before), "range"

@@ -3,6 +3,7 @@
 Shapes: `A` variables, `N` plans. A `plan` is `[A + 2]`: its values, its month, and its cost to the power of the norm.
 """
 
+from collections.abc import Mapping
 from itertools import islice, product
 from typing import NamedTuple
 
@@ -44,11 +45,11 @@ class Exact(NamedTuple):
     proved: bool  # no plan is cheaper than the first or, if there is none, no plan exists
 
 
-def solve(problem: Problem, frozen: bool = False) -> Exact | None:
+def solve(problem: Problem, frozen: bool = False, pinned: Mapping[int, float] | None = None) -> Exact | None:
     """Up to `alternatives` plans that meet the goal and the limits. They may fail the problem's conditions.
 
     None where the classifier is no sum of trees or curves, or where an action has an uncertain effect. `frozen` leaves
-    such effects out, for a quick start that is never proved.
+    such effects out, for a quick start that is never proved. With `pinned` values, by slot, there is one plan at most.
     """
     score = score_of(problem.simulator.model.classifier)
     if score is None or not (frozen or is_certain(problem)):
@@ -61,10 +62,13 @@ def solve(problem: Problem, frozen: bool = False) -> Exact | None:
     space, plans, proved = problem.space, list[Array](), False
     share = _START_SHARE if frozen else _BISECTED_SHARE if instance.gap >= BISECTED_GAP else 1
     nodes = int(share * min(MAX_NODES, _MAX_TREE_VISITS // len(instance.leaves.starts)))
-    for _ in range(problem.settings.alternatives):
+    for _ in range(problem.settings.alternatives if pinned is None else 1):
         problem.simulator.check_deadline()
         plan = np.full(len(space) + 2, np.inf)
-        is_exhaustive = _improve(instance, _roots(problem, derived, plans), plan, nodes)
+        roots = _roots(problem, derived, plans)
+        for slot, value in (pinned or {}).items():
+            roots[..., slot] = value
+        is_exhaustive = _improve(instance, roots, plan, nodes)
         proved = proved if plans else is_exhaustive and not frozen
         if np.isinf(plan[-1]):
             break
