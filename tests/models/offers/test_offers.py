@@ -65,7 +65,10 @@ def test_a_choice_does_not_follow_its_causes(model):
 
 
 def test_a_plan_takes_only_a_listed_term_and_a_request_narrows_the_list(model):
-    applicant = next(each for each in denied(25) if len(largest_amounts(each)) == 2) | {"term": 48}
+    asked = (each | {"term": 48} for each in denied(25))
+    applicant = next(
+        each for each in asked if len(largest_amounts(each)) == 2 and not approves(pd.DataFrame([each]))[0]
+    )
     answer = model.recourse(applicant, alternatives=3)
     assert offered(applicant, answer) == largest_amounts(applicant)
     assert {after(applicant, plan)["term"] for plan in answer.plans} <= {36, 48, 60}
