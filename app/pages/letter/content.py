@@ -105,7 +105,9 @@ def _add_plan(source: Source, letter: Letter, option: int) -> None:
     if record["status"] == "evaluated":
         plan, heading = record, "given"
     elif record.get("plans"):
-        plan, heading = record["plans"][option], "later" if letter.offers else "only"
+        plan = record["plans"][option]
+        is_as_asked = not any(action.get("choice") and action["to"] != action["from"] for action in plan["actions"])
+        heading = "only" if not letter.offers else "as_asked" if is_as_asked else "later"
     elif closest and closest["success_probability"] >= _LIKELY and not any(b.get("broken") for b in record["binding"]):
         plan, heading = closest, "closest"
         letter.plan_introduction = words("letter.closest")

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from app.pages.letter.plan import is_least
 from app.pages.letter.source import Json, Source
 from models.assess.figures import is_certain
-from models.schema.features import Feature
-from models.schema.precision import is_amount, is_money, is_readable
+from models.schema.precision import is_money, is_readable
 from models.spec.document import Value
 
 
@@ -42,27 +42,18 @@ def offers_of(source: Source) -> Offers | None:
 
 
 def _terms(source: Source, offer: Json, asked: dict[str, Value]) -> Iterator[str]:
-    changed = {action["feature"]: action for action in offer["actions"]}
-    for name, before in asked.items():
-        feature, action = source.feature(name), changed.get(name)
-        if feature is None:
-            yield from [action["sentence"]] if action else []
-        elif action and action["to"] != before:
-            yield source.words(f"letter.term.{_change(feature, action)}", feature=name, value=action["to"])
-        elif before and _can_be_named(feature, before):
-            yield source.words("letter.term.exact", feature=name, value=before)
-
-
-def _can_be_named(feature: Feature, value: Value) -> bool:
-    return feature.type != "categorical" or is_readable(feature, value)
-
-
-def _change(feature: Feature, action: Json) -> str:
-    if not _can_be_named(feature, action["to"]):
-        return "ask"
-    # More of a deposit, or of a co-applicant's income, does no harm unless the plan says where it would.
-    is_open = is_amount(feature, action["to"]) and not feature.spec.allowed and action.get("works_until") is None
-    return "at_least" if is_open and feature.spec.direction == "increase" else "exact"
+    if source.blueprint is None:
+        yield from (action["sentence"] for action in offer["actions"])
+        return
+    changed = {action["feature"]: (index, action["to"]) for index, action in enumerate(offer["actions"])}
+    for feature in (feature for feature in source.blueprint.schema if feature.name in asked):
+        index, value = changed.get(feature.name, (None, asked[feature.name]))
+        is_coded = feature.type == "categorical" and not is_readable(feature, value)
+        if index is not None:
+            case = "ask" if is_coded else "at_least" if is_least(offer, index, feature) else "exact"
+            yield source.words(f"letter.term.{case}", feature=feature.name, value=value)
+        elif value and not is_coded:
+            yield source.words("letter.term.exact", feature=feature.name, value=value)
 
 
 def _payments(source: Source, offer: Json) -> Iterator[str]:

@@ -76,12 +76,17 @@ def _steps(source: Source, plan: Json) -> Iterator[Step]:
             yield Step(action["sentence"], notes)
         elif feature.type == "categorical" and not is_readable(feature, before, after):
             yield Step(words("letter.step.keep" if before == after else "letter.step.ask", feature=feature.name))
-        elif feature.spec.choice and before != after:
+        elif feature.spec.choice and before != after and not is_least(plan, index, feature):
             yield Step(words("letter.step.choose", feature=feature.name, before=before, after=after), notes)
         elif key_of(plan, f"actions.{index}.sentence") in ("action.increase", "action.reduce"):
             yield Step(action["sentence"], (*_halfway(source, plan, feature, before, after), *notes))
         else:
             yield Step(action["sentence"], notes)
+
+
+def is_least(plan: Json, index: int, feature: Feature) -> bool:
+    """Whether the action at `index` gives the least of a choice that works, as for a co-applicant's income."""
+    return key_of(plan, f"actions.{index}.sentence") == "choice.at_least" and not feature.spec.allowed
 
 
 def _halfway(source: Source, plan: Json, feature: Feature, before: float, after: float) -> Iterator[str]:

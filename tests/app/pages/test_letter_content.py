@@ -26,6 +26,7 @@ FEATURES = (
     Feature("savings", "integer", FeatureSpec(unit="money", actionable=True, direction="increase", pace=100)),
     Feature("job", "categorical", FeatureSpec(actionable=True), (1, 2, 3), high=2),
 )
+AT_LEAST = {"actions.0.sentence": {"key": "choice.at_least", "feature": "co", "before": 0, "after": 14000}}
 PARTY = {"name": "Example Bank", "address": "1 High Street"}
 
 
@@ -57,7 +58,7 @@ def page(written):
 
 
 def test_offers_come_first_and_state_every_term():
-    offers = [plan(("amt", 25000, 21900)), plan(("term", 36, 60)), plan(("co", 0, 14000))]
+    offers = [plan(("amt", 25000, 21900)), plan(("term", 36, 60)), plan(("co", 0, 14000), messages=AT_LEAST)]
     written = source(offers=offers, plans=[plan(("savings", 0, 600), months=6, keep_up=["Miss no payment."])])
     letter = letter_of(written)
 
@@ -66,6 +67,7 @@ def test_offers_come_first_and_state_every_term():
         ["Loan amount: $25,000", "Term: 60 months"],
         ["Loan amount: $25,000", "Term: 36 months", "Co-applicant's income: at least $14,000"],
     ]
+    assert letter.plan_heading == "Or, for the credit that you asked for"
     assert "we would approve any one of these today" in letter.offers.introduction
     assert re.findall(r'<section id="(.+?)"', page(written)) == ["offers", "plan", "chance", "keep-up", "reasons"]
 
