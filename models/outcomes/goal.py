@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from statistics import NormalDist
 
 from models.answer import Answer, Plan, Worded
 from models.arrays import Array
@@ -22,11 +23,14 @@ from models.spec.types import share_of
 
 # Someone who is part of the way is seldom a whole number of steps from their target, so limits are checked here.
 _OFF_THE_GRID = "breach.outside_limits"
+# The cheapest plan meets its goal narrowly, so sampling error alone would move the targets of someone who is on course.
+_ALLOWANCE = 0.02
 
 
 def same_targets(model: RecourseModel, query: Query, steps: Steps, now: Array, months_left: int | None) -> Plan | None:
     """What is left of the plan, if that still meets the goal and the limits: on its own day, or as soon as it can."""
     actions, acts, question = steps.actions_left(), steps.acts_left(model), query.model_dump()
+    least = (query.min_success_probability or NormalDist().cdf(query.gamma)) - _ALLOWANCE
     with suppress(InputError):  # this version may not allow the steps
         if not all(_is_allowed(model, query, now, name, value) for name, value in actions.items()):
             return None
@@ -34,11 +38,8 @@ def same_targets(model: RecourseModel, query: Query, steps: Steps, now: Array, m
             plan = evaluate_steps(model, question, actions, acts, months)
             document = plan.model_dump()
             broken = {breach["key"] for breach in breaches_of(document)} - {_OFF_THE_GRID}
-            if (
-                (plan.actions or plan.months)
-                and not broken
-                and meets_goal(document, question, model.classifier.threshold)
-            ):
+            works = plan.success_probability >= least or meets_goal(document, question, model.classifier.threshold)
+            if works and (plan.actions or plan.months) and not broken:
                 plan.warnings = [w for w in take(plan, "warnings") if getattr(w, "key", None) != _OFF_THE_GRID]
                 return plan
     return None

@@ -52,6 +52,15 @@ def test_someone_behind_the_pace_keeps_their_target_and_gets_a_later_day():
     assert (result.goal, targets(result.plans[0]), result.plans[0].months) == ("kept", {"savings": 25}, 8)
 
 
+@pytest.mark.parametrize(("more", "goal"), [(0.01, "kept"), (0.05, "adjusted")])
+def test_a_goal_is_kept_where_its_chance_is_short_by_no_more_than_sampling_error(more, goal):
+    before, options = world.person(), {"method": "cate_linear"}
+    plan = world.model().evaluate(before, {"income": 39}, **options)
+    query = Query(applicant=before, min_success_probability=plan.success_probability + more, **options)
+
+    assert follow_up(Issued(world.model(), "cate_linear", before, [plan], 0), world.model(), query)[0].goal == goal
+
+
 def test_a_goal_is_not_kept_against_the_applicants_own_limit():
     plan = model().evaluate(PERSON, {"savings": 25}, months=10)
 
