@@ -23,9 +23,15 @@ class StepsVerdict(NamedTuple):
 
 
 def outcome(record: Mapping[str, Any]) -> str:
-    if record["status"] == "not_found" and record.get("offers"):
-        return "Denied, with an offer"
-    return _OUTCOMES.get(record["status"], "Being worked out")
+    status = record["status"]
+    words = _OUTCOMES.get(status, "Being worked out")
+    if status == "found" and record["request"].get("withstand"):
+        words = "Denied, with a safer plan"
+    if record.get("offers"):
+        words = f"{words} and an offer for today" if status == "found" else "Denied, with an offer for today"
+    if record.get("goal") == "kept":
+        words = "On course"
+    return f"Follow-up: {words[0].lower()}{words[1:]}" if record["kind"] == "follow_up" else words
 
 
 def verdict_on_steps(record: Mapping[str, Any], threshold: float | None) -> StepsVerdict | None:
@@ -37,9 +43,9 @@ def verdict_on_steps(record: Mapping[str, Any], threshold: float | None) -> Step
         return StepsVerdict(
             False, "These steps fail", "They do not meet a condition of the lender's besides the score."
         )
-    if record["success_probability"] < 0.5 and not meets_goal(record, record["request"], threshold or 0):
-        return StepsVerdict(False, "These steps fail", "The customer would more likely be denied than approved.")
     if not meets_goal(record, record["request"], threshold or 0):
+        if record["success_probability"] < 0.5:
+            return StepsVerdict(False, "These steps fail", "The customer would more likely be denied than approved.")
         return StepsVerdict(False, "These steps fail", "Approval is likely, but less sure than is asked of a plan.")
     why = "They go beyond a limit on what a plan may ask." if breaches else "They are as sure as is asked of a plan."
     return StepsVerdict(True, "These steps pass", why)

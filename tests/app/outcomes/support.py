@@ -2,11 +2,13 @@
 
 import json
 import math
+from datetime import UTC, datetime, timedelta
 from functools import cache
 
 from app.example import example_applicant
-from app.storage import models
+from app.storage import models, tables
 from app.storage.migrate import migrate
+from benchmarks.history.worlds import PanelWorld
 from examples.loan_backend import SPEC
 from models import fit
 from tests.app.support import quick_table
@@ -21,8 +23,17 @@ def _fitted(intercept, fields):
     return fit(quick_table(), {**SPEC, "methods": ["linear"], "classifier": classifier, **json.loads(fields)})
 
 
+@cache
+def history_model():
+    world = PanelWorld(1)
+    return fit(world.history(300, 10)[0], {**world.spec(), "defaults": {"min_success_probability": 0.8}})
+
+
 def store_version(service, name, intercept=USUAL, **fields):
-    model = _fitted(intercept, json.dumps(fields))
+    return store(service, name, _fitted(intercept, json.dumps(fields)))
+
+
+def store(service, name, model):
     migrate(service.database)
     with service.database.write() as connection:
         row = models.add(connection, name, {}, blueprint=model.blueprint.to_json(), warnings=model.warnings)
@@ -47,6 +58,12 @@ def after(record, plan=0):
 def ask(client, model, applicant=None, **fields):
     body = {"model": model["id"], "applicant": applicant or example_applicant(), **fields}
     return client.post("/recourse", json=body).raise_for_status().json()
+
+
+def backdate(service, record, days):
+    with service.database.write() as connection:
+        rows = tables.records.update().where(tables.records.c.id == record["id"])
+        connection.execute(rows.values(created_at=datetime.now(UTC) - timedelta(days)))
 
 
 def come_back(client, record, applicant, headers=None, **fields):

@@ -6,11 +6,21 @@ import pytest
 from playwright.sync_api import expect
 
 from app.example import example_applicant
-from app.storage import tables
 from examples.loan_backend import SPEC
 from models.assess.safety import price_of_safety
 from models.wording.renderer import say
-from tests.app.outcomes.support import HARSH, USUAL, after, ask, passes, store_version
+from tests.app.outcomes.support import (
+    HARSH,
+    USUAL,
+    after,
+    ask,
+    backdate,
+    come_back,
+    history_model,
+    passes,
+    store,
+    store_version,
+)
 from tests.app.support import WAIT, problem, quick_table
 
 
@@ -28,12 +38,6 @@ def press(page, name):
 
 def record_on(page, service):
     return service.client.get(f"/recourse/{page.get_attribute('#record', 'data-id')}").json()
-
-
-def backdate(service, record, days):
-    with service.database.write() as connection:
-        rows = tables.records.update().where(tables.records.c.id == record["id"])
-        connection.execute(rows.values(created_at=datetime.now(UTC) - timedelta(days)))
 
 
 def test_an_officer_asks_within_the_customers_limits_and_checks_steps_against_the_form_as_it_is(celery, visit):
@@ -188,6 +192,56 @@ def test_a_list_has_one_unknown_and_a_deadline_bounds_the_plan(embedded, visit):
     record = record_on(page, embedded)
     assert (record["request"]["applicant"]["housing"], record["request"]["within_months"]) == ("unknown", 2)
     assert max(plan["months"] for plan in record["plans"]) <= 2
+
+
+def test_with_a_history_earlier_months_are_asked_for_and_follow_ups_and_rechecks_use_its_forecast(embedded, visit):
+    client, model = embedded.client, store(embedded, "historic", history_model())
+    applicant = {"income": 2750, "savings": 5600, "debt": 4400, "late": 1}
+    page = visit(embedded, "/desk/new?model=historic")
+    fill(page, applicant)
+    page.get_by_text("Earlier months").click()
+    for _ in range(2):
+        page.get_by_role("button", name="Add a month").click()
+    page.get_by_role("button", name="Remove").first.click()
+    page.get_by_label("Months ago").fill("2")
+    page.fill(".month [data-feature=savings]", "5000")
+    press(page, "Find plans")
+
+    record = record_on(page, embedded)
+    plan = record["plans"][0]
+    assert record["request"]["earlier"] == [{**dict.fromkeys(applicant), "savings": 5000, "months_ago": 2}]
+    assert page.input_value(".month [data-feature=savings]") == "5000"
+    assert f"{int(100 * plan['chance_without_plan'])}%" in page.inner_text("#plans .facts >> nth=0")
+
+    again = store(embedded, "historic", history_model())
+    recheck = client.post(f"/models/{again['id']}/recheck", headers=WAIT).json()
+    (checked,) = client.get(f"/models/{again['id']}/recheck/{recheck['id']}/results").json()["items"]
+    assert checked["plans"][0]["success_probability"] == plan["success_probability"]
+
+    backdate(embedded, record, 92)
+    page.get_by_role("link", name="Record a follow-up").click()
+    page.fill("#applicant [data-feature=savings]", "1500")
+    press(page, "Record the follow-up")
+
+    back = record_on(page, embedded)
+    assert [(row["months_ago"], row["savings"]) for row in back["request"]["earlier"]] == [(3, 5600), (5, 5000)]
+    expect(page.locator("#forecasts")).to_contain_text("We expected your savings to be between")
+    effects = client.get(f"/models/{model['id']}/diagnostics").json()["follow_ups"]["effects"]
+    assert {e["feature"]: e["coverage"]["history"]["value"] for e in effects}["savings"] == 0
+    assert "from the history" in client.get(f"/models/{model['id']}/report").text
+
+
+def test_an_undecided_answer_names_what_is_missing_and_its_follow_up_counts_for_nothing(embedded, visit):
+    model = store_version(embedded, "blank")
+    record = ask(embedded.client, model)
+    back = come_back(embedded.client, record, {**after(record), "late_payments": None}).json()
+
+    page = visit(embedded, f"/desk/{back['id']}")
+
+    expect(page.locator("h1")).to_contain_text("undecided")
+    expect(page.locator("#decision")).to_contain_text("not known: number of late payments")
+    assert (back["approved_now"], back["approved_by_issuing_model"], back["goal"]) == (False, None, None)
+    assert embedded.client.get(f"/models/{model['id']}/diagnostics").json()["follow_ups"] is None
 
 
 @pytest.mark.parametrize(

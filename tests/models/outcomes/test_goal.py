@@ -54,11 +54,13 @@ def test_someone_behind_the_pace_keeps_their_target_and_gets_a_later_day():
 
 @pytest.mark.parametrize(("more", "goal"), [(0.01, "kept"), (0.05, "adjusted")])
 def test_a_goal_is_kept_where_its_chance_is_short_by_no_more_than_sampling_error(more, goal):
-    before, options = world.person(), {"method": "cate_linear"}
-    plan = world.model().evaluate(before, {"income": 39}, **options)
-    query = Query(applicant=before, min_success_probability=plan.success_probability + more, **options)
+    before, spec = world.person(), world.spec()
+    spec["features"]["savings"] = {"noise": "redrawn"}
+    unsure = fit(world.table(200), spec)
+    plan = unsure.evaluate(before, {"income": 38})
+    query = Query(applicant=before, min_success_probability=plan.success_probability + more)
 
-    assert follow_up(Issued(world.model(), "cate_linear", before, [plan], 0), world.model(), query)[0].goal == goal
+    assert follow_up(Issued(unsure, None, before, [plan], 0), unsure, query)[0].goal == goal
 
 
 def test_a_goal_is_not_kept_against_the_applicants_own_limit():

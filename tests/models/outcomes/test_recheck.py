@@ -64,6 +64,6 @@ def test_with_an_unknown_value_the_issuing_model_decides_as_its_own_answer_would
 
     visit, _ = follow_up(issued, world.model(-12.0), Query(applicant=now))
 
-    assert (
-        visit.approved_by_issuing_model == (world.model().recourse(now).status == "already_approved") == (income == 50)
-    )
+    own = {"already_approved": True, "undecided": None}.get(world.model().recourse(now).status, False)
+    assert visit.approved_by_issuing_model is own
+    assert unknown == "savings" or own is (income == 50)
