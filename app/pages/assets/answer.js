@@ -10,6 +10,4 @@ async function fragment(selector, path, body) {
 
 const letter = (record) => fragment("article", `/recourse/${record.id}/report`);
 
-// `part` is "summary" or "comparison", which sets the plan of the record `safer` beside the cheapest.
-const figures = (part, record, safer) =>
-  fragment(`[data-part=${part}]`, `/recourse/${record.id}/figures${safer ? `?safer=${safer.id}` : ""}`);
+const figures = (part, record) => fragment(`[data-part=${part}]`, `/recourse/${record.id}/figures`);
