@@ -5,13 +5,11 @@ from dataclasses import dataclass, field
 
 from app.pages.letter.notice import Clause, clauses_of, party_lines
 from app.pages.letter.offers import Offers, offers_of
-from app.pages.letter.plan import Advice, advice_of
+from app.pages.letter.plan import LIKELY, Advice, advice_of
 from app.pages.letter.source import Json, Source
 from models.messages import Message
 
 _DENIED = ("found", "not_found", "timed_out")
-# A closest plan with this chance is held back by the lender's caution alone, and is worth knowing.
-_LIKELY = 0.5
 # The kinds of `binding` that say how far a feature was tried.
 _STOPS = ("min", "max", "range", "typical", "direction", "max_change", "allowed", "pace")
 
@@ -108,7 +106,8 @@ def _add_plan(source: Source, letter: Letter, option: int) -> None:
         plan = record["plans"][option]
         is_as_asked = not any(action.get("choice") and action["to"] != action["from"] for action in plan["actions"])
         heading = "only" if not letter.offers else "as_asked" if is_as_asked else "later"
-    elif closest and closest["success_probability"] >= _LIKELY and not any(b.get("broken") for b in record["binding"]):
+    elif closest and closest["success_probability"] >= LIKELY and not any(b.get("broken") for b in record["binding"]):
+        # Only the lender's caution holds it back.
         plan, heading = closest, "closest"
         letter.plan_introduction = words("letter.closest")
     else:

@@ -10,6 +10,8 @@ from models.assess.figures import has_amounts, is_dated, stated_chance
 from models.schema.features import Feature
 from models.schema.precision import is_amount, is_readable, look_alike
 
+# Steps with less chance than this are not recommended.
+LIKELY = 0.5
 _MOST_EFFECTS = 3
 # With less room than this to fall short, the applicant is told to do each step in full.
 _LEAST_ROOM = 0.02
@@ -48,7 +50,9 @@ def advice_of(source: Source, plan: Json) -> Advice:
     day = months_after(source.record["created_at"].date(), months).isoformat()
     steps = [*(Step(act["sentence"]) for act in plan.get("acts", [])), *_steps(source, plan)]
     case = "steps" if steps else "wait" if months else "no_step"
-    if months:
+    if source.record["status"] == "evaluated" and plan["success_probability"] < LIKELY:
+        come_back = words("letter.come_back.not_enough")
+    elif months:
         come_back = words(f"letter.come_back.{case}", day=day, count=months)
     else:
         come_back = words("letter.come_back.when_done", count=len(steps)) if steps else ""
@@ -124,12 +128,13 @@ def _chance_notes(source: Source, plan: Json, has_steps: bool) -> Iterator[str]:
     is_point_estimate = source.record.get("method") in _POINT_METHODS and not is_dated(plan)
     if is_point_estimate and any(_is_learned(source, e) for e in plan["effects"]):
         yield words("letter.basis.point_effects")
+    is_likely = plan["success_probability"] >= LIKELY
     warned = [key_of(plan, f"warnings.{index}") for index in range(len(plan["warnings"]))]
     if any(key.startswith("coverage.") for key in warned):
         yield words("letter.basis.few_like_you")
     if "history.too_short" in warned:
         yield words("letter.basis.short_history")
-    if robustness and has_amounts(plan) and robustness["shortfall"] < _LEAST_ROOM <= plan["success_probability"]:
+    if robustness and has_amounts(plan) and robustness["shortfall"] < _LEAST_ROOM and is_likely:
         yield words("letter.basis.no_room")
 
 

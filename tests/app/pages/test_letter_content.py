@@ -152,3 +152,8 @@ def test_a_fault_in_the_lenders_template_is_named(tmp_path, monkeypatch):
     (tmp_path / "letter.html").write_text("<p>\n{% if letter.plan %}")
     with pytest.raises(Problem, match=r"letter\.html has a fault, at line 2"):
         page(source(plans=[plan(("savings", 0, 400))]))
+
+
+def test_given_steps_that_fail_get_no_date_to_come_back():
+    letter = letter_of(source(status="evaluated", **plan(("savings", 0, 400), months=4, success_probability=0.1)))
+    assert letter.plan.come_back == "We do not expect this to be enough."
