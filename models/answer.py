@@ -95,6 +95,10 @@ class Act(_Result):
     size: float | None = None
     """Null for an act that is done or not."""
     sentence: Text
+    works_until: float | None = None
+    """The largest size that works, where doing still more would fail again; null if more does no harm."""
+    caution: Text | None = None
+    """`works_until` as a sentence."""
 
 
 class Plan(Worded):
@@ -163,9 +167,10 @@ class Binding(_Result):
 
     limit: str
     """`min`, `max`, `range` (the training range), `typical`, `direction`, `max_change`, `allowed`, `actionable`,
-    `unknown`, `special`, `limits`, `rules`, `pace`, `within_months`, `withstand`, `max_actions`, `gamma` or
+    `unknown`, `special`, `limits`, `rules`, `pace`, `within_months`, `withstand`, `max_actions`, `acts`, `gamma` or
     `min_success_probability`."""
     feature: str | None = None
+    """A feature or an act."""
     value: Value | None = None
     sentence: Text
     broken: bool = False

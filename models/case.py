@@ -15,6 +15,8 @@ from models.history.dynamics import Earlier
 from models.messages import Message
 from models.model import RecourseModel, complete, unseen_categories
 from models.query import Query, check_options, earlier_rows
+from models.search.acts import act_variables
+from models.search.budget import budgets_of
 from models.search.constraints import Constraints
 from models.search.drift import Drift
 from models.search.goal import Goal
@@ -46,18 +48,20 @@ class Case:
     @cached_property
     def variables(self) -> tuple[Variable, ...]:
         """All that the applicant may change, whether or not plans are to keep the choices."""
-        return variables_of(self.model, self.applicant, self.query)
+        asked = self.model, self.applicant, self.query
+        return (*variables_of(*asked), *act_variables(*asked))
 
     def problem(self, deadline: float = math.inf) -> Problem:
         """The optimiser's view. `deadline` is on `time.monotonic`."""
         model, query = self.model, self.query
-        variables = [each for each in self.variables if not (query.keep_choices and each.feature.spec.choice)]
-        space = action_space(model, variables, query)
+        kept = {*model.blueprint.choices} if query.keep_choices else set()
+        space = action_space(model, [each for each in self.variables if kept.isdisjoint(each.sets)], query)
+        conditions = (*conditions_of(model, query), *budgets_of(model, self.applicant, query))
         drift = Drift(model.blueprint, self.applicant, space)
         return Problem(
             Simulator(model, self.applicant, drift, query.method, query.seed, deadline, self.earlier),
             space,
-            Constraints(self.goal, self.limits, conditions_of(model, query), chance_of(model, query.method)),
+            Constraints(self.goal, self.limits, conditions, chance_of(model, query.method)),
             Settings(query.alternatives, query.optimizer, query.bins, query.samples),
         )
 

@@ -38,9 +38,16 @@ class Model(RecourseModel):
         """
         return find_recourse(self, validate(Query, {"applicant": row_values(applicant), **options}))
 
-    def evaluate(self, applicant: Any, actions: Mapping[str, Any], **options: Any) -> Plan:
-        """What `actions`, the new value of each feature acted on, would achieve. The rest is as in `recourse`."""
-        asked = {"applicant": row_values(applicant), "actions": row_values(actions), **options}
+    def evaluate(self, applicant: Any, actions: Mapping[str, Any] | None = None, **options: Any) -> Plan:
+        """What `actions`, the new value of each feature acted on, and the option `acts` would achieve.
+
+        The rest is as in `recourse`.
+        """
+        asked = {
+            "applicant": row_values(applicant),
+            "actions": {} if actions is None else row_values(actions),
+            **options,
+        }
         return evaluate(self, validate(Evaluation, asked))
 
     def save(self, path: FilePath) -> None:

@@ -84,6 +84,10 @@ class RecourseModel:
             models[method, forced] = replace(today, mechanisms=mechanisms, lagged=lagged) if nodes else today
         return models
 
+    def splits(self, feature: int) -> Array:
+        """The sorted encoded values at which the decision may jump."""
+        return self.classifier.splits(feature)
+
     def causal(self, method: Method | None = None, noise: Noise | None = None, later: bool = False) -> CausalModel:
         """The causal model of `method`, or of the default method. `noise` overrides that of every mechanism.
 

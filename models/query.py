@@ -1,19 +1,21 @@
 """What a lender asks about one applicant, and the checks that need no fitted model."""
 
-from collections.abc import Mapping
-from typing import TypeVar
+from collections.abc import Container, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, StrictBool, model_validator
 
 from models.arrays import Array
 from models.availability import NO_LABEL, refuse_retraining
-from models.errors import InputError, listing
+from models.errors import InputError, listing, suggest
+from models.schema.acts import Act
 from models.schema.blueprint import Blueprint
 from models.schema.derived import derive
-from models.schema.features import Feature, Schema
+from models.schema.features import Feature, Schema, text_key
 from models.schema.formula import Inequality
 from models.schema.steps import common_step
+from models.spec.acts import MAX_ACTS
 from models.spec.document import Name, Value
 from models.spec.letter import BureauScore
 from models.spec.options import (
@@ -27,7 +29,7 @@ from models.spec.options import (
     SearchOptions,
     Withstand,
 )
-from models.spec.types import MAX_FEATURES, MAX_MONTHS
+from models.spec.types import MAX_FEATURES, MAX_MONTHS, NonNegative
 
 __all__ = [
     "MAX_ACTIONS",
@@ -40,9 +42,11 @@ __all__ = [
     "Query",
     "Question",
     "Withstand",
+    "by_act",
     "by_feature",
     "check_options",
     "check_query",
+    "sizes_of",
     "with_defaults",
 ]
 
@@ -72,10 +76,19 @@ class Query(Question, SearchOptions):
 class Evaluation(Question):
     """Asks what given actions would achieve."""
 
-    actions: dict[Name, Value] = Field(max_length=MAX_FEATURES)
-    """The new value of each feature acted on. Its present value holds it still."""
+    actions: dict[Name, Value] = Field(default={}, max_length=MAX_FEATURES)
+    """The new value of each feature acted on. Its present value holds it still. May be absent beside `acts`."""
+    acts: dict[Name, StrictBool | NonNegative | None] = Field(default={}, max_length=MAX_ACTS)
+    """The size of each act; `true` or `null` for one that has none."""
     months: int | None = Field(default=None, ge=0, le=MAX_MONTHS)
     """When the applicant applies again; when absent, as soon as each `pace` allows."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_steps(cls, given: Any) -> Any:
+        if isinstance(given, dict) and not given.keys() & {"actions", "acts"}:
+            raise ValueError('`actions` or `acts` is required; send `"actions": {}` to only wait')
+        return given
 
 
 def with_defaults(blueprint: Blueprint, query: _Options) -> _Options:
@@ -87,15 +100,47 @@ def with_defaults(blueprint: Blueprint, query: _Options) -> _Options:
     return query.model_copy(update={name: getattr(defaults, name) for name in taken}) if taken else query
 
 
-def by_feature(schema: Schema, entries: Mapping[str, _Entry], where: str) -> dict[int, _Entry]:
-    """`entries` keyed by feature index, however their names are spelled."""
+def by_feature(
+    schema: Schema, entries: Mapping[str, _Entry], where: str, acts: Container[str] = ()
+) -> dict[int, _Entry]:
+    """`entries` keyed by feature index, however their names are spelled, without those for a blueprint's `acts`."""
     found: dict[int, _Entry] = {}
     for name, entry in entries.items():
+        if acts and text_key(name) in acts:
+            continue
         node = schema.index(name, where)
         if node in found:
             raise InputError(f"{where}: '{schema[node].name}' is given twice. Keep one.")
         found[node] = entry
     return found
+
+
+def by_act(blueprint: Blueprint, entries: Mapping[str, _Entry], where: str) -> dict[str, _Entry]:
+    """Those of `entries` that name an act, by its own name."""
+    found: dict[str, _Entry] = {}
+    for name, entry in entries.items() if blueprint.acts else ():
+        if act := blueprint.acts.get(text_key(name)):
+            if act.name in found:
+                raise InputError(f"{where}: '{act.name}' is given twice. Keep one.")
+            found[act.name] = entry
+    return found
+
+
+def sizes_of(blueprint: Blueprint, evaluation: Evaluation) -> dict[Act, float]:
+    """The acts that are done, in the spec's order. One with no size has 1."""
+    names, given, sizes = [*blueprint.spec.acts], by_act(blueprint, evaluation.acts, "acts"), dict[Act, float]()
+    if stray := next((name for name in evaluation.acts if text_key(name) not in blueprint.acts), None):
+        hint = suggest(stray, names) or (f" Use one of {listing(names)}." if names else " The model has none.")
+        raise InputError(f"acts: '{stray}' is not an act of the model.{hint}")
+    for act in (act for act in blueprint.acts.values() if act.name in given):
+        size = given[act.name]
+        if act.has_size and (size is None or size is True):
+            raise InputError(f"acts.{act.name}: this act has a size. Give it as a number.")
+        if not act.has_size and size not in (None, 0, 1):
+            raise InputError(f"acts.{act.name}: this act is done or not, and has no size. Give true or false.")
+        if size is None or size:
+            sizes[act] = float(size or 1)
+    return sizes
 
 
 def check_query(blueprint: Blueprint, query: Question) -> None:
@@ -105,8 +150,12 @@ def check_query(blueprint: Blueprint, query: Question) -> None:
     applicant, _ = schema.encode(query.applicant)
     earlier_rows(blueprint, query)
     if isinstance(query, Evaluation):
+        acts = sizes_of(blueprint, query)
+        for act in acts:
+            _check_act(schema, applicant, act)
         for node, value in by_feature(schema, query.actions, "actions").items():
-            _require_actionable(blueprint, node, "actions")
+            if not any(node in act.changes for act in acts):
+                _require_actionable(blueprint, node, "actions")
             _check_action(schema[node], applicant[node], value)
 
 
@@ -139,9 +188,12 @@ def check_options(blueprint: Blueprint, query: Options) -> None:
         )
     if query.withstand and query.withstand.retraining and blueprint.spec.label is None:
         refuse_retraining(NO_LABEL)
-    for node, constraint in by_feature(schema, query.constraints, "constraints").items():
+    for node, constraint in by_feature(schema, query.constraints, "constraints", blueprint.acts).items():
         _check_constraint(schema[node], constraint)
-    for node in by_feature(schema, query.weights, "weights"):
+    for name, constraint in by_act(blueprint, query.constraints, "constraints").items():
+        _check_act_constraint(blueprint.acts[text_key(name)], constraint)
+    by_act(blueprint, query.weights, "weights")
+    for node in by_feature(schema, query.weights, "weights", blueprint.acts):
         _require_actionable(blueprint, node, "weights")
     for text in query.limits:
         for name in Inequality(text).names:
@@ -152,8 +204,36 @@ def check_options(blueprint: Blueprint, query: Options) -> None:
 def _require_actionable(blueprint: Blueprint, node: int, where: str) -> None:
     if node not in blueprint.actionable:
         names = blueprint.schema.names
-        choices = listing(names[index] for index in blueprint.actionable)
+        if acts := [act.name for act in blueprint.acts.values() if node in act.changes]:
+            raise InputError(
+                f"{where}.{names[node]}: '{names[node]}' is not actionable. It moves by the act {listing(acts)}."
+            )
+        choices = listing([*(names[index] for index in blueprint.actionable), *blueprint.spec.acts])
         raise InputError(f"{where}.{names[node]}: '{names[node]}' is not actionable. Use one of {choices}.")
+
+
+def _check_act(schema: Schema, applicant: Array, act: Act) -> None:
+    known = applicant.copy()
+    for node in np.flatnonzero(np.isnan(known)).tolist():
+        known[node] = derive(schema, schema[node], known) if schema[node].spec.formula else np.nan
+    if (node := act.lacks(known)) is not None:
+        raise InputError(
+            f"acts.{act.name}: it needs the applicant's '{schema[node].name}', which is unknown or a code."
+        )
+
+
+def _check_act_constraint(act: Act, constraint: Constraint) -> None:
+    where, step = f"constraints.{act.name}", act.spec.step
+    taken = ["actionable", "pace", *(("min", "max", "step", "max_change") if act.has_size else ())]
+    for field, value in constraint.model_dump(exclude_none=True).items():
+        if field not in taken:
+            raise InputError(f"{where}.{field}: this act takes only {listing(taken)}.")
+        if field != "actionable" and isinstance(value, str | bool):
+            raise InputError(f"{where}.{field}: give a size, as a number.")
+    if constraint.min is not None and constraint.max is not None and float(constraint.min) > float(constraint.max):
+        raise InputError(f"{where}: min {constraint.min!r} is above max {constraint.max!r}. Change or remove it.")
+    if constraint.step and step and abs(constraint.step / step - max(1, round(constraint.step / step))) > 1e-9:
+        raise InputError(f"{where}.step: '{act.name}' moves in steps of {step:g}. Use a multiple of that.")
 
 
 def _check_action(feature: Feature, before: float, value: Value) -> None:

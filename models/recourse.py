@@ -8,15 +8,18 @@ from functools import partial
 from models.answer import Answer, CurvePoint, Plan
 from models.assess.binding import binding_limits
 from models.assess.breaches import breaches, present_breaches
-from models.assess.plan import actions_of, offer_of, plan_of
+from models.assess.plan import offer_of, plan_of
 from models.assess.providing import Gain, worth_providing
 from models.assess.reasons import reasons
 from models.assess.review import review_plans
+from models.assess.steps import actions_of
 from models.case import Case, read_case
 from models.decision import decide
+from models.errors import InputError
 from models.messages import Message
 from models.model import RecourseModel
-from models.query import Evaluation, Query, Question, by_feature, check_query, with_defaults
+from models.query import Evaluation, Query, Question, by_feature, check_query, sizes_of, with_defaults
+from models.schema.features import Schema
 from models.search.given import judge_given
 from models.search.goal import Goal
 from models.search.offers import find_offers, today
@@ -24,6 +27,7 @@ from models.search.outcome import Outcome
 from models.search.problem import Problem
 from models.search.sampler import DeadlineError
 from models.search.solve import solve
+from models.search.steps import set_values
 from models.spec.document import Value
 from models.wording.renderer import Renderer
 
@@ -78,10 +82,25 @@ def evaluate(model: RecourseModel, evaluation: Evaluation) -> Plan:
     searched, warnings = case.problem(), decide(case).warnings
     given = by_feature(model.schema, evaluation.actions, "actions")
     actions = {node: model.schema[node].encode(value, "actions") for node, value in given.items()}
-    problem, outcome = judge_given(searched, query, actions, evaluation.months)
+    sizes = sizes_of(model.blueprint, evaluation)
+    # A plan's `actions` repeat what its acts set, and may be sent back whole.
+    repeated = {node: actions.pop(node) for act in sizes for node in act.changes if node in actions}
+    problem, outcome = judge_given(searched, query, actions, evaluation.months, sizes)
+    _check_results(model.schema, set_values(problem, outcome), repeated)
     plan = plan_of(problem, outcome)
     plan.warnings = [*warnings, *breaches(problem, query, outcome, searched.space.variables), *plan.warnings]
     return Renderer.of(model.blueprint, query.language).word(plan)
+
+
+def _check_results(schema: Schema, values: dict[int, float], repeated: dict[int, float]) -> None:
+    for node, value in values.items():
+        feature = schema[node]
+        if math.isnan(value):
+            raise InputError(f"acts: at these sizes they leave '{feature.name}' without a value. Change the sizes.")
+        if not math.isclose(repeated.get(node, value), value, abs_tol=1e-9 * feature.scale):
+            raise InputError(
+                f"actions.{feature.name}: the acts set it to {feature.decode(value)!r}. Leave it out of `actions`."
+            )
 
 
 def pose(model: RecourseModel, query: Query, deadline: float = math.inf, warnings: list[str] | None = None) -> Problem:

@@ -7,6 +7,7 @@ from models.arrays import Array
 from models.messages import Message
 from models.schema.blueprint import Blueprint
 from models.schema.features import Feature
+from models.search.budget import Budget
 from models.search.outcome import Outcome
 from models.search.problem import Problem
 from models.search.variables import closed_by
@@ -40,6 +41,11 @@ def _stopped_variables(problem: Problem, closest: Outcome, strongest: Outcome) -
     near = np.where(space.step > 0, 0.5 * space.step, 1e-3 * space.range)
     for slot, variable in enumerate(space.variables):
         feature, value, side = variable.feature, float(strongest.values[slot]), None
+        if variable.act is not None:
+            if variable.act.has_size and value >= variable.high - near[slot]:
+                sentence = Message("act.stop", sentence=variable.act.spec.sentence, size=value, unit=feature.spec.unit)
+                found.append(Binding(limit=variable.ends[1], feature=feature.name, value=value, sentence=sentence))
+            continue
         if feature.type == "categorical":
             if _better_category(problem, strongest, slot):
                 found.append(_stop(feature, "allowed", value, 1))
@@ -149,7 +155,9 @@ def _caution(problem: Problem, closest: Outcome) -> list[Binding]:
         for condition, margin in zip(
             problem.constraints.conditions, closest.margins[1 + len(problem.constraints.limits) :], strict=True
         ):
-            if margin < 0:
+            if margin < 0 and isinstance(condition, Budget):
+                found.append(Binding(limit="acts", sentence=Message("act.overdrawn"), broken=True))
+            elif margin < 0:
                 sentence = Message(f"binding.withstand.{condition.name}")
                 found.append(Binding(limit="withstand", value=condition.name, sentence=sentence))
     return found

@@ -1,6 +1,7 @@
 """Says which limits are broken: by an applicant as they stand, or by actions that a caller chose."""
 
 from models.messages import Message
+from models.search.budget import Budget
 from models.search.limits import Limit
 from models.search.outcome import Outcome
 from models.search.problem import Problem
@@ -19,10 +20,10 @@ def present_breaches(limits: list[Limit]) -> list[Message]:
 
 def breaches(problem: Problem, options: Options, outcome: Outcome, permitted: tuple[Variable, ...]) -> list[Message]:
     """A warning for each limit that given actions break. `permitted` are the variables that a search would have."""
-    variables, warnings, space = {variable.node: variable for variable in permitted}, [], problem.space
-    below = problem.simulator.model.graph.descendants(space.nodes)
+    variables, warnings, space = {variable.feature.name: variable for variable in permitted}, [], problem.space
+    below = problem.simulator.model.graph.descendants(problem.simulator.drift.variables)
     for given, value in zip(space.variables, outcome.values.tolist(), strict=True):
-        variable, name = variables.get(given.node), given.feature.name
+        variable, name = variables.get(given.feature.name), given.feature.name
         if variable is None or not variable.offers(value):
             warnings.append(Message("breach.outside_limits", feature=name))
         elif not variable.holdable and variable.node in below:
@@ -41,6 +42,8 @@ def breaches(problem: Problem, options: Options, outcome: Outcome, permitted: tu
         if margin < 0:
             warnings.append(Message("breach.rule" if limit.rule else "breach.limit", text=limit.text))
     for condition, margin in zip(problem.constraints.conditions, condition_margins, strict=True):
-        if margin < 0:
+        if margin < 0 and isinstance(condition, Budget):
+            warnings.append(Message("breach.overdrawn"))
+        elif margin < 0:
             warnings.append(Message("breach.withstand", condition=condition.name))
     return warnings

@@ -6,6 +6,7 @@ from models.answer import Precedent
 from models.messages import Message
 from models.search.outcome import Outcome
 from models.search.problem import Problem
+from models.search.steps import set_values
 from models.search.waiting import doing_nothing
 
 
@@ -19,7 +20,8 @@ def precedent_of(problem: Problem, outcome: Outcome) -> Precedent | None:
     model, applicant = problem.simulator.model, problem.simulator.applicant
     if model.history is None or model.history.precedents is None or not outcome.months:
         return None
-    targets = {problem.space.nodes[slot]: float(outcome.values[slot]) for slot in np.flatnonzero(outcome.acted)}
+    own = zip(problem.space.nodes, outcome.values.tolist(), outcome.acted, strict=False)
+    targets = set_values(problem, outcome) | {node: value for node, value, acted in own if acted}
     h = float(problem.sampler(1).run(outcome.values[None], np.zeros_like(outcome.acted[None])).h[0, 0])
     # What people managed in the longest time that was seen, they would have managed in more.
     months = min(outcome.months, model.history.dynamics.longest)

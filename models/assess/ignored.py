@@ -26,10 +26,10 @@ def unchecked_limits(schema: Schema, unchecked: Sequence[Limit]) -> list[Message
 
 def unused_constraints(blueprint: Blueprint, applicant: Array, question: Options) -> list[Message]:
     warnings = []
-    for node, own in by_feature(blueprint.schema, question.constraints, "constraints").items():
+    for node, own in by_feature(blueprint.schema, question.constraints, "constraints", blueprint.acts).items():
         feature = blueprint.schema[node]
         if not feature.spec.actionable:
-            if own.model_dump(exclude_none=True).keys() - {"actionable", "holdable"}:
+            if node not in blueprint.settable and own.model_dump(exclude_none=True).keys() - {"actionable", "holdable"}:
                 warnings.append(Message("ignored.not_actionable", feature=feature.name))
         elif wider := _wider_fields(feature, own, float(applicant[node]), blueprint.spec.effort == "typical"):
             warnings.append(Message("ignored.wider", feature=feature.name, fields=wider))

@@ -33,7 +33,7 @@ def works_until(problem: Problem, outcome: Outcome, slot: int) -> float | None:
     end = (feature.extent or (feature.low, feature.high))[heading > 0]
     if (end - target) * heading <= 0:
         return None
-    splits = problem.simulator.model.classifier.splits(variable.node)
+    splits = variable.splits if variable.act else problem.simulator.model.splits(variable.node)
     splits = splits[splits.searchsorted(min(target, end)) : splits.searchsorted(max(target, end), "right")]
     splits = splits[:: int(heading)][:_MOST_SPLITS]
     tried = _on_grid(variable, np.concatenate([splits, target + (end - target) * _FIRST]), target, end)

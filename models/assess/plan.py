@@ -2,38 +2,42 @@
 
 import numpy as np
 
-from models.answer import Action, Effect, Plan
+from models.answer import Effect, Plan
 from models.arrays import Array
 from models.assess.coverage import coverage_warnings
 from models.assess.dated import chance_without_plan, horizon_warnings, precedent_of
-from models.assess.overshoot import works_until
 from models.assess.repayment import repayment_of
 from models.assess.robustness.report import robustness_of
-from models.assess.statements import action_message, ageing_message, effect_message, wait_message
-from models.messages import Message
+from models.assess.statements import ageing_message, effect_message, wait_message
+from models.assess.steps import keep_up, steps_of
 from models.schema.features import Feature
 from models.search.outcome import Outcome
 from models.search.problem import Problem
-from models.search.variables import tidy
+from models.search.steps import set_values
 
 
 def plan_of(problem: Problem, outcome: Outcome) -> Plan:
     plan = offer_of(problem, outcome, is_covered=False)
     plan.warnings += horizon_warnings(problem, outcome)
     plan.chance_without_plan, plan.precedent = chance_without_plan(problem, outcome), precedent_of(problem, outcome)
-    plan.robustness = robustness_of(problem, outcome)
+    plan.robustness, plan.keep_up = robustness_of(problem, outcome), keep_up(problem, outcome)
     return plan
 
 
 def offer_of(problem: Problem, outcome: Outcome, is_covered: bool | None = None) -> Plan:
     """A plan without what concerns later days. By default an outcome that is certain needs no data to cover it."""
     model, applicant = problem.simulator.model, problem.simulator.applicant
-    targets = [node for node, acted in zip(problem.space.nodes, outcome.acted, strict=True) if acted]
-    effects, after = _effects(problem, outcome, targets)
+    values = set_values(problem, outcome)
+    (effects, after), (actions, acts), targets = (
+        _effects(problem, outcome, values),
+        steps_of(problem, outcome),
+        [*values],
+    )
     points = model.classifier.points(outcome.batch.h)
     is_covered = outcome.is_certain if is_covered is None else is_covered
     return Plan(
-        actions=[_with_far_end(problem, outcome, slot) for slot in np.flatnonzero(outcome.acted).tolist()],
+        actions=actions,
+        acts=acts,
         cost=outcome.cost,
         expected_h=outcome.mean,
         std_h=outcome.std,
@@ -48,39 +52,12 @@ def offer_of(problem: Problem, outcome: Outcome, is_covered: bool | None = None)
     )
 
 
-def actions_of(problem: Problem, outcome: Outcome) -> list[Action]:
-    return [_action(problem, outcome, slot) for slot in np.flatnonzero(outcome.acted).tolist()]
-
-
-def _action(problem: Problem, outcome: Outcome, slot: int) -> Action:
-    variable = problem.space.variables[slot]
-    before, after = variable.feature.decode(variable.before), variable.feature.decode(float(outcome.after[slot]))
-    assert before is not None and after is not None
-    sentence = action_message(variable.feature, before, after, outcome.months if variable.pace < np.inf else 0)
-    feature = variable.feature
-    return Action(feature=feature.name, before=before, after=after, sentence=sentence, choice=feature.spec.choice)
-
-
-def _with_far_end(problem: Problem, outcome: Outcome, slot: int) -> Action:
-    action, feature = _action(problem, outcome, slot), problem.space.variables[slot].feature
-    if outcome.success_probability >= 0.5 and (end := works_until(problem, outcome, slot)) is not None:
-        action.works_until = feature.decode(tidy(end + float(outcome.after[slot] - outcome.values[slot])))
-        action.caution = Message("action.works_until", feature=feature.name, end=action.works_until)
-    elif (
-        outcome.passes
-        and action.choice
-        and problem.space.numeric[slot]
-        and outcome.values[slot] > problem.space.before[slot]
-    ):
-        action.sentence = Message("choice.at_least", feature=feature.name, before=action.before, after=action.after)
-    return action
-
-
-def _effects(problem: Problem, outcome: Outcome, targets: list[int]) -> tuple[list[Effect], Array]:
+def _effects(problem: Problem, outcome: Outcome, targets: dict[int, float]) -> tuple[list[Effect], Array]:
     """What the actions and the wait move, and the applicant `[d]` as they are then expected to be."""
     model, after, effects = problem.simulator.model, problem.simulator.applicant.copy(), []
-    after[problem.space.nodes] = outcome.after
+    after[[*targets]] = [*targets.values()]
     ageing = [n for n in model.blueprint.ageing if model.schema[n].is_plain(after[n])] if outcome.months else []
+    ageing += [n for n in problem.simulator.drift.expiring if after[n]] if outcome.months else []
     varying = course.varying if (course := problem.simulator.course) and outcome.months else ()
     for node in sorted({*ageing, *varying, *model.graph.descendants([*targets, *ageing])}.difference(targets)):
         feature, before = model.schema[node], float(problem.simulator.applicant[node])

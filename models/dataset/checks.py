@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from models.arrays import Array
 from models.errors import Faults, InputError, listing
 from models.query import check_listed, check_options
+from models.schema.acts import Act, acts_of
 from models.schema.blueprint import Blueprint
 from models.schema.features import Feature, text_key
 from models.schema.formula import Inequality
@@ -50,7 +52,7 @@ def check_limits(feature: Feature) -> None:
 
 
 def check_references(blueprint: Blueprint, faults: Faults) -> None:
-    """Whatever names a feature must suit it: signs, limits, rules and defaults."""
+    """Whatever names a feature must suit it: signs, limits, rules, acts and defaults."""
     spec, schema = blueprint.spec, blueprint.schema
     for feature in schema:
         for parent in feature.signs:
@@ -62,10 +64,31 @@ def check_references(blueprint: Blueprint, faults: Faults) -> None:
     for position, rule in enumerate(spec.rules):
         with faults.gathered():
             Rule(rule.require, rule.reason, schema, f"rules[{position}].require")
-    try:
-        check_options(blueprint, spec.defaults)
-    except InputError as error:
-        faults.add(f"defaults.{error}")
+    known = len(faults.messages)
+    for name, act in spec.acts.items():
+        with faults.gathered():
+            Act(name, act, schema)
+    if len(faults.messages) > known:
+        return
+    with faults.gathered():
+        acts_of(spec.acts, schema)
+        try:
+            check_options(blueprint, spec.defaults)
+        except InputError as error:
+            faults.add(f"defaults.{error}")
+
+
+def check_acts(blueprint: Blueprint, rows: Array, faults: Faults, warnings: list[str]) -> None:
+    """Whether each act could be done by anyone in `rows` `[n, d]`."""
+    for act in blueprint.acts.values():
+        least, most = (end(rows.T) if end else usual for end, usual in ((act.least, 0.0), (act.most, np.inf)))
+        if np.any(least > most) and not np.any((least <= most) & (most > 0)):
+            faults.add(f"acts.{act.name}: its `max` is below its `min` for everyone in the data. Swap or change them.")
+        tried = [act.results(rows.T, size) for size in (0.0, 1.0, act.spec.step or 1e6)]
+        if not any(np.any(np.abs(values - rows[:, node]) > 0) for each in tried for node, values in each.items()):
+            faults.add(f"acts.{act.name}.changes: they leave every feature as it is, for everyone in the data.")
+        if not np.any(act.is_open(rows.T)):
+            warnings.append(f"The `when` of the act '{act.name}' holds for nobody in the data.")
 
 
 def _check_inequality(blueprint: Blueprint, text: str, where: str) -> None:
@@ -90,6 +113,8 @@ def feature_warnings(feature: Feature) -> list[str]:
             f"'{feature.name}' has `per_month` and no `pace`, so plans move it by waiting alone. "
             "Give it a `pace` if an action can move it as well."
         )
+    if spec.actionable and spec.window_months:
+        warnings.append(f"'{feature.name}' counts past events, so plans move it by waiting alone, not by an action.")
     if not feature.is_numeric:
         declared = set(map(text_key, spec.special or ()))
         if strays := [key for key in spec.labels if feature.code(key) is None and text_key(key) not in declared]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from models.arrays import Array
 from models.artefact import pack, state_of, unpack
-from models.dataset.checks import check_limits, check_references, feature_warnings
+from models.dataset.checks import check_acts, check_limits, check_references, feature_warnings
 from models.dataset.columns import numeric_feature, read_feature
 from models.dataset.effort import range_warning, with_typical_effort
 from models.dataset.history import read_panel, with_history_defaults
@@ -86,6 +86,8 @@ def prepare(spec: ModelSpec, table: Table, history: Table | None = None) -> Data
         named += [spec.history.person, spec.history.date]
         with faults.gathered():
             panel = read_panel(blueprint, history or table, None if history else rows, warnings)
+    faults.check()
+    check_acts(blueprint, rows, faults, warnings)
     faults.check()
     blueprint = with_one_hot_limits(blueprint, rows, warnings)
     if panel is not None:

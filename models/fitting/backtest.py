@@ -97,7 +97,7 @@ def _followed(model: RecourseModel, before: Array, after: Array, months: int) ->
         if closed_by(schema[node], before[node]) is None and schema[node].is_plain(after[node])
     }
     space = action_space(model, (), options)
-    simulator = Simulator(model, before, Drift(model.blueprint, before, space))
+    simulator = Simulator(model, before, Drift(model.blueprint, before, space, expires=False))
     constraints = Constraints(Goal(model.classifier.threshold, 0.0), limits_of(model, before, ())[0])
     return judge_given(
         Problem(simulator, space, constraints, Settings(samples=_SAMPLES)), options, actions, int(months)

@@ -36,7 +36,7 @@ class Precedents(Stored):
     @classmethod
     def of(cls, blueprint: Blueprint, panel: Panel, classifier: Classifier, sample: Array) -> Self:
         """The middle of `sample` `[rows, d]` stands in for what the classifier needs and the history lacks."""
-        schema, nodes = blueprint.schema, [n for n in blueprint.actionable if not blueprint.schema[n].spec.choice]
+        schema, nodes = blueprint.schema, [n for n in blueprint.settable if not blueprint.schema[n].spec.choice]
         pairs = panel.pairs(min(_MOST_PAIRS, _CELLS // max(len(nodes), 1)), blueprint.spec.seed)
         pairs = pairs.take(np.lexsort((-pairs.months, panel.person[pairs.first])))
         before, middle = panel.rows[pairs.first], [feature.middle(sample[:, n]) for n, feature in enumerate(schema)]

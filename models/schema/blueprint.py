@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, Self
 
+from models.schema.acts import Act, acts_of
 from models.schema.features import Feature, Schema
 from models.schema.graph import CausalGraph, is_fixed
 from models.schema.rules import Rule
@@ -33,6 +34,17 @@ class Blueprint:
         return tuple(index for index, feature in enumerate(self.schema) if feature.spec.actionable)
 
     @cached_property
+    def acts(self) -> dict[str, Act]:
+        """By the `text_key` of each name."""
+        return acts_of(self.spec.acts, self.schema)
+
+    @cached_property
+    def settable(self) -> tuple[int, ...]:
+        """The features that are actionable, or that an act changes."""
+        named = (self.schema.find(name) for act in self.spec.acts.values() for name in act.changes)
+        return tuple(sorted({*self.actionable, *(node for node in named if node is not None)}))
+
+    @cached_property
     def choices(self) -> tuple[int, ...]:
         return tuple(index for index, feature in enumerate(self.schema) if feature.spec.choice)
 
@@ -42,13 +54,22 @@ class Blueprint:
         return tuple(index for index, feature in enumerate(self.schema) if feature.spec.per_month)
 
     @cached_property
+    def expiring(self) -> tuple[int, ...]:
+        """The counts over a window."""
+        return tuple(index for index, feature in enumerate(self.schema) if feature.spec.window_months)
+
+    @cached_property
     def has_time(self) -> bool:
-        return bool(self.ageing or self.spec.history) or any(self.schema[index].spec.pace for index in self.actionable)
+        paces = [
+            *(self.schema[index].spec.pace for index in self.actionable),
+            *(a.pace for a in self.spec.acts.values()),
+        ]
+        return bool(self.ageing or self.expiring or self.spec.history) or any(paces)
 
     @cached_property
     def modelled(self) -> tuple[int, ...]:
         """The features that need a mechanism: neither an action nor time moves any other through its causes."""
-        acted, aged = self.graph.descendants(self.actionable), self.graph.descendants(self.ageing)
+        acted, aged = self.graph.descendants(self.settable), self.graph.descendants([*self.ageing, *self.expiring])
         # Time changes no protected trait but through its own `per_month`.
         below = sorted({*acted, *(index for index in aged if not self.schema[index].spec.protected)})
         return tuple(index for index in below if not self.schema[index].spec.formula)

@@ -43,9 +43,10 @@ def structure_of(spec: ModelSpec, faults: Faults | None = None) -> Structure:
     position = {node: index for index, node in enumerate(dag)}
     order = list(nx.lexicographical_topological_sort(dag, key=position.get))
     features = _feature_specs(spec, order, label, found)
-    if not any(feature.actionable or feature.per_month for feature in spec.features.values()):
+    if not (spec.acts or any(f.actionable or f.per_month or f.window_months for f in spec.features.values())):
         found.add('features: none is actionable, so no plan can exist. Mark at least one `"actionable": true`.')
     _check_roles(dag, features, found)
+    _check_acts(spec, _responsive(dag, features), features, found)
     for name, feature in features.items():
         if feature.signs:
             with found.gathered():
@@ -86,9 +87,24 @@ def _feature_specs(spec: ModelSpec, order: list[str], label: str | None, faults:
     return {node: given.get(node) or FeatureSpec() for node in order}
 
 
+def _responsive(dag: nx.DiGraph, features: dict[str, FeatureSpec]) -> nx.DiGraph:
+    return nx.subgraph_view(dag, filter_edge=lambda _, effect: not is_fixed(features[effect]))
+
+
+def _check_acts(spec: ModelSpec, dag: nx.DiGraph, features: dict[str, FeatureSpec], faults: Faults) -> None:
+    for name, act in spec.acts.items():
+        for cause in (node for node in dag if text_key(node) in map(text_key, act.changes)):
+            if effect := min((node for node in nx.descendants(dag, cause) if features[node].protected), default=None):
+                path = " -> ".join(nx.shortest_path(dag, cause, effect))
+                faults.add(
+                    f"acts.{name}.changes: the protected '{effect}' descends from '{cause}' ({path}), so the act would "
+                    "change it. Remove an edge of that path, or that change."
+                )
+
+
 def _check_roles(dag: nx.DiGraph, features: dict[str, FeatureSpec], faults: Faults) -> None:
     actionable = [name for name, feature in features.items() if feature.actionable]
-    moving = nx.subgraph_view(dag, filter_edge=lambda _, effect: not is_fixed(features[effect]))
+    moving = _responsive(dag, features)
     for name, feature in features.items():
         causes = nx.ancestors(moving, name) if feature.protected else set()
         if cause := next((node for node in actionable if node in causes), None):

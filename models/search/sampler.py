@@ -100,6 +100,8 @@ class Sampler:
     criteria: Criteria
     drift: Drift
     deadline: float
+    smooth: bool
+    survivors: dict[int, Array]  # as `Drift.survivors` gives them
 
     @property
     def counterfactual(self) -> Counterfactual:
@@ -179,8 +181,10 @@ class Sampler:
     ) -> tuple[Tensor, Array]:
         check_deadline(self.deadline)
         drift = self.drift
-        whole, is_set = drift.intervention(values, acted, months)
+        whole, is_set = drift.intervention(values, acted, months, self.smooth)
         if drift.responsive and np.any(months):
-            responses = self.counterfactual(*drift.intervention(values, acted, 0), shifts)
+            responses = self.counterfactual(*drift.intervention(values, acted, 0, self.smooth), shifts)
             whole = drift.add_responses(whole, acted, months, responses)
+        if self.survivors and np.any(months):
+            whole = drift.add_survivors(whole, acted, months, self.survivors)
         return whole, is_set

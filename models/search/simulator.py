@@ -70,11 +70,11 @@ class Simulator:
         return classifier.differentiable or (self.model.blueprint.spec.classifier.kind == "scorecard" and not is_binned)
 
     @cached_property
-    def _has_integer_descendant(self) -> bool:
-        return any(self.model.schema[node].type == "integer" for node in self.descendants)
+    def _rounds(self) -> bool:
+        return any(self.model.schema[node].type == "integer" for node in (*self.descendants, *self.drift.by_acts))
 
     def over(self, space: ActionSpace) -> "Simulator":
-        return replace(self, drift=Drift(self.model.blueprint, self.applicant, space))
+        return replace(self, drift=Drift(self.model.blueprint, self.applicant, space, self.drift.expires))
 
     def check_deadline(self) -> None:
         """The clock may end a search, but must never steer it."""
@@ -91,9 +91,9 @@ class Simulator:
     ) -> Sampler:
         """On `size` fixed draws: an even number, or 1 for the point estimate.
 
-        `smooth` leaves integer descendants unrounded.
+        `smooth` leaves integers unrounded where they follow from an action or an act.
         """
-        smooth, judged = smooth and self._has_integer_descendant, (goal, *map(id, limits))
+        smooth, judged = smooth and self._rounds, (goal, *map(id, limits))
         if (key := (judged, size, smooth, stream, noise)) not in self._samplers:
             draws = Draws(size, (self.seed, stream))
             days = Days(self.model, self.applicant, self.targets, self.course, draws, self.method, noise, smooth)
@@ -102,5 +102,7 @@ class Simulator:
             criteria = next(shared, None) or Criteria(
                 self.model.classifier, self.applicant, world.moving, [*limits], goal
             )
-            self._samplers[key] = Sampler(size, days, criteria, self.drift, self.deadline)
+            self._samplers[key] = Sampler(
+                size, days, criteria, self.drift, self.deadline, smooth, self.drift.survivors(draws)
+            )
         return self._samplers[key]

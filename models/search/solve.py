@@ -9,6 +9,7 @@ from models.search.closest import closest
 from models.search.outcome import Outcome, judge
 from models.search.paper.timeline import optimise_each_month
 from models.search.problem import Problem
+from models.search.steps import without_overridden
 from models.search.verify import best_of, verified, verified_plans
 from models.search.waiting import LEAST_GAIN, adds_nothing, doing_nothing
 
@@ -46,8 +47,11 @@ def _solve(problem: Problem) -> Solution:
         candidates = optimise_each_month(problem)
         plans, nearest, proved = verified_plans(problem, candidates), candidates.actions, False
     if plans:
-        return Solution(plans, proved)
-    cheapest, strongest = closest(problem, nearest)
+        return Solution(
+            best_of(problem, [without_overridden(problem, plan) for plan in plans]) if problem.space.acts else plans,
+            proved,
+        )
+    cheapest, strongest = (without_overridden(problem, outcome) for outcome in closest(problem, nearest))
     # The search's few samples may have given up on an action that fresh ones let through.
     if passing := next((outcome for outcome in (cheapest, strongest) if outcome.passes), None):
         return Solution([verified(problem, passing.action) or passing])

@@ -55,7 +55,10 @@ class ActionSpace:
         )  # whether waiting changes anything
         self.least_months = min(wait.least_months, wait.max_months) if wait else 0
         self.power = 1 if norm == "l1" else 2
-        self.nodes = [variable.node for variable in variables]
+        # The variables are first features, then acts.
+        self.nodes = [variable.node for variable in variables if variable.act is None]
+        self.acts = [variable.act for variable in variables if variable.act is not None]
+        self.sets = [variable.sets for variable in variables]
         # Each [A].
         numbers = np.array([(v.before, v.low, v.high, v.step, v.price, v.pace) for v in variables], float)
         self.before, self.low, self.high, self.step, self.price, self.pace = numbers.reshape(-1, 6).T.copy()
@@ -65,12 +68,10 @@ class ActionSpace:
         self.holdable = np.array([variable.holdable for variable in variables], bool)
         self.is_choice = np.array([variable.feature.spec.choice for variable in variables], bool)
         self._ones = np.ones(len(variables))
-        below = [
-            {*graph.descendants(nodes)} for nodes in (*([node] for node in self.nodes), wait.ageing if wait else ())
-        ]
+        below = [{*graph.descendants(nodes)} for nodes in (*self.sets, wait.ageing if wait else ())]
+        below[-1].update(wait.forecast if wait else ())
         # [A + 1, A + 1]: whether the first variable would move the second. The wait is the last.
-        self.causes = np.array([[*(node in nodes for node in self.nodes), False] for nodes in below], bool)
-        self.causes[-1, :-1] |= np.isin(self.nodes, wait.forecast if wait else ())
+        self.causes = np.array([[*(v.node in nodes for v in variables), False] for nodes in below], bool)
         self.causes[-1, :-1] &= self.holdable
 
     def __len__(self) -> int:
@@ -166,7 +167,7 @@ def wait_of(model: RecourseModel, variables: Sequence[Variable], months: int) ->
     blueprint, dynamics = model.blueprint, model.history and model.history.dynamics
     if not (blueprint.has_time or any(math.isfinite(variable.pace) for variable in variables)):
         return None
-    wait = Wait(months, blueprint.spec.wait_weight / 12, blueprint.ageing, tuple(variables))
+    wait = Wait(months, blueprint.spec.wait_weight / 12, (*blueprint.ageing, *blueprint.expiring), tuple(variables))
     return replace(wait, forecast=tuple(dynamics.nodes), least_months=dynamics.shortest) if dynamics else wait
 
 

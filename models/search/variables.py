@@ -10,6 +10,7 @@ import numpy as np
 from models.arrays import Array
 from models.model import RecourseModel
 from models.query import by_feature
+from models.schema.acts import Act
 from models.schema.blueprint import Blueprint
 from models.schema.features import Feature
 from models.schema.steps import common_step, fine_step
@@ -18,7 +19,8 @@ from models.search.typical import round_step, typical_ends
 from models.spec.options import Constraint, Options
 from models.spec.types import share_of
 
-_UNCONSTRAINED = Constraint()
+UNCONSTRAINED = Constraint()
+NO_NODE = -1
 # A round step is fine enough for a slow pace to cover it in this many months.
 _MONTHS_FOR_A_STEP = 3
 
@@ -28,7 +30,7 @@ _Ends: TypeAlias = tuple[tuple[float, str], tuple[float, str]]
 
 @dataclass(frozen=True)
 class Variable:
-    """An actionable feature with a known value. All values are encoded."""
+    """An actionable feature with a known value, or the size of an act. All values are encoded."""
 
     node: int
     feature: Feature
@@ -44,6 +46,12 @@ class Variable:
     pace: float = math.inf  # the largest change in a month
     splits: Array = field(default_factory=lambda: np.empty(0))  # sorted values at which the classifier jumps
     redraws: bool = False  # any action on it has some descendant's noise drawn anew
+    act: Act | None = None  # then `node` is `NO_NODE`, and `feature` describes the size
+
+    @property
+    def sets(self) -> tuple[int, ...]:
+        """The features that acting on it sets."""
+        return (self.node,) if self.act is None else tuple(self.act.changes)
 
     @property
     def is_listed(self) -> bool:
@@ -92,11 +100,11 @@ class Variable:
 def variables_of(model: RecourseModel, applicant: Array, question: Options) -> tuple[Variable, ...]:
     blueprint, schema, mechanisms = model.blueprint, model.schema, model.causal(question.method).mechanisms
     redrawn = {node for node, (_, noise) in mechanisms.items() if noise == "redrawn"}
-    constraints = by_feature(schema, question.constraints, "constraints")
-    weights = by_feature(schema, question.weights, "weights")
+    constraints = by_feature(schema, question.constraints, "constraints", blueprint.acts)
+    weights = by_feature(schema, question.weights, "weights", blueprint.acts)
     variables, is_typical = [], blueprint.spec.effort == "typical"
     for node in blueprint.actionable:
-        feature, before, own = schema[node], float(applicant[node]), constraints.get(node, _UNCONSTRAINED)
+        feature, before, own = schema[node], float(applicant[node]), constraints.get(node, UNCONSTRAINED)
         if own.actionable is not False and closed_by(feature, before) is None:
             peers = (
                 peers_of(model, applicant, node) if is_typical and feature.bulk and not feature.spec.choice else None
@@ -105,7 +113,7 @@ def variables_of(model: RecourseModel, applicant: Array, question: Options) -> t
             variable = _variable(node, feature, before, own, _price(feature, weights.get(node)), ends, is_typical)
             if variable is not None and variable.choices is None:
                 redraws = bool(redrawn) and not redrawn.isdisjoint(model.graph.descendants([node]))
-                variable = replace(variable, splits=model.classifier.splits(node), redraws=redraws)
+                variable = replace(variable, splits=model.splits(node), redraws=redraws)
             if variable is not None:
                 variables.append(variable)
     return tuple(variables)
@@ -119,16 +127,16 @@ def closed_by(feature: Feature, before: float) -> Literal["unknown", "code", "un
         return "unseen"
     if feature.type != "categorical" and before in (*feature.special, *feature.suspects):
         return "code"
-    return "time" if feature.spec.per_month and not feature.spec.pace else None
+    return "time" if feature.spec.window_months or (feature.spec.per_month and not feature.spec.pace) else None
 
 
 def open_variables(blueprint: Blueprint, applicant: Array, question: Options, nodes: Sequence[int]) -> list[Variable]:
     """Variables without limits, for actions that are given rather than sought."""
-    weights, variables = by_feature(blueprint.schema, question.weights, "weights"), []
-    constraints = by_feature(blueprint.schema, question.constraints, "constraints")
+    weights, variables = by_feature(blueprint.schema, question.weights, "weights", blueprint.acts), []
+    constraints = by_feature(blueprint.schema, question.constraints, "constraints", blueprint.acts)
     for node in nodes:
         feature, before = blueprint.schema[node], float(applicant[node])
-        price, pace = _price(feature, weights.get(node)), _pace(feature, constraints.get(node, _UNCONSTRAINED))
+        price, pace = _price(feature, weights.get(node)), _pace(feature, constraints.get(node, UNCONSTRAINED))
         variables.append(
             Variable(node, feature, before, -math.inf, math.inf, 0.0, 0.0, None, price, True, ("min", "max"), pace)
         )
@@ -206,8 +214,7 @@ def _ends(feature: Feature, before: float, own: Constraint, column: Array, defau
         if limits.max is not None:
             highs.append((feature.encode(limits.max, "max"), "max"))
         if limits.max_change is not None:
-            change = limits.max_change
-            change = _largest_change(feature, share_of(change), before, column) if isinstance(change, str) else change
+            change = largest_change(feature, limits.max_change, before, column)
             lows.append((min(tidy(before - change), before), "max_change"))
             highs.append((max(tidy(before + change), before), "max_change"))
         if limits.direction in ("increase", "decrease"):
@@ -220,9 +227,11 @@ def _ends(feature: Feature, before: float, own: Constraint, column: Array, defau
     return max(lows, key=lambda end: end[0]), min(highs, key=lambda end: end[0])
 
 
-def _largest_change(feature: Feature, share: float, before: float, column: Array) -> float:
+def largest_change(feature: Feature, given: float | str, before: float, column: Array) -> float:
     """A share of nothing would be nothing, so from 0 it is a share of the median of those who have any, or one step."""
-    if before or not share:
+    if not isinstance(given, str):
+        return given
+    if not (share := share_of(given)) or before:
         return share * abs(before)
     sizes = np.abs(column[feature.is_plain(column) & (column != 0)])
     step = feature.spec.step or float(feature.type == "integer")

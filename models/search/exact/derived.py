@@ -24,16 +24,16 @@ class Derived(NamedTuple):
 
 def is_certain(problem: Problem) -> bool:
     """Whether h and every limit are functions of the action and the month alone."""
-    model, nodes = problem.simulator.model, problem.space.nodes
+    model, drift = problem.simulator.model, problem.simulator.drift
     unknown = np.isnan(problem.simulator.applicant)
-    if problem.simulator.course is not None:
+    if problem.simulator.course is not None or drift.expiring:
         return False
     if any(unknown[node] and not model.classifier.accepts_missing(node) for node in model.classifier.scored):
         return False
     computed, needed = _needed(problem)
     reached = set(model.graph.descendants(problem.simulator.targets))
     # A feature that waiting sets ignores its causes, unless an action is among them.
-    reached -= set(problem.simulator.targets[len(nodes) :]) - set(model.graph.descendants(nodes))
+    reached -= set(drift.targets[len(drift.variables) :]) - set(model.graph.descendants(drift.variables))
     is_sampled = any(unknown[[node, *model.graph.parents[node]]].any() for node in computed & reached & needed)
     return not is_sampled and (reached & needed) <= computed
 
@@ -42,12 +42,15 @@ def derived_of(problem: Problem, row: Array) -> Derived | None:
     """For the applicant `row` `[d]`, with uncertain descendants left where they are. None if it cannot be traced."""
     model, space, graph = problem.simulator.model, problem.space, problem.simulator.model.graph
     computed, needed = _needed(problem)
-    causal, count = problem.simulator.causal, len(space)
+    causal, drift, count = problem.simulator.causal, problem.simulator.drift, len(space)
     ageing = _ageing(problem)
     # The variables on which each moving feature depends.
     causes = {node: {slot} for slot, node in enumerate(space.nodes)} | {
         n: set[int]() for n in ageing if n not in space.nodes
     }
+    for slot, act in enumerate(space.acts, len(space.nodes)):
+        earlier = {other for node in act.reads for other in causes.get(node, ()) if other >= len(space.nodes)}
+        causes |= {node: {*causes.get(node, ()), *earlier, slot} for node in act.changes}
     order = []
     for node in graph.descendants(problem.simulator.targets):
         parents = list(graph.parents[node])
@@ -56,7 +59,7 @@ def derived_of(problem: Problem, row: Array) -> Derived | None:
         if node in computed and is_wanted and causes.keys() & parents and not np.isnan(row[[node, *parents]]).any():
             causes[node] = set().union(*(causes.get(parent, ()) for parent in parents))
             order.append(node)
-    nodes = [node for node in (*ageing, *order) if node in model.classifier.scored]
+    nodes = [node for node in dict.fromkeys([*ageing, *drift.by_acts, *order]) if node in model.classifier.scored]
     formulas = [node for node in order if model.schema[node].spec.formula]
 
     def outputs(inputs: dict[int, Tensor]) -> Sequence[Tensor]:
@@ -65,6 +68,14 @@ def derived_of(problem: Problem, row: Array) -> Derived | None:
         for node, (change, least, most) in ageing.items():
             drifted = columns.get(node, before[node]) + take(change, month)
             columns[node] = np.clip(drifted, take(least, month), take(most, month))
+        if space.acts:
+            sizes = [inputs[slot] for slot in range(len(space.nodes), count)]
+            rest = {node: before[node] + take(change, month) for node, (change, *_) in ageing.items()}
+            state = drift.performed([*range(len(sizes))], rest, sizes, [size > 0 for size in sizes])
+            for node in set(drift.by_acts).intersection(space.nodes):
+                is_set = sum(size for size, act in zip(sizes, space.acts, strict=True) if node in act.changes) > 0
+                state[node] = np.where(is_set, state[node], columns[node])
+            columns.update((node, state[node]) for node in drift.by_acts)
         lost = []
         for node in order:
             given = [columns.get(other, before[other]) for other in range(len(row))]
@@ -86,7 +97,7 @@ def derived_of(problem: Problem, row: Array) -> Derived | None:
     for output, read in enumerate(reads):
         depends[output, [slot for node in read for slot in causes.get(node, ())]] = True
     code = trace(outputs, range(count + 1)) if reads else NO_CODE
-    matters = depends.any(axis=0) | np.array([node in needed for node in space.nodes], bool)
+    matters = depends.any(axis=0) | np.array([variable.node in needed for variable in space.variables], bool)
     return code and Derived(nodes, code, depends, matters)
 
 

@@ -131,7 +131,7 @@ def _has_discrete_descendant(problem: Problem) -> Array:
     mechanisms = problem.simulator.causal.mechanisms
     discrete = {n for n, (m, _) in mechanisms.items() if m.has_jumps}
     return np.array(
-        [not discrete.isdisjoint(problem.simulator.model.graph.descendants([n])) for n in problem.space.nodes]
+        [not discrete.isdisjoint(problem.simulator.model.graph.descendants(nodes)) for nodes in problem.space.sets]
     )
 
 

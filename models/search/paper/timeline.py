@@ -29,7 +29,10 @@ def optimise_each_month(problem: Problem) -> Candidates:
         if len(narrowed.space):
             values, acted = optimise(narrowed, months)
             found = waiting(space, [months] * len(values))
-            found[:, np.append(np.isin(space.nodes, narrowed.space.nodes), True)] = pack(values, acted, months)
+            kept = {variable.feature.name for variable in narrowed.space.variables}
+            found[:, [*(variable.feature.name in kept for variable in space.variables), True]] = pack(
+                values, acted, months
+            )
             values, acted, _ = unpack(space, found)
             actions, costs = np.concatenate([actions, found]), np.append(costs, space.cost(values, months))
             margins = np.append(margins, problem.margin(sampler, values, acted, months))

@@ -15,7 +15,7 @@ def jumps_within(problem: Problem, cost: float | None = None) -> bool:
     simulator, space = problem.simulator, problem.space
     if not simulator.jumping:
         return False
-    is_cause = np.array([bool({*simulator.jumping} & {*simulator.model.graph.descendants([n])}) for n in space.nodes])
+    is_cause = np.array([bool({*simulator.jumping} & {*simulator.model.graph.descendants(n)}) for n in space.sets])
     if space.ages or not space.numeric[is_cause].all():
         return True
     if cost is None:
