@@ -15,6 +15,7 @@ from models.spec.history import DateUnit
 _MONTHS_IN = {"years": 12.0, "quarters": 3.0, "months": 1.0, "weeks": 84 / 365.25, "days": 12 / 365.25}
 _YEARS = 1900, 2200
 _MOST_MONTHS = 1500  # a larger count could as well be of days, as a spreadsheet's dates are
+_LEAST_SECONDS = 1e8  # since 1970
 _TIME = re.compile(r"[t ]+\d{1,2}:\d\d.*$")
 _FILLERS = frozenset({"st", "nd", "rd", "th", "er", "of", "de", "del", "m"})
 _BLANKS = frozenset({"", "na", "n/a", "nan", "nat", "null", "none", "-", "?"})
@@ -27,8 +28,12 @@ def months_of(table: Table, column: str, unit: DateUnit | None = None) -> Array:
     known = [text for text in texts if text not in _BLANKS]
     # 2024.03 is a month, and 2024.5 the middle of a year.
     is_dotted = all(re.fullmatch(r"\d{4}\.(0[1-9]|1[0-2])", text) for text in known)
-    if not is_dotted and all(re.fullmatch(r"-?\d+([.,]\d+)?", text) for text in known):
+    if not is_dotted and all(re.fullmatch(r"-?\d+([.,]\d+)?(e\+\d+)?", text) for text in known):
         numbers = np.array([np.nan if text in _BLANKS else float(text.replace(",", ".")) for text in texts])
+        if not unit and np.nanmin(numbers, initial=np.inf) > _LEAST_SECONDS and known:
+            # A timestamp, in seconds or any thousandth of them.
+            seconds = numbers / 1000 ** (np.log10(np.nanmax(numbers) / (100 * _LEAST_SECONDS)) // 3 + 1)
+            return (seconds / 86_400 * _MONTHS_IN["days"])[rows]
         unit = unit or _unit_of(numbers[~np.isnan(numbers)], column)
         if unit in _MONTHS_IN:
             return (numbers * _MONTHS_IN[unit])[rows]
@@ -42,9 +47,9 @@ def months_of(table: Table, column: str, unit: DateUnit | None = None) -> Array:
             f"row {table.row_number(row)}, column '{column}': {texts[rows[row]][:40]!r} is not a date. Write it as "
             "2024-03-31, 2024-03, 202403 or 2024, or give a count of months."
         )
-    if len(sound) == 2 and not np.array_equal(*sound, equal_nan=True):
+    if len(sound) == 2 and len(np.unique(np.round(sound[0] - sound[1])[~np.isnan(sound[0])])) > 1:
         # Rows are taken on one day of each month far more often than on several days of one month.
-        sound = [months for months in sound if np.ptp(months[~np.isnan(months)] % 1) < 0.1]
+        sound = [months for months in sound if np.ptp(months[~np.isnan(months)] // 1 % 12)]
         if len(sound) != 1:
             raise InputError(
                 f"history.unit: in column '{column}', a date such as {known[0][:40]!r} may have its day or its month "
