@@ -25,6 +25,7 @@ class Case:
     merit: np.ndarray = field(default_factory=lambda: np.zeros(ROWS))  # the log odds of repaying, up to a shift
     repaid: np.ndarray | None = None  # known once every column is there
     classifier: object = None  # a lender's fitted object
+    history: pd.DataFrame | None = None
 
     @property
     def features(self):

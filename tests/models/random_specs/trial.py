@@ -34,7 +34,7 @@ def random_case(seed):
     noise = np.random.default_rng(seed).logistic(size=ROWS)
     case.repaid = (noise < case.merit - np.median(case.merit)).astype(int)
     case.spec["label"] = {"column": "repaid", "favourable": 1}
-    for step, random in (*steps("spec", seed), *steps("classifier", seed)):
+    for step, random in (*steps("spec", seed), *steps("classifier", seed), *steps("history", seed)):
         step(case, random)
     return case
 
@@ -68,7 +68,7 @@ def run(seed):
     question = answer = None
     try:
         try:
-            model = fit(case.table.assign(repaid=case.repaid), case.spec, case.classifier)
+            model = fit(case.table.assign(repaid=case.repaid), case.spec, case.classifier, history=case.history)
         except InputError:
             return Counter(refused=QUESTIONS)
         for number in range(QUESTIONS):
