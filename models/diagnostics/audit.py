@@ -12,6 +12,7 @@ from models.answer import Answer, Plan
 from models.arrays import Array
 from models.diagnostics.audit_findings import differences
 from models.diagnostics.audit_report import AuditReport, FeatureAudit, Group, Proved, Sample, WithoutPlan
+from models.diagnostics.borrowers import borrowers
 from models.diagnostics.dependence import ranks
 from models.diagnostics.effort import efforts
 from models.diagnostics.groups import members, p_value
@@ -60,6 +61,7 @@ def summarise(
         if not answer.plans
     ]
     none_exists = sum(person.proved for person in no_plan)
+    has_plan = ~np.isnan(outcomes["cost"])
     training_rows = model.summary["reading"]["rows"]
     return AuditReport(
         denied=len(denied),
@@ -69,6 +71,7 @@ def summarise(
         no_plan=no_plan,
         findings=_findings(by_feature) if denied else ["No applicant was denied, so there is nothing to compare."],
         proved=Proved(cheapest=int(outcomes["proved"].sum()) - none_exists, none_exists=none_exists),
+        repayment=borrowers(model, rows[has_plan], outcomes["plan"][has_plan].tolist()),
         sample=Sample(
             training_rows=training_rows,
             applicants=len(refused),

@@ -8,6 +8,7 @@ from models.diagnostics.finding import Finding
 Facts: TypeAlias = Mapping[str, Any]
 
 _LEVEL = 0.05
+_FEWEST_PEOPLE = 10
 
 
 class _Comparison(NamedTuple):
@@ -56,7 +57,32 @@ _COMPARISONS = (
 
 
 def audit_findings(report: Facts) -> list[Finding]:
-    return [*differences(report["by_feature"]), *_few_plans(report["overall"])]
+    return [*_repayment(report.get("repayment")), *differences(report["by_feature"]), *_few_plans(report["overall"])]
+
+
+def _repayment(borrowers: Facts | None) -> Iterator[Finding]:
+    if not borrowers:
+        return
+    if borrowers["people"] >= _FEWEST_PEOPLE and borrowers["gain"]["low"] <= 0:
+        yield Finding(
+            id="no_better_borrowers",
+            level="unfit" if borrowers["gain"]["high"] < 0 else "doubtful",
+            sentence="People who follow the plans are not shown to be better borrowers: their chance of a good outcome "
+            f"goes from {borrowers['before']:.1%} to {borrowers['after']:.1%}.",
+            fix="Let plans change only what bears on repayment, or decide with a smoother classifier.",
+            about="audit",
+        )
+    for entry in borrowers["by_feature"]:
+        if entry["score_only"]:
+            yield Finding(
+                id=f"score_only:{entry['feature']}",
+                level="doubtful",
+                sentence=f"Plans gain score on '{entry['feature']}' with little or no gain in repayment: "
+                f"{100 * entry['gain']['value']:+z.1f} percentage points, where the score implies "
+                f"{100 * entry['implied_gain']:+.1f} ({entry['people']:,} plans).",
+                fix="Keep plans from changing it, or train the classifier without it.",
+                about="audit",
+            )
 
 
 def differences(by_feature: list[Facts]) -> Iterator[Finding]:
@@ -67,7 +93,7 @@ def differences(by_feature: list[Facts]) -> Iterator[Finding]:
             continue
         groups = [group for group in entry["groups"] if group[test.figure] is not None]
         # A handful of people has the most extreme figure by chance, and is not what the test found.
-        large = [group for group in groups if group[test.size] >= 10]
+        large = [group for group in groups if group[test.size] >= _FEWEST_PEOPLE]
         ends = sorted(
             (_value(group[test.figure]), f"{group['group']} ({group[test.size]:,} {test.people})")
             for group in (large if len(large) > 1 else groups)

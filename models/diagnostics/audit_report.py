@@ -98,6 +98,32 @@ class Sample(_Part):
     """Whether that is every denied row of the table."""
 
 
+class FeatureGain(_Part):
+    """One feature's mean part in the gain of the plans that change it."""
+
+    feature: str
+    people: int
+    implied_gain: float
+    """In the chance of repayment, going by the rise in score."""
+    gain: Estimate
+    """In the chance of repayment, by an estimate that does not share the classifier's noise."""
+    score_only: bool
+    """Whether plans gain score on it with little or no gain in repayment."""
+
+
+class Borrowers(_Part):
+    """The mean chance of the favourable outcome, among those with a plan."""
+
+    people: int
+    before: float
+    after: float
+    gain: Estimate
+    approved: float | None
+    """The same chance among the training rows that are approved as they stand."""
+    by_feature: list[FeatureGain]
+    """Those that plans lean on most come first."""
+
+
 class AuditReport(_Part):
     """Access to recourse among denied applicants."""
 
@@ -110,3 +136,4 @@ class AuditReport(_Part):
     findings: list[str]
     proved: Proved | None = None
     sample: Sample | None = None
+    repayment: Borrowers | None = None

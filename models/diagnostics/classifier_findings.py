@@ -11,6 +11,7 @@ Facts: TypeAlias = Mapping[str, Any]
 
 # Scorecards in use have an AUC of about 0.65 to 0.9.
 _USELESS_AUC, _WEAK_AUC, _TOO_GOOD_AUC = 0.55, 0.6, 0.97
+_MEMORISED = 0.15  # of AUC, lost on unseen rows
 _CHECK_OUTCOME = "Check which value of the label, and which class of your own classifier, is the good outcome."
 
 
@@ -72,6 +73,18 @@ def _ranking(facts: Facts) -> Iterator[Finding]:
             sentence=f"The classifier tells good outcomes from bad no better than chance (AUC {auc:.2f}, where a coin "
             "gets 0.50). Its plans would send people after noise.",
             fix="Check that the label is the right column, and that its rows line up with the features.",
+        )
+    elif (
+        not facts.get("auc_is_held_out")
+        and (fresh := facts.get("label_auc"))
+        and fresh < min(_WEAK_AUC, auc - _MEMORISED)
+    ):
+        yield Finding(
+            id="memorised",
+            level="unfit" if fresh < max(_USELESS_AUC, 0.5 + by_chance) else "doubtful",
+            sentence=f"The classifier's AUC of {auc:.2f} seems learnt by heart. A model that is tested on rows that it "
+            f"has not seen gets {fresh:.2f} from these features, where a coin gets 0.50.",
+            fix="Check that the label's rows line up with the features, and test the classifier on later loans.",
         )
     elif auc < max(_WEAK_AUC, 0.5 + by_chance):
         yield Finding(

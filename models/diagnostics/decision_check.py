@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from models.arrays import Array
-from models.classifiers.base import Classifier
 from models.classifiers.ranking import auc
 from models.diagnostics.dependence import ranks
 from models.diagnostics.incentives import way_by_name
+from models.diagnostics.pass_rate import score_quantiles
 from models.mechanisms.base import is_code
 from models.model import RecourseModel
 from models.schema.features import Feature
@@ -21,7 +21,6 @@ _LEAK_AUC = 0.95
 # A column such as the amount written off is 0 for many bad loans too, but anything else in it means a bad one.
 _PURE, _PURE_ROWS, _PURE_SHARE = 0.99, 20, 0.25
 _LEAST_TREND = 0.1  # a rank correlation
-_QUANTILES = 1000
 
 
 def check_decision(model: RecourseModel, labels: Array | None) -> dict[str, Any]:
@@ -35,6 +34,7 @@ def check_decision(model: RecourseModel, labels: Array | None) -> dict[str, Any]
     }
     if labels is not None:
         facts["outcomes"] = {"good": int(np.sum(labels == 1)), "bad": int(np.sum(labels == 0))}
+        facts["label_auc"] = model.label_model and model.label_model.auc
         facts["leaks"] = _leaks(model)
     return facts
 
@@ -42,14 +42,6 @@ def check_decision(model: RecourseModel, labels: Array | None) -> dict[str, Any]
 def _moves_otherwise(model: RecourseModel) -> bool:
     spec = model.blueprint.spec
     return bool(spec.acts or spec.history or any(f.spec.per_month or f.spec.window_months for f in model.schema))
-
-
-def score_quantiles(classifier: Classifier, h: Array) -> dict[str, list[float] | None]:
-    """Evenly spaced quantiles of `h` `[n]` and of the points, rising. They give the pass rate at any threshold."""
-    count = min(len(h), _QUANTILES)
-    spaced = np.sort(h)[((np.arange(count) + 0.5) * len(h) / count).astype(int)]
-    points = classifier.scale and sorted(round(float(classifier.points(value)), 4) for value in spaced)
-    return {"h": spaced.round(6).tolist(), "points": points}
 
 
 def _trends(model: RecourseModel, h: Array) -> dict[str, list[str]]:

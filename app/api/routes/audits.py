@@ -56,6 +56,8 @@ class AuditView(View):
     """Once done: how many plans were proved `cheapest`, and for how many people `none_exists`."""
     sample: dict[str, Any] | None = None
     """Once done: how many of the training rows the figures are about, and whether that `is_whole`."""
+    repayment: dict[str, Any] | None = None
+    """Once done, with a label: whether people who follow the plans are better borrowers, and by which features."""
 
 
 def audit_view(row: Row) -> dict[str, Any]:
