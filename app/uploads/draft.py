@@ -6,11 +6,14 @@ from typing import Any, NamedTuple
 from pydantic_core import to_json
 
 from app.storage.drafts import CLASSIFIER, FILE, ROWS, SPEC
-from app.uploads.model import Part
+from app.uploads.model import Part, errors_about, for_second_table
 from models.errors import InputError
 from models.files.read import read_table
 from models.files.table import Table
 from models.spec.parsing import parse_object
+
+# The names of a draft's further blobs.
+HISTORY, WANTS_SCORES = "history", "wants_scores"
 
 
 class Source(NamedTuple):
@@ -35,7 +38,10 @@ def from_json(body: bytes) -> dict[str, bytes]:
 
 def from_form(parts: dict[str, Part]) -> dict[str, bytes]:
     data, (_, spec, notes) = parts["data"], read_form(parts)
-    files = {SPEC: to_json({"spec": spec, "notes": notes, "filename": data.filename}), FILE: data.content}
+    stored, files = {"spec": spec, "notes": notes, "filename": data.filename}, {FILE: data.content}
+    if history := parts.get("history"):
+        stored["history_filename"], files[HISTORY] = history.filename, history.content
+    files[SPEC] = to_json(stored)
     return files | ({CLASSIFIER: parts["classifier"].content} if "classifier" in parts else {})
 
 
@@ -65,3 +71,13 @@ def reopen(files: dict[str, bytes]) -> Source:
     else:
         table = read_table(files[FILE], stored["filename"], options)
     return Source(table, stored["spec"], stored["notes"])
+
+
+def reopen_history(files: dict[str, bytes]) -> Table | None:
+    from models.draft.partial import table_options  # loads NetworkX
+
+    if HISTORY not in files:
+        return None
+    stored = json.loads(files[SPEC])
+    with errors_about("history"):
+        return read_table(files[HISTORY], stored["history_filename"], for_second_table(table_options(stored["spec"])))

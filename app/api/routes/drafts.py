@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Path, Request, Response
+from fastapi import APIRouter, Path, Query, Request, Response
 from sqlalchemy import Row
 from starlette.concurrency import run_in_threadpool
 
@@ -24,6 +24,7 @@ from app.uploads import draft as intake
 router = APIRouter(tags=["drafts"])
 
 DraftId = Annotated[str, Path(alias="id", description="The draft's id.")]
+WithScores = Annotated[bool, Query(description="Also build the classifier, and give the quantiles of its `scores`.")]
 
 
 @router.post(
@@ -36,10 +37,15 @@ DraftId = Annotated[str, Path(alias="id", description="The draft's id.")]
     openapi_extra=request_body(DraftRequest, {**FORM, "required": ["data"]}),
 )
 async def create_draft(
-    request: Request, state: Shared, caller: Manager, prefer: Prefer, idempotency_key: IdempotencyKey = None
+    request: Request,
+    state: Shared,
+    caller: Manager,
+    prefer: Prefer,
+    idempotency_key: IdempotencyKey = None,
+    scores: WithScores = False,
 ) -> Response:
     """Proposes a spec from the table, the classifier and a partial spec. The files are deleted when the draft ends."""
-    draft = await _wait(state, await _accept(request, state, caller, idempotency_key), prefer.seconds())
+    draft = await _wait(state, await _accept(request, state, caller, idempotency_key, scores), prefer.seconds())
     finished = is_finished(draft)
     headers = {"Location": f"/drafts/{draft.id}", **prefer.applied(finished)}
     return json_response(draft_view(draft), 201 if finished else 202, headers)
@@ -62,16 +68,16 @@ def delete_draft(draft_id: DraftId, state: Shared, _: Manager) -> None:
     state.database.scrub()
 
 
-async def _accept(request: Request, state: State, caller: Caller, key: str | None) -> Row:
-    async with receive_upload(request, state, ("data",), ("spec", "graph", "classifier")) as upload:
-        create = partial(_queue, state, upload)
+async def _accept(request: Request, state: State, caller: Caller, key: str | None, scores: bool) -> Row:
+    async with receive_upload(request, state, ("data",), ("spec", "graph", "classifier", "history")) as upload:
+        create = partial(_queue, state, upload, scores)
         return await run_in_threadpool(once, state.database, tables.drafts, caller, key, upload.fingerprint, create)
 
 
-def _queue(state: State, upload: Upload, **columns: Any) -> Row:
+def _queue(state: State, upload: Upload, scores: bool, **columns: Any) -> Row:
     with state.database.read() as connection:
         jobs.check_room(connection, Queue.FIT, state.settings.max_queued_fits)
-    files = upload.read(state, intake.from_json, intake.from_form)
+    files = upload.read(state, intake.from_json, intake.from_form) | ({intake.WANTS_SCORES: b"1"} if scores else {})
     with state.database.write() as connection:
         draft = drafts.add(connection, files, **columns)
         job = jobs.add(connection, "draft", Queue.FIT, draft.id)

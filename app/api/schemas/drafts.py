@@ -44,6 +44,8 @@ class DraftView(View):
     """Once done: each edge's support, and what settled its direction."""
     columns: list[dict[str, Any]] | None = None
     """Once done: what was made of each column."""
+    scores: dict[str, Any] | None = None
+    """Once done, if asked for and the classifier can be built: evenly spaced quantiles of `h` and of the `points`."""
 
 
 _COLUMNS = [name for name, field in DraftView.model_fields.items() if field.is_required()]

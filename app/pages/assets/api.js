@@ -14,20 +14,24 @@ async function request(path, body, { method, headers } = {}) {
 const call = async (...parts) => (await request(...parts)).json();
 
 // Posts files, with progress in `form`. Only XMLHttpRequest says how much of a body has been sent.
-function send(path, parts, form) {
+function send(path, parts, form, headers = {}) {
   return new Promise((resolve, reject) => {
     const upload = new XMLHttpRequest();
     upload.open("POST", address(path));
+    for (const [name, value] of Object.entries(headers)) upload.setRequestHeader(name, value);
     upload.responseType = "json";
     upload.upload.onprogress = ({ loaded, total }) =>
       showProgress(form, loaded / total, loaded < total ? "Uploading" : "Checking the files");
     upload.onerror = () =>
-      reject(new Error("The upload was cut off. A file may be past the service's limit, or changed since you chose it."));
+      reject(new Error("The connection was lost, so try again. If that goes on, a file may be past the service's limit, or changed since you chose it."));
     upload.onload = () =>
       upload.status < 300 ? resolve(upload.response) : reject(new Error(upload.response?.detail ?? upload.statusText));
     upload.send(parts);
   });
 }
+
+// For `Idempotency-Key`. `randomUUID` is there only over TLS or on this machine.
+const newKey = () => crypto.getRandomValues(new Uint32Array(4)).join("-");
 
 // Polls a draft, a model, a record or an audit until it has ended.
 async function follow(path, changed = () => {}) {

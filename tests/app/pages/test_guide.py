@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from app.example import example_table
-from tests.app.support import problem, quick_table
+from tests.app.support import problem, question, quick_table
 
 TAG = "<img src=x onerror=window.ran=1>"
 DROP = """(files) => {
@@ -30,7 +30,7 @@ def drafted(visit, service, files, width=1200):
 
 def tab_to(page, name):
     """Presses Tab until the control with this accessible name has the focus."""
-    for _ in range(200):
+    for _ in range(300):
         page.keyboard.press("Tab")
         if page.evaluate("() => document.activeElement.ariaLabel ?? document.activeElement.textContent") == name:
             return
@@ -55,6 +55,7 @@ def drawn(page):
 
 def test_from_dropped_files_to_plans_and_a_second_fit_by_keyboard(embedded, visit):
     page = drafted(visit, embedded, {"by-keyboard.csv": quick_table(600).decode(), "known.json": QUICK})
+    page.on("dialog", lambda dialog: dialog.accept())
     expect(page.locator("#proposal")).to_contain_text("proposal for you to confirm")
     assert downloaded(page)["features"]["months"]["actionable"]
     page.locator("#features h2").focus()
@@ -69,17 +70,21 @@ def test_from_dropped_files_to_plans_and_a_second_fit_by_keyboard(embedded, visi
     press(page, "Confirm the graph")
     press(page, "Fit the model")
     expect(page.locator("#samples article")).to_have_count(4)
+    problem(embedded.client.post("/recourse", json=question({"id": "by-keyboard"})), 409)
+    press(page, "Promote version 1")
+    expect(page.locator("#standing")).to_contain_text("Version 1 is live")
 
     model, spec = embedded.client.get("/models/by-keyboard").json(), downloaded(page)
     actionable = {feature["name"] for feature in model["features"] if feature["actionable"]}
     assert actionable == {"income", "savings", "card_debt", "amount"}
     assert "housing" in model["reading"]["columns_left_out"]
     assert sorted(model["edges"]) == sorted(spec["graph"]["edges"]) == sorted(map(list, drawn(page)))
-    assert ["amount", "months"] in model["edges"]
+    assert ["contract", "income"] in model["edges"]
     assert ["income", "savings"] not in model["edges"]
     assert "your loan amount" in page.inner_text("#samples")
     assert embedded.client.get("/recourse", params={"model": "by-keyboard"}).json()["items"] == []
 
+    page.locator("#plans > h2").focus()
     press(page, "adjust the features")
     tab_to(page, "What applicants call amount")
     page.keyboard.type("sum to borrow")
@@ -103,16 +108,16 @@ def test_the_graph_refuses_what_a_fit_would_and_edits_survive_a_new_draft(embedd
         expect(error).to_contain_text(words)
     add("income", "card_debt")
     expect(error).to_be_hidden()
-    page.get_by_role("button", name="Reverse amount → months").click()
-    expect(page.get_by_role("button", name="Reverse months → amount")).to_be_focused()
+    page.get_by_role("button", name="Reverse income → savings").click()
+    expect(page.get_by_role("button", name="Reverse savings → income")).to_be_focused()
     page.get_by_role("button", name="Remove contract → income").click()
     page.get_by_label("Role of savings").select_option("fixed")
     page.get_by_role("button", name="Confirm the features").click()
     expect(page.locator("#graph h2")).to_be_focused()
 
     edges = {tuple(edge) for edge in downloaded(page)["graph"]["edges"]}
-    assert edges >= {("contract", "late_payments"), ("income", "card_debt"), ("months", "amount")}
-    assert edges.isdisjoint({("amount", "months"), ("contract", "income"), ("savings", "income")})
+    assert edges >= {("contract", "late_payments"), ("income", "card_debt"), ("savings", "income")}
+    assert edges.isdisjoint({("income", "savings"), ("contract", "income")})
 
 
 def test_faults_are_shown_where_they_arise_and_names_stay_text(embedded, visit, tmp_path):
@@ -124,7 +129,8 @@ def test_faults_are_shown_where_they_arise_and_names_stay_text(embedded, visit, 
     page.evaluate(DROP, {"odd.csv": frame.to_csv(index=False)})
     page.get_by_role("button", name="Draft a spec").click()
     expect(page.locator("#files > .error")).to_contain_text("no column looks like the outcome")
-    page.get_by_label("The column of past outcomes").fill("q")
+    assert not set(page.inner_text("#files > .error")) & set("{}`")
+    page.get_by_label("Past outcomes").select_option("q")
     page.get_by_role("button", name="Draft a spec").click()
     expect(page.locator("#sketch")).to_contain_text("__proto__")
 

@@ -1,74 +1,24 @@
-// Step 2: the decision, and a row for each column.
+// Step 2: a row for each column.
 
 const TYPES = ["continuous", "integer", "ordinal", "categorical"];
 const DIRECTIONS = [["any", "either way"], ["increase", "up"], ["decrease", "down"]];
-
-// `options` are values, or pairs of a value and its words.
-function choice(label, options, value, changed) {
-  const pairs = options.map((option) => (Array.isArray(option) ? option : [option, String(option)]));
-  const select = make("select", { ariaLabel: label }, pairs.map(([own, words]) => make("option", { selected: own === value }, words)));
-  select.addEventListener("change", () => changed(pairs[select.selectedIndex][0]));
-  return select;
-}
-
-// A field of `object`. Empty is null, and text that is a number becomes one unless `kind` is "text".
-function entry(label, object, field, kind = "text", properties = {}) {
-  const type = kind === "number" ? { type: "number", step: "any" } : { type: "text" };
-  const input = make("input", { ...type, ariaLabel: label, value: object[field] ?? "", ...properties });
-  input.addEventListener("input", () => {
-    const text = input.value.trim();
-    object[field] = text === "" ? null : kind !== "text" && Number.isFinite(Number(text)) ? Number(text) : text;
-  });
-  return input;
-}
-
-const labelled = (words, control) => make("label", {}, words, control);
-
-function goodOutcome() {
-  const { label } = state.settings;
-  if (!label) return [];
-  const known = state.columns.find(({ name }) => name === label.column)?.values;
-  if (!known) return [entry("The good outcome", label, "favourable", "either", { required: true })];
-  const chosen = known.find((value) => String(value) === String(label.favourable)) ?? label.favourable;
-  const options = [...(known.includes(chosen) ? [] : [[chosen, chosen ?? ""]]), ...known];
-  return [Object.assign(choice("The good outcome", options, chosen, (value) => (label.favourable = value)), { required: true })];
-}
-
-function showDecision() {
-  const { settings } = state;
-  const [classifier, defaults] = [(settings.classifier ??= {}), (settings.defaults ??= {})];
-  const candidates = state.columns.filter((column) => column.use && (column.use !== "feature" || column.values));
-  const options = [...(settings.label ? [] : [[null, "none"]]), ...candidates.map(({ name }) => name)];
-  const good = make("label", { hidden: !settings.label }, "The good outcome", goodOutcome());
-  const label = choice("Past outcomes", options, settings.label?.column ?? null, (column) => {
-    settings.label = column && { column };
-    state.stale = true;
-    good.hidden = !column;
-    good.replaceChildren("The good outcome", ...goodOutcome());
-    showColumns();
-  });
-  byId("decision").replaceChildren(
-    labelled("Past outcomes", label),
-    good,
-    labelled("Approve from a probability of", entry("Approve from a probability of", classifier, "threshold", "number", { min: 0, max: 1, placeholder: isTrained() ? "0.5" : "the file's own, or 0.5" })),
-    isTrained() ? "" : labelled("Or from this many points", entry("Or from this many points", classifier, "cutoff", "number")),
-    "gamma" in defaults ? "" : labelled("A plan's least chance", entry("A plan's least chance", defaults, "min_success_probability", "number", { min: 0, max: 0.999 })),
-  );
-  byId("naming").replaceChildren(labelled("The model's name", entry("The model's name", settings, "name", "text", { required: true })));
-}
 
 function setRole(name, role) {
   if (!state.features.has(name)) state.features.set(name, {});
   role === "left out" ? state.leftOut.add(name) : state.leftOut.delete(name);
   const feature = state.features.get(name);
-  Object.assign(feature, { actionable: role === "actionable" || null, protected: role === "protected" || null });
+  if (role === "left out") return;
+  // A choice changes at once, and only a choice has a list of numbers to choose from.
+  if (role === "choice") for (const field of ["pace", "per_month", "window_months"]) delete feature[field];
+  else if (feature.choice && !["categorical", "ordinal"].includes(feature.type)) delete feature.allowed;
+  Object.assign(feature, { actionable: ["actionable", "choice"].includes(role), choice: role === "choice" || null, protected: role === "protected" || null });
 }
 
 function setType(column, feature, type) {
   const ordered = type === "ordinal" && column.values?.length === column.distinct;
   Object.assign(feature, { type, levels: ordered ? column.values : null, allowed: null });
-  if (type === "categorical") for (const field of [...ACTION_FIELDS, "scale", "signs", "per_month"]) delete feature[field];
-  if (type === "ordinal") Object.assign(feature, { max_change: null, per_month: null });
+  if (type === "categorical") for (const field of [...ACTION_FIELDS, "scale", "signs", "per_month", "window_months"]) if (field !== "choice") delete feature[field];
+  if (type === "ordinal") Object.assign(feature, { max_change: null, per_month: null, window_months: null, min: null, max: null, step: null, pace: null });
 }
 
 function allowedBoxes(column, feature) {
@@ -91,26 +41,25 @@ function levelOrder(column, feature) {
 
 // Words for a feature's coded values.
 function codeWords(column, feature) {
-  const words = new Map(Object.entries(feature.labels ?? {}));
+  const words = { ...feature.labels };
   return column.values.map(String).map((code) => {
-    const input = make("input", { type: "text", value: words.get(code) ?? "" });
-    input.addEventListener("input", () => {
-      input.value.trim() ? words.set(code, input.value.trim()) : words.delete(code);
-      feature.labels = Object.fromEntries(words);
-    });
+    const input = entry(`What ${code} means, for ${column.name}`, words, code);
+    input.addEventListener("input", () => (feature.labels = withoutNulls(words)));
     return labelled(`What ${code} means`, input);
   });
 }
 
 function moreFields(column, feature) {
-  const numeric = !["categorical", "ordinal"].includes(feature.type);
-  const field = (words, name, kind) => labelled(words, entry(`${words}, for ${column.name}`, feature, name, kind));
+  const { name } = column;
+  const isAmount = !["categorical", "ordinal"].includes(feature.type) && !feature.formula;
+  const [acts, isChoice] = [isActionable(name), roleOf(name) === "choice"];
+  const field = (key, kind = "number") => labelled(wordsFor(key), entry(`${wordsFor(key)}, for ${name}`, feature, key, kind));
   return [
-    field("Unit", "unit"),
+    field("unit", "text"),
     feature.type === "ordinal" && levelOrder(column, feature),
-    numeric && !feature.formula && field("Grows each month by", "per_month", "number"),
-    feature.actionable && field("Cost, where 1 is usual", "weight", "number"),
-    ...(feature.actionable && numeric ? [["Lowest target", "min"], ["Highest target", "max"], ["In steps of", "step"], ["Most change a month", "pace"]] : []).map(([words, name]) => field(words, name, "number")),
+    ...(isAmount && !isChoice ? [field("per_month"), field("window_months")] : []),
+    acts && field("weight"),
+    ...(acts && isAmount ? [field("min"), field("max"), field("step"), isChoice ? field("allowed", "numbers") : field("pace")] : []),
     ...(column.values?.every((value) => typeof value === "number") ? codeWords(column, feature) : []),
   ];
 }
@@ -124,27 +73,27 @@ const cell = (content, colSpan = 1) => make("td", { colSpan }, content);
 
 function limitCells(column, feature, type) {
   const { name } = column;
-  if (!feature.actionable) return [cell("", 2)];
+  if (!isActionable(name)) return [cell("", 2)];
   if (type === "categorical") return [cell(allowedBoxes(column, feature), 2)];
   return [
     cell(choice(`How a plan may change ${name}`, DIRECTIONS, feature.direction ?? "any", (value) => (feature.direction = value))),
-    cell(entry(`Largest change of ${name}`, feature, "max_change", "either", { placeholder: "no limit" })),
+    cell(entry(`Largest change of ${name}`, feature, "max_change", "change", { placeholder: "no limit" })),
   ];
 }
 
 // A column's row, and the row of further fields below it.
 function columnRows(column) {
   const { name } = column;
-  const row = make("tr", {}, make("th", { scope: "row" }, name, make("small", {}, extent(column)), make("small", {}, column.why)));
+  const row = make("tr", {}, make("th", { scope: "row" }, name, make("small", {}, extent(column)), make("small", {}, column.why && plain(column.why)), column.question && make("small", { className: "caution" }, plain(column.question))));
   const extra = make("tr", { className: "extra", hidden: true });
 
   function cells() {
     const [role, feature] = [roleOf(name), state.features.get(name)];
-    if (role === "label") return [cell("The past outcome", 6)];
-    const roles = [...(feature?.formula ? ["formula"] : ["actionable", "fixed"]), "protected", "left out"];
+    if (dutyOf(name)) return [cell(dutyOf(name), 6)];
+    const roles = [...(feature?.formula ? ["formula"] : ["actionable", "choice", "fixed"]), "protected", "left out"];
     const first = cell(choice(`Role of ${name}`, roles, role, changing(1, (value) => setRole(name, value))));
     if (role === "left out") return [first, cell("", 5)];
-    const type = feature.type ?? (feature.levels ? "ordinal" : feature.allowed ? "categorical" : null);
+    const type = feature.type ?? (feature.levels ? "ordinal" : feature.allowed && !feature.choice ? "categorical" : null);
     const types = type ? TYPES : [[null, "as the data shows"], ...TYPES];
     const more = make("button", { type: "button", className: "quiet", ariaExpanded: "false", ariaLabel: `More about ${name}` }, "More");
     more.addEventListener("click", () => {
@@ -164,9 +113,11 @@ function columnRows(column) {
   // Only the cells after the one that changed are drawn again, so that the keyboard keeps its place.
   const changing = (kept, change) => (value) => {
     change(value);
-    state.stale = extra.hidden = true;
+    state.changed.add(name);
+    extra.hidden = true;
     for (const old of [...row.cells].slice(kept + 1)) old.remove();
     row.append(...cells().slice(kept));
+    if (featureNames().length) showGraph();
   };
   row.append(...cells());
   return [row, extra];
@@ -174,7 +125,9 @@ function columnRows(column) {
 
 const showColumns = () => byId("columns").replaceChildren(...state.columns.flatMap(columnRows));
 
-function showNotes([proposal, ...notes]) {
+function showNotes() {
+  const [proposal = "", ...notes] = state.notes.map(plain);
+  byId("proposal").hidden = byId("notes").hidden = !proposal;
   byId("proposal").replaceChildren(...prose(proposal));
   byId("notes").querySelector("ul").replaceChildren(...notes.map((note) => make("li", {}, prose(note))));
 }

@@ -13,7 +13,7 @@ let drawings = 0; // asked for so far; only the last is shown
 
 const arrow = ({ cause, effect }) => `${cause} → ${effect}`;
 const isUnsure = (edge) => edge.direction === "guess" || (edge.direction !== "given" && (edge.support ?? 1) < 0.7);
-const movers = () => featureNames().filter((name) => roleOf(name) === "actionable" || state.features.get(name).per_month);
+const movers = () => featureNames().filter((name) => isActionable(name) || state.features.get(name).per_month);
 
 // Why the graph cannot have this edge too, if it cannot.
 function objection(cause, effect) {
@@ -21,7 +21,7 @@ function objection(cause, effect) {
   if (cause === effect) return "A feature cannot cause itself.";
   if (below.has(cause)) return `${cause} → ${effect} would make a cycle, since ${effect} already leads to ${cause}.`;
   if (roleOf(effect) === "formula") return `${effect} is a formula, so its causes are the formula's inputs.`;
-  const acted = downstream(featureNames().filter((name) => roleOf(name) === "actionable"));
+  const acted = downstream(featureNames().filter(isActionable));
   const trait = acted.has(cause) && [...below].find((name) => roleOf(name) === "protected");
   return trait && `With ${cause} → ${effect}, a plan would change ${trait}, which is protected.`;
 }
@@ -74,8 +74,8 @@ function rowOf(edge) {
 async function draw(names, edges) {
   const features = names.map((name) => {
     const feature = state.features.get(name);
-    const flags = ["actionable", "protected", "formula", "per_month"].map((flag) => [flag, Boolean(feature[flag])]);
-    return { name, ...Object.fromEntries(flags) };
+    const flags = ["protected", "formula", "per_month"].map((flag) => [flag, Boolean(feature[flag])]);
+    return { name, actionable: isActionable(name), ...Object.fromEntries(flags) };
   });
   const mine = ++drawings;
   const svg = await fragment("svg", "/new/graph", { features, edges: edges.map(({ cause, effect }) => [cause, effect]) });
@@ -96,7 +96,7 @@ function showGraph() {
   const first = edges.toSorted((a, b) => moving.has(b.cause) - moving.has(a.cause));
   byId("edges").replaceChildren(...first.map(rowOf));
 
-  const unused = state.edges.filter(({ cause, effect, kept }) => !kept && inUse(cause) && inUse(effect) && !findEdge(effect, cause)?.kept);
+  const unused = unusedEdges();
   byId("suggested").hidden = !unused.length;
   byId("suggested").querySelector("summary").textContent = `${count(unused.length, "edge")} left out: add any that is a real effect`;
   byId("suggested").querySelector("tbody").replaceChildren(...unused.map(rowOf));
@@ -104,7 +104,7 @@ function showGraph() {
     select.replaceChildren(...featureNames().map((name) => make("option", { value: name, selected: name === select.value }, name)));
 
   const shown = new Set([...moving, ...edges.map(({ cause }) => cause), ...edges.map(({ effect }) => effect)]);
-  draw(featureNames().filter((name) => whole || shown.has(name)), edges).catch((error) => showError(byId("graph"), error.message));
+  draw(featureNames().filter((name) => whole || shown.has(name)), edges).catch((error) => showError(byId("graph"), plain(error.message)));
 }
 
 byId("all-edges").addEventListener("change", showGraph);

@@ -1,31 +1,62 @@
 // The spec that the guided page edits. Features are kept in Maps, since a column may have any name.
+// Whatever the page has no control for is carried along untouched.
 
 const TRAINED = ["logistic", "mlp", "forest", "boosting"];
-const ACTION_FIELDS = ["direction", "min", "max", "step", "max_change", "allowed", "pace"];
+const ACTION_FIELDS = ["direction", "min", "max", "step", "max_change", "allowed", "pace", "choice"];
 
 const state = {
-  stated: {}, // the partial spec that the user sent
   settings: {}, // every field of the spec but `features` and `graph`
   features: new Map(), // by name; a field that the user cleared is null, so that it is not guessed again
   columns: [], // what the draft made of each column
   leftOut: new Set(),
-  edges: [], // { cause, effect, support, direction, kept, edited }
-  stale: false, // whether roles, types or the label have changed since the graph was drafted
+  edges: [], // { cause, effect, support, direction, kept, edited, association }
+  graph: {}, // the graph's other fields
+  graphConfirmed: false, // from then on only the user changes it
+  changed: new Set(), // the features whose role or type is newer than the last draft
+  stale: false, // whether anything else is that calls for a draft
+  inputs: null, // what a classifier that is trained here scores, if the user said: a list, or "all"
+  tiers: null,
+  guessedPaces: [], // pairs of feature and pace, which a history replaces
+  ownThreshold: false,
+  onDefault: false, // whether the threshold is shown as a probability of default
+  notes: [],
+  scores: null, // quantiles, for the pass rate
+  historyColumns: null, // of the history's own file
+  drafted: {}, // the files behind the last draft, as `signature` gives them
+  json: null, // text in the JSON editor that has not been applied
+  fit: null, // { signature, key }: the last fit that was sent
+  modelId: null, // the last version that was fitted or reopened,
+  fittedSpec: null, // and its spec as text
 };
 
 const withoutNulls = (object) => Object.fromEntries(Object.entries(object).filter(([, value]) => value != null));
-const inUse = (name) => state.features.has(name) && !state.leftOut.has(name) && name !== state.settings.label?.column;
-const featureNames = () => [...state.features.keys()].filter(inUse);
-const keptEdges = () => state.edges.filter(({ cause, effect, kept }) => kept && inUse(cause) && inUse(effect));
+// A cleared field stays in the spec as null, so that no draft guesses it again. These take no null.
+const NEVER_NULL = ["actionable", "protected", "choice", "weight"];
+const withCleared = (feature) => Object.fromEntries(Object.entries(feature).filter(([field, value]) => value !== null || !NEVER_NULL.includes(field)));
+const hasSpec = () => state.features.size > 0;
 const findEdge = (cause, effect) => state.edges.find((edge) => edge.cause === cause && edge.effect === effect);
 const isTrained = () => TRAINED.includes(state.settings.classifier?.kind ?? "logistic");
+const pairOf = ({ cause, effect }) => [cause, effect];
+
+// What a column is for, if it is no feature and not simply left out.
+function dutyOf(name) {
+  const { label, history, classifier } = state.settings;
+  if (name === label?.column) return "The past outcome";
+  if (name === classifier?.reference_scores) return "Your own scores";
+  return name === history?.person ? "The customer, in the history" : name === history?.date && "The date, in the history";
+}
+
+const inUse = (name) => state.features.has(name) && !state.leftOut.has(name) && !dutyOf(name);
+const featureNames = () => [...state.features.keys()].filter(inUse);
+const keptEdges = () => state.edges.filter(({ cause, effect, kept }) => kept && inUse(cause) && inUse(effect));
+const unusedEdges = () => state.edges.filter(({ cause, effect, kept }) => !kept && inUse(cause) && inUse(effect) && !findEdge(effect, cause)?.kept);
 
 function roleOf(name) {
   const feature = state.features.get(name);
-  if (name === state.settings.label?.column) return "label";
-  if (!inUse(name)) return "left out";
-  return ["protected", "actionable", "formula"].find((role) => feature[role]) ?? "fixed";
+  return inUse(name) ? (["protected", "choice", "actionable", "formula"].find((role) => feature[role]) ?? "fixed") : "left out";
 }
+
+const isActionable = (name) => ["actionable", "choice"].includes(roleOf(name));
 
 // The names that the kept edges lead to from `names`, with those.
 function downstream(names) {
@@ -37,7 +68,8 @@ function downstream(names) {
 
 function featureSpec(name) {
   const feature = { ...state.features.get(name) };
-  if (!feature.actionable) for (const field of ACTION_FIELDS) delete feature[field];
+  // False, not null, where the user took the role away. The limits wait here in case it comes back.
+  if (feature.actionable === false) for (const field of [...ACTION_FIELDS, "actionable"]) delete feature[field];
   const signs = Object.entries(feature.signs ?? {}).filter(([parent]) => inUse(parent) && findEdge(parent, name)?.kept);
   return { ...feature, signs: signs.length ? Object.fromEntries(signs) : undefined };
 }
@@ -45,96 +77,93 @@ function featureSpec(name) {
 // A classifier that is trained here scores no protected trait, unless the user listed its inputs.
 function classifierSpec() {
   const section = withoutNulls(state.settings.classifier ?? {});
-  if (!isTrained() || state.stated.classifier?.inputs) return section;
+  if (!isTrained()) return section;
+  if (state.inputs) return { ...section, inputs: state.inputs === "all" ? undefined : state.inputs.filter((name) => !state.leftOut.has(name) && !dutyOf(name)) };
   const inputs = featureNames().filter((name) => roleOf(name) !== "protected");
   return { ...section, inputs: inputs.length < featureNames().length ? inputs : undefined };
 }
 
 function currentSpec() {
-  const edges = keptEdges().map(({ cause, effect }) => [cause, effect]);
+  const edges = keptEdges().map(pairOf);
   const linked = new Set(edges.flat());
+  const associations = unusedEdges().filter((edge) => edge.association).map(pairOf);
   return {
     ...withoutNulls(state.settings),
+    history: state.settings.history && withoutNulls(state.settings.history),
+    retrained_every: state.settings.retrained_every,
     classifier: classifierSpec(),
     defaults: withoutNulls(state.settings.defaults ?? {}),
-    features: Object.fromEntries(featureNames().map((name) => [name, withoutNulls(featureSpec(name))])),
-    graph: { edges, nodes: featureNames().filter((name) => !linked.has(name)) },
+    features: Object.fromEntries(featureNames().map((name) => [name, withCleared(featureSpec(name))])),
+    graph: { ...state.graph, edges, nodes: featureNames().filter((name) => !linked.has(name)), associations, confirmed: true },
   };
 }
 
-// What to draft from again: all that the user has confirmed, and only the edges that they vouch for.
-function confirmedSpec() {
-  const own = keptEdges().filter((edge) => edge.direction === "given");
-  const entry = (name) => {
-    const { signs = {}, ...feature } = featureSpec(name);
-    const vouched = Object.entries(signs).filter(([parent]) => findEdge(parent, name).direction === "given");
-    const roles = { actionable: Boolean(feature.actionable), protected: Boolean(feature.protected) };
-    return [name, { ...feature, ...roles, weight: feature.weight ?? undefined, signs: vouched.length ? Object.fromEntries(vouched) : undefined }];
-  };
-  const spec = currentSpec();
-  return {
-    ...spec,
-    classifier: isTrained() ? { ...spec.classifier, inputs: state.stated.classifier?.inputs } : spec.classifier,
-    features: Object.fromEntries(featureNames().map(entry)),
-    graph: { edges: own.map(({ cause, effect }) => [cause, effect]) },
-    tiers: state.stated.tiers?.map((tier) => tier.filter((name) => !state.leftOut.has(name))),
-    leave_out: [...state.leftOut].filter((name) => name !== spec.label?.column),
-  };
-}
-
-function takeSpec({ features = {}, graph, ...settings }) {
-  state.settings = settings;
+// Takes a whole spec: a draft's, a fitted model's, a downloaded one or the JSON editor's.
+function takeSpec({ features = {}, graph, live, tiers, leave_out, ...settings }) {
+  const { edges = [], nodes = [], associations = [], confirmed, ...others } = graph ?? {};
   const described = new Map(Object.entries(features));
-  for (const name of new Set([...described.keys(), ...(graph?.edges ?? []).flat(), ...(graph?.nodes ?? [])])) {
-    const feature = described.get(name) ?? {};
-    // False is the default for both.
-    state.features.set(name, { ...feature, actionable: feature.actionable || null, protected: feature.protected || null });
-    state.leftOut.delete(name);
+  const names = new Set([...described.keys(), ...edges.flat(), ...nodes]);
+  // A column that the table lacks, such as a new formula, is listed only while the spec has it.
+  state.columns = state.columns.filter(({ use, name }) => use || names.has(name));
+  for (const name of [...names, settings.label?.column]) if (name && !state.columns.some((column) => column.name === name)) state.columns.push({ name });
+  Object.assign(state, { settings, graph: others, inputs: null, changed: new Set() });
+  state.leftOut = new Set(state.columns.map(({ name }) => name).filter((name) => !names.has(name)));
+  state.features = new Map([...names].map((name) => [name, ownFeature(described.get(name))]));
+
+  const before = new Set(state.edges.filter((edge) => edge.kept));
+  for (const edge of state.edges) Object.assign(edge, { kept: false, association: false });
+  for (const [cause, effect] of associations) knownEdge(cause, effect).association = true;
+  for (const [cause, effect] of edges) {
+    const edge = knownEdge(cause, effect);
+    Object.assign(edge, { kept: true }, !before.has(edge) && { direction: "given" });
   }
+  const inputs = settings.classifier?.inputs;
+  if (String(inputs?.toSorted()) !== String(classifierSpec().inputs?.toSorted())) state.inputs = inputs ?? "all";
 }
 
-function takeDraft(draft) {
-  const removed = state.edges.filter((edge) => edge.edited && !edge.kept);
-  const earlier = new Map(state.columns.map((column) => [column.name, column]));
-  // The first draft's reasons are kept: a later one would only say that the spec says so.
-  state.columns = draft.columns.map((column) => ({ ...earlier.get(column.name), ...column, why: earlier.get(column.name)?.why ?? column.why }));
-  state.leftOut = new Set(draft.columns.filter(({ use }) => use !== "feature").map(({ name }) => name));
-  takeSpec(draft.spec);
-  state.edges = draft.support;
-  for (const edge of removed) {
-    const again = findEdge(edge.cause, edge.effect);
-    again ? Object.assign(again, { kept: false, edited: true }) : state.edges.push(edge);
-  }
-  state.stale = false;
+// False is the default for both roles.
+const ownFeature = (feature = {}) => ({ ...feature, actionable: feature.actionable || null, protected: feature.protected || null });
+
+function knownEdge(cause, effect) {
+  if (!findEdge(cause, effect)) state.edges.push({ cause, effect, support: findEdge(effect, cause)?.support ?? null });
+  return findEdge(cause, effect);
 }
 
-// Takes a spec that the user has edited as JSON.
-function takeJson(text) {
+// An edge that the user removes is no effect, however the two go together.
+function setEdge(cause, effect, kept) {
+  Object.assign(knownEdge(cause, effect), { kept, edited: true, association: !kept }, kept && { direction: "given" });
+  state.graphConfirmed = true;
+}
+
+// `source` says where the text is from.
+function parseSpec(text, source) {
   let spec;
   try {
     spec = JSON.parse(text);
   } catch (error) {
-    throw new Error(`The spec is not valid JSON: ${error.message}`);
+    const line = error.message.match(/line \d+/);
+    throw new Error(`${source} cannot be read as a spec${line ? `, at ${line}` : ""}. Look for a stray or missing comma, quote or bracket.`);
   }
-  const pairs = spec?.graph?.edges ?? [];
   const isObject = (value) => value?.constructor === Object;
-  if (!isObject(spec) || !Array.isArray(pairs) || !pairs.every(Array.isArray) || !Object.values(spec.features ?? {}).every(isObject))
-    throw new Error("The spec must be an object, with an object for each feature and a list of pairs in graph.edges.");
-  const inputs = spec.classifier?.inputs;
-  if (JSON.stringify(inputs) !== JSON.stringify(classifierSpec().inputs)) state.stated.classifier = { inputs: inputs ?? featureNames() };
-  // A column that the table lacks, such as a new formula, is listed only while the spec has it.
-  state.columns = state.columns.filter(({ use }) => use);
-  state.leftOut = new Set(state.columns.map(({ name }) => name));
-  state.features.clear();
-  takeSpec(spec);
-  for (const name of featureNames()) if (!state.columns.some((column) => column.name === name)) state.columns.push({ name });
-  const listed = new Set(pairs.map((pair) => JSON.stringify(pair)));
-  for (const edge of keptEdges()) if (!listed.has(JSON.stringify([edge.cause, edge.effect]))) setEdge(edge.cause, edge.effect, false);
-  for (const [cause, effect] of pairs) if (!findEdge(cause, effect)?.kept) setEdge(cause, effect, true);
-  state.stale = false;
+  const listOf = (list, isItem) => list === undefined || (Array.isArray(list) && list.every(isItem));
+  const isName = (name) => typeof name === "string";
+  const isPair = (pair) => pair?.length === 2 && listOf(pair, isName);
+  const { graph, features = {}, classifier = {}, defaults = {}, accepted, other_classifiers } = isObject(spec) ? spec : {};
+  const faults = {
+    "outer braces": !isObject(spec),
+    graph: ![graph?.edges, graph?.associations].every((pairs) => listOf(pairs, isPair)) || !listOf(graph?.nodes, isName),
+    features: !isObject(features) || !Object.values(features).every(isObject),
+    classifier: !isObject(classifier) || !listOf(classifier.inputs ?? undefined, isName) || !listOf(other_classifiers, isObject),
+    defaults: !isObject(defaults),
+    "accepted findings": !listOf(accepted, isName),
+  };
+  const part = Object.keys(faults).find((name) => faults[name]);
+  if (part) throw new Error(`${source} is not laid out like a spec. Look at its ${part}.`);
+  return spec;
 }
 
-function setEdge(cause, effect, kept) {
-  if (!findEdge(cause, effect)) state.edges.push({ cause, effect, support: findEdge(effect, cause)?.support ?? null });
-  Object.assign(findEdge(cause, effect), { kept, edited: true }, kept && { direction: "given" });
+// Whether a spec leaves nothing to guess, as one from this page or from a draft does.
+function isWhole({ graph, features, classifier }) {
+  const names = [...(graph?.edges ?? []).flat(), ...(graph?.nodes ?? [])];
+  return Boolean(classifier && features && graph?.nodes && names.length) && names.every((name) => Object.hasOwn(features, name));
 }

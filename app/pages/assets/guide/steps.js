@@ -1,9 +1,6 @@
 // The guided page's steps: files, draft, confirm, fit.
 
-const files = byId("files");
 const json = byId("json").querySelector("textarea");
-let sent = new Map(); // the table and the classifier that the draft was made from
-let jsonEdited = false;
 
 function reveal(...steps) {
   for (const step of steps) {
@@ -17,129 +14,102 @@ function goTo(step) {
   byId(step).scrollIntoView();
 }
 
-function formOf(parts, spec) {
-  const form = new FormData();
-  for (const [name, file] of parts) form.append(name, file);
-  form.append("spec", new Blob([JSON.stringify(spec)]), "spec.json");
-  return form;
-}
-
-async function draft(form, parts, spec) {
-  const { id } = await send("/models/draft", formOf(parts, spec), form);
-  return follow(`/drafts/${id}`, (work) => showProgress(form, work.progress, work.stage ? `Drafting: ${work.stage}` : work.status));
-}
-
 function showAll() {
+  showOtherClassifiers();
+  showNotes();
   showDecision();
   showColumns();
   showGraph();
   showJson();
+  reveal("features", "graph", "fit");
+  byId("download").hidden = byId("forget").hidden = false;
+  byId("ask").replaceChildren();
+  files.querySelector(":scope > button").textContent = "Use these files";
 }
 
-function showJson() {
-  if (!jsonEdited) json.value = JSON.stringify(currentSpec(), null, 2);
-}
+const showJson = () => (json.value = state.json ?? JSON.stringify(currentSpec(), null, 2));
 
 function applyJson() {
-  if (!jsonEdited) return;
-  takeJson(json.value);
-  jsonEdited = false;
+  if (state.json === null) return;
+  takeSpec(parseSpec(state.json, "The text in the editor"));
+  Object.assign(state, { json: null, graphConfirmed: true });
   showAll();
 }
 
-// Which effects a plan may lean on depends on the roles, so new roles need a new graph.
-async function refresh(form) {
+// Drafts again where the roles, the label or the files are newer than the last draft.
+async function refresh(form, always = false) {
   applyJson();
-  if (!state.stale) return;
-  takeDraft(await draft(form, sent, confirmedSpec()));
-  showAll();
+  const wanted = hasSpec() ? missingFiles() : [];
+  if (wanted.length) {
+    if (form === byId("features")) return;
+    throw new Error(`Choose ${wanted.join(" and ")} in step 1 first.`);
+  }
+  if (always || state.stale || state.changed.size || hasNewFiles()) await draft(form).then(showAll);
 }
 
-// Which field a dropped file belongs in. A second table is taken for a points table.
-async function partOf(file, taken) {
-  const suffix = file.name.toLowerCase().split(".").pop();
-  const start = await file.slice(0, 2000).text();
-  if (["dot", "gv", "gml", "dagitty"].includes(suffix) || /^\s*(strict )?(digraph|dag)\b[^\n,]*\{/.test(start)) return "graph";
-  if (suffix === "json") {
-    if (/"(learner|features_info|model_info|oblivious_trees|ctr_data)"/.test(start)) return "classifier";
-    return /^\s*(\[|\{\s*"(edges|nodes|links|directed)")/.test(start) ? "graph" : "spec";
-  }
-  if (["onnx", "ubj", "skops", "pmml", "xml", "cbm", "model", "pkl", "joblib"].includes(suffix) || /^tree\r?\n/.test(start)) return "classifier";
-  return taken.has("data") ? "classifier" : "data";
+// A first draft may fail for want of the label or the history's columns, which only the user can name.
+async function askForColumns() {
+  const names = await columnsOf(chosenFiles().get("data"), files).catch(() => null);
+  byId("ask").replaceChildren(...(names ? [labelChoice(names), ...(chosenFiles().has("history") ? historyChoices(names) : [])] : []));
 }
 
-// On the whole page, since a browser would open a file that is dropped beside the box, and the work would be lost.
-addEventListener("dragover", (event) => {
-  if (!event.dataTransfer.types.includes("Files")) return;
-  event.preventDefault();
-  byId("drop").classList.add("over");
-});
-addEventListener("dragleave", () => byId("drop").classList.remove("over"));
-addEventListener("drop", async (event) => {
-  byId("drop").classList.remove("over");
-  if (!event.dataTransfer.files.length || event.target.type === "file") return;
-  event.preventDefault();
-  const taken = new Set();
-  for (const file of [...event.dataTransfer.files].sort((a, b) => b.size - a.size)) {
-    const [part, holder] = [await partOf(file, taken), new DataTransfer()];
-    holder.items.add(file);
-    files.elements[part].files = holder.files;
-    taken.add(part);
-  }
-  files.querySelector(":scope > button").focus();
-});
+onSubmit(
+  files,
+  plainly(async () => {
+    try {
+      await refresh(files, true);
+    } catch (error) {
+      if (!hasSpec()) await askForColumns();
+      else if (!(error instanceof TypeError)) {
+        showAll();
+        error.message += "\nYour edits are kept. Choose another file, or press “Start again” if this one is for a new model.";
+      }
+      throw error;
+    }
+    goTo("features");
+  }),
+);
 
-async function statedSpec(file) {
-  try {
-    return file ? JSON.parse(await file.text()) : {};
-  } catch (error) {
-    throw new Error(`${file.name} is not valid JSON: ${error.message}`);
-  }
-}
+onSubmit(byId("features"), plainly(() => refresh(byId("features")).then(() => goTo("graph"))));
 
-onSubmit(files, async () => {
-  const chosen = (...names) => names.map((name) => [name, files.elements[name].files[0]]).filter(([, file]) => file);
-  const name = files.elements.data.files[0].name.replace(/\..*/, "").slice(0, 200) || "model";
-  const label = byId("label-column").value.trim();
-  const stated = { name, ...(await statedSpec(files.elements.spec.files[0])), ...(label && { label: { column: label } }) };
-  const result = await draft(files, chosen("data", "classifier", "graph"), stated).catch((error) => {
-    // A draft that has to train a classifier needs the label, and one that was named may be wrong.
-    if (stated.label || !chosen("classifier").length) byId("ask-label").hidden = false;
-    throw error;
-  });
-  sent = new Map(chosen("data", "classifier"));
-  Object.assign(state, { stated, features: new Map(), columns: [], edges: [] });
-  takeDraft(result);
-  jsonEdited = false;
-  showNotes(result.notes);
-  showAll();
-  reveal("features", "graph", "fit");
-  byId("download").hidden = false;
-  byId("plans").hidden = true;
-  goTo("features");
+onSubmit(byId("graph"), async () => {
+  state.graphConfirmed = true;
+  byId("redrawn").textContent = "";
+  goTo("fit");
 });
 
-onSubmit(byId("features"), async () => {
-  await refresh(byId("features"));
-  showGraph();
-  goTo("graph");
-});
-
-onSubmit(byId("graph"), async () => goTo("fit"));
-
-onSubmit(byId("fit"), async () => {
+async function fit() {
   const form = byId("fit");
+  // The graph on the page is the one that is fitted.
+  state.graphConfirmed = true;
   await refresh(form);
-  const { id } = await send("/models", formOf(sent, currentSpec()), form);
-  showModel(await follow(`/models/${id}`, showFit(form)));
-  form.querySelector(":scope > button").textContent = "Fit again";
-  reveal("plans");
+  const [parts, spec] = [chosenFiles(), currentSpec()];
+  if (!spec.history) parts.delete("history");
+  // The same files and spec have the same key, so pressing again makes no second version.
+  const sent = JSON.stringify([spec, [...parts.values()].map(signature)]);
+  if (state.fit?.signature !== sent) state.fit = { signature: sent, key: newKey() };
+  const { id } = await send("/models", formOf(parts, { ...spec, live: false }), form, { "Idempotency-Key": state.fit.key });
+  Object.assign(state, { modelId: id, fittedSpec: JSON.stringify(spec) });
+  await awaitModel();
   goTo("plans");
-  await attempt(byId("plans"), showSamples);
-});
+}
+
+async function awaitModel() {
+  const form = byId("fit");
+  const model = await follow(`/models/${state.modelId}`, (work) => {
+    showFit(form)(work);
+    if (work.status === "failed") state.fit = null;
+  });
+  await showModel(model);
+  form.querySelector(":scope > button").textContent = "Fit again";
+  showRecheck();
+  attempt(byId("plans"), plainly(showSamples));
+}
+
+onSubmit(byId("fit"), plainly(fit));
 
 // The JSON and the fields are two views of one spec.
-json.addEventListener("input", () => (jsonEdited = true));
+json.addEventListener("input", () => (state.json = json.value));
 json.addEventListener("change", () => {
   try {
     applyJson();
@@ -148,12 +118,52 @@ json.addEventListener("change", () => {
     showError(byId("fit"), error.message);
   }
 });
-for (const event of ["input", "change", "click"]) addEventListener(event, () => byId("json").open && showJson());
+for (const event of ["input", "change", "click"])
+  addEventListener(event, ({ target }) => {
+    if (byId("json").open && target !== json) showJson();
+    showOutdated();
+  });
 byId("json").addEventListener("toggle", showJson);
 
 byId("download").addEventListener("click", () => {
   const file = new Blob([`${JSON.stringify(currentSpec(), null, 2)}\n`], { type: "application/json" });
-  const link = make("a", { href: URL.createObjectURL(file), download: `${state.settings.name ?? "model"}.spec.json` });
-  link.click();
-  URL.revokeObjectURL(link.href);
+  const anchor = make("a", { href: URL.createObjectURL(file), download: `${state.settings.name ?? "model"}.spec.json` });
+  anchor.click();
+  URL.revokeObjectURL(anchor.href);
 });
+
+byId("forget").addEventListener("click", () => confirm("Discard every edit on this page? Fitted models stay.") && forgetAll());
+
+// Takes up a fitted model, or one whose fit failed. Its table is gone, so its columns are known from its summary.
+async function reopen(id) {
+  const model = await call(`/models/${encodeURIComponent(id)}`);
+  const spec = await call(`/models/${model.id}/spec`);
+  const described = (model.features ?? []).map(({ name, range, levels }) => ({ name, use: "feature", range, values: levels, distinct: levels?.length }));
+  takeSpec(spec);
+  if (described.length) {
+    takeSpellings(described);
+    const others = [state.settings.label?.column ?? [], model.reading.columns_left_out ?? []].flat();
+    state.columns = [...described, ...others.map((name) => ({ name, use: "left_out" }))];
+    for (const [cause, effect] of model.edges) Object.assign(knownEdge(cause, effect), { kept: true, direction: "given" });
+    for (const { name } of described) if (!state.features.has(name)) state.features.set(name, {});
+    state.scores = (await call(`/models/${model.id}/diagnostics`)).classifier?.scores;
+  }
+  Object.assign(state, { graphConfirmed: true, ownThreshold: true, modelId: model.id });
+  state.fittedSpec = JSON.stringify(currentSpec());
+}
+
+async function start() {
+  const reopened = new URLSearchParams(location.search).get("model");
+  restoreState();
+  if (hasSpec()) showOtherClassifiers();
+  await restoreFiles();
+  if (reopened && !hasSpec()) await reopen(reopened);
+  if (!hasSpec()) return showFiles();
+  showAll();
+  byId("json").open = state.json !== null;
+  const toStep = () => byId(location.hash.slice(1))?.scrollIntoView();
+  toStep();
+  if (state.modelId) attempt(byId("fit"), plainly(awaitModel)).then(() => ["#plans", "#live"].includes(location.hash) && toStep());
+}
+
+attempt(files, plainly(start));
