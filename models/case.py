@@ -43,7 +43,9 @@ class Case:
     def goal(self) -> Goal:
         classifier, probability = self.model.classifier, self.query.min_success_probability
         threshold = min(classifier.threshold + classifier.margin, 1 - 1e-15)
-        return Goal(threshold, self.query.gamma if probability is None else 0.0, probability)
+        return Goal(
+            threshold, self.query.gamma if probability is None else 0.0, probability, self.model.history is not None
+        )
 
     @cached_property
     def variables(self) -> tuple[Variable, ...]:

@@ -21,7 +21,6 @@ from models.model import RecourseModel
 from models.query import Evaluation, Query, Question, by_feature, check_query, sizes_of, with_defaults
 from models.schema.features import Schema
 from models.search.given import judge_given
-from models.search.goal import Goal
 from models.search.offers import find_offers, today
 from models.search.outcome import Outcome
 from models.search.problem import Problem
@@ -155,7 +154,7 @@ def _curve(problem: Problem, own: Outcome) -> list[CurvePoint]:
     single, points = replace(problem, settings=replace(problem.settings, alternatives=1)), []
     best: Outcome | None = None
     for gamma in sorted({*CURVE_GAMMAS, problem.constraints.goal.gamma}, reverse=True):
-        goal = Goal(problem.constraints.goal.threshold, gamma)
+        goal = replace(problem.constraints.goal, gamma=gamma, probability=None)
         cautious = replace(single, constraints=replace(problem.constraints, goal=goal))
         outcome = own if goal == problem.constraints.goal else solve(cautious).outcomes[0]
         if outcome.passes and (best is None or outcome.cost < best.cost):

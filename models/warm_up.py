@@ -38,7 +38,7 @@ def warm_up() -> None:
     )
     blueprint, query = Blueprint(spec, schema, CausalGraph(((),))), Query(applicant={"x": 0.0})
     with _one_process_at_a_time():
-        margins_of(np.ones((1, 1)), np.ones((0, 1, 1)), np.ones(0, bool), 0.5, 0.0, 0.0)  # for uncompiled models
+        margins_of(np.ones((1, 1)), np.ones((0, 1, 1)), np.ones(0, bool), 0.5, 0.0, 0.0, False)  # for uncompiled models
         for classifier in classifiers:
             model = RecourseModel(blueprint, classifier, {}, np.array([[0.0], [1.0]]))
             find_recourse(model, query, deadline_seconds=np.inf)

@@ -15,10 +15,13 @@ CONFIDENCE = 0.975
 
 
 @kernel
-def margins_of(h: Array, slacks: Array, is_rule: Array, threshold: float, gamma: float, chance: float) -> Array:
+def margins_of(
+    h: Array, slacks: Array, is_rule: Array, threshold: float, gamma: float, chance: float, is_dated: bool
+) -> Array:
     """`[B, 1 + L]`: the goal's, in logits, and each limit's, from h `[B, S]` and `slacks` `[L, B, S]`.
 
-    `chance`, unless it is 0, is the least share of samples in which the score and every rule pass together.
+    `chance`, unless it is 0, is the least share of samples in which the score and every rule pass together. That is
+    all that is asked of a rule where the goal `is_dated`, since time alone breaks it for some people.
     """
     margins, scores, scratch = np.empty((len(h), 1 + len(slacks))), np.empty(h.shape[1]), np.empty(h.shape[1])
     for row in range(len(h)):
@@ -26,7 +29,9 @@ def margins_of(h: Array, slacks: Array, is_rule: Array, threshold: float, gamma:
             scores[sample] = h[row, sample]
         for limit in range(len(slacks)):
             slack, is_joint = slacks[limit, row], is_rule[limit] and chance > 0
-            margins[row, 1 + limit] = _worst(slack, max(CONFIDENCE, chance * is_joint), scratch)
+            margins[row, 1 + limit] = _worst(
+                slack, chance if is_joint and is_dated else max(CONFIDENCE, chance * is_joint), scratch
+            )
             for sample in range(len(scores) if is_joint and margins[row, 1 + limit] >= 0 else 0):
                 if slack[sample] < 0:
                     scores[sample] = min(scores[sample], 0.99 * threshold)

@@ -49,7 +49,7 @@ class Scoring(NamedTuple):
     classifier: Code  # reads the trees' sums as the columns from d + 1 on
     limits: Code
     is_rule: Array  # [L]
-    goal: tuple[float, float, float]  # as `margins_of` takes it
+    goal: tuple[float, float, float, bool]  # as `margins_of` takes it
 
 
 @kernel

@@ -22,7 +22,7 @@ from models.draws import Draws, Request
 from models.scm.equations import Equations
 
 _REMEMBERED_DRAWS, _REMEMBERED_ROLES = 8, 256
-_NO_GOAL = 0.0, 0.0, 0.0
+_NO_GOAL = 0.0, 0.0, 0.0, False
 _NO_SHIFTS = np.empty((0, 0, 0))
 _log = logging.getLogger(__name__)
 

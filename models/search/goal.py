@@ -31,8 +31,9 @@ class Goal:
     threshold: float
     gamma: float
     probability: float | None = None
+    is_dated: bool = False  # by a history. A rule then counts only in the joint chance
 
     @property
-    def numbers(self) -> tuple[float, float, float]:
+    def numbers(self) -> tuple[float, float, float, bool]:
         """As the compiled margins take them."""
-        return float(self.threshold), float(self.gamma), float(self.probability or 0)
+        return float(self.threshold), float(self.gamma), float(self.probability or 0), self.is_dated
