@@ -147,7 +147,7 @@ def _show_progress(record: dict[str, Any]) -> None:
 def _show_plan(name: str, plan: dict[str, Any]) -> None:
     say(f"\n{name}: {', '.join(words.say(measure.phrase) for measure in main_measures(plan))}", "bold")
     for act in plan.get("acts", []):
-        say(f"  {act['sentence']}")
+        say(f"  {act['sentence']} {act.get('caution') or ''}".rstrip())
     _table(["", "Feature", "From", "To", "95% interval"], _changes(plan))
     if plan.get("keep_up"):
         say(f"Keep up: {' '.join(plan['keep_up'])}")

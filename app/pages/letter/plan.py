@@ -48,7 +48,7 @@ def months_after(day: date, months: int) -> date:
 def advice_of(source: Source, plan: Json) -> Advice:
     words, months = source.words, plan.get("months") or 0
     day = months_after(source.record["created_at"].date(), months).isoformat()
-    steps = [*(Step(act["sentence"]) for act in plan.get("acts", [])), *_steps(source, plan)]
+    steps = [*(Step(act["sentence"], _caution(act)) for act in plan.get("acts", [])), *_steps(source, plan)]
     case = "steps" if steps else "wait" if months else "no_step"
     if source.record["status"] == "evaluated" and plan["success_probability"] < LIKELY:
         come_back = words("letter.come_back.not_enough")
@@ -69,13 +69,17 @@ def advice_of(source: Source, plan: Json) -> Advice:
     )
 
 
+def _caution(step: Json) -> tuple[str, ...]:
+    return (step["caution"],) if step.get("caution") else ()
+
+
 def _steps(source: Source, plan: Json) -> Iterator[Step]:
     """What takes time comes before the loan to ask for. A feature that an act sets is no step of its own."""
     words = source.words
     numbered = [(index, action) for index, action in enumerate(plan["actions"]) if not action.get("act")]
     for index, action in sorted(numbered, key=lambda entry: bool(entry[1].get("choice"))):
         feature, before, after = source.feature(action["feature"]), action["from"], action["to"]
-        notes = (action["caution"],) if action.get("caution") else ()
+        notes = _caution(action)
         if feature is None:
             yield Step(action["sentence"], notes)
         elif feature.type == "categorical" and not is_readable(feature, before, after):

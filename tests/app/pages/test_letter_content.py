@@ -89,10 +89,14 @@ def test_with_a_history_the_one_chance_is_that_of_the_day():
 
 
 def test_an_act_is_one_step_and_a_code_is_never_shown():
-    steps = plan(("savings", 900, 400), ("job", 2, 3), acts=[{"name": "pay", "sentence": "Pay off a card."}])
+    steps = plan(
+        ("savings", 900, 400),
+        ("job", 2, 3),
+        acts=[{"name": "pay", "sentence": "Pay off a card.", "caution": "Only one."}],
+    )
     steps["actions"][0]["act"] = "pay"
-    assert [step.text for step in letter_of(source(plans=[steps])).plan.steps] == [
-        "Pay off a card.",
+    assert [" ".join([step.text, *step.notes]) for step in letter_of(source(plans=[steps])).plan.steps] == [
+        "Pay off a card. Only one.",
         "Change your job. Ask us which change would count.",
     ]
 
