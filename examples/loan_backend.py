@@ -63,8 +63,9 @@ def advice_from(record: dict[str, Any] | None) -> dict[str, Any]:
 
 
 def option_from(plan: dict[str, Any]) -> dict[str, Any]:
+    own = [action for action in plan["actions"] if not action.get("act")]
     return {
-        "steps": [step["sentence"] for step in (*plan.get("acts", []), *plan["actions"])],
+        "steps": [step["sentence"] for step in (*plan.get("acts", []), *own)],
         "when": plan.get("timing"),
         "keep_up": plan.get("keep_up", []),
         "changes": {action["feature"]: action["to"] for action in plan["actions"]},

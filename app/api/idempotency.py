@@ -11,7 +11,7 @@ from functools import cache
 from typing import Annotated, Any
 
 from fastapi import Header, Request
-from sqlalchemy import Row, Table, bindparam, select
+from sqlalchemy import FromClause, Row, bindparam, select
 from sqlalchemy.exc import IntegrityError
 
 from app.api.access import Caller
@@ -45,13 +45,13 @@ def fingerprint_of(document: Any) -> str:
 
 
 @cache
-def _by_key(table: Table) -> Prepared:
+def _by_key(table: FromClause) -> Prepared:
     return Prepared(select(table).where(table.c.idempotency_key == bindparam("key")))
 
 
 def once(
     database: Database,
-    table: Table,
+    table: FromClause,
     caller: Caller,
     key: str | None,
     fingerprint: Callable[[], str],

@@ -107,7 +107,8 @@ def _inert(cell: Any) -> Any:
 
 def _steps(plan: dict[str, Any]) -> str:
     """All that the applicant must be told to do. Waiting may be the whole plan."""
-    said = [action.get(name) for action in plan.get("actions", []) for name in ("sentence", "caution")]
+    own = [action for action in plan.get("actions", []) if not action.get("act")]
+    said = [action.get(name) for action in own for name in ("sentence", "caution")]
     return " ".join(filter(None, [_sentences(plan, "acts"), *said, plan.get("timing")]))
 
 

@@ -29,6 +29,8 @@ _DESCRIBED = [
     *(column for column in models.c if column.name not in ("blueprint", "diagnostics", "denied_rows")),
     _IS_LIVE.label("live"),
 ]
+# The rows as `get` gives them.
+DESCRIBED = select(*_DESCRIBED).subquery()
 _RESOLVE = Prepared(
     select(models.c.id, models.c.name, models.c.version, models.c.status, models.c.error, models.c.precedence)
     .where(or_(models.c.id == bindparam("model"), models.c.name == bindparam("model")))

@@ -15,6 +15,8 @@ class Action(Resource):
     sentence: str
     works_until: Value | None = None
     caution: str | None = None
+    choice: bool = False
+    act: str | None = None
 
 
 class Effect(Resource):

@@ -22,7 +22,7 @@ from app.api.verdicts import with_verdict
 from app.api.waiting import Prefer
 from app.jobs.queues import Queue
 from app.logs import log
-from app.storage import jobs, models, tables
+from app.storage import jobs, models
 from app.uploads import model as intake
 
 router = APIRouter(tags=["models"])
@@ -70,8 +70,7 @@ async def create_model(
 
     That goes live when it is ready, unless the spec's `live` is false.
     """
-    accepted = await _accept(request, state, caller, idempotency_key)
-    model = await _wait(state, await run_in_threadpool(_load, state, accepted.id), prefer.seconds())
+    model = await _wait(state, await _accept(request, state, caller, idempotency_key), prefer.seconds())
     finished = _is_finished(model)
     headers = {"Location": f"/models/{model.id}", **prefer.applied(finished)}
     return json_response(await run_in_threadpool(_view, state, model), 201 if finished else 202, headers)
@@ -170,7 +169,7 @@ def _by_id(connection: Connection, model_id: str) -> Row:
 async def _accept(request: Request, state: State, caller: Caller, key: str | None) -> Row:
     async with receive_upload(request, state, ("data", "spec"), _OPTIONAL_PARTS) as upload:
         create = partial(_queue_fit, state, upload)
-        return await run_in_threadpool(once, state.database, tables.models, caller, key, upload.fingerprint, create)
+        return await run_in_threadpool(once, state.database, models.DESCRIBED, caller, key, upload.fingerprint, create)
 
 
 def _queue_fit(state: State, upload: Upload, **columns: Any) -> Row:

@@ -93,7 +93,7 @@ def test_batch_saves_csv_or_json_and_shows_bad_rows(embedded, tmp_path):
 
     saved = list(csv.DictReader((tmp_path / "out.csv").read_text("utf-8-sig").splitlines()))
     first, _ = json.loads((tmp_path / "out.json").read_bytes())
-    assert [line["status"] for line in saved] == ["found", "already_approved", "found", "found", "failed"]
+    assert [line["status"] for line in saved] == ["found", "already_approved", "found", "undecided", "failed"]
     assert float(saved[0]["cost"]) == first["plans"][0]["cost"]
     assert "5 of 5 rows" in table.stdout
     assert "'freelance'" in table.stdout
