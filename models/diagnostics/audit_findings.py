@@ -80,7 +80,7 @@ def _repayment(borrowers: Facts | None) -> Iterator[Finding]:
                 sentence=f"Plans gain score on '{entry['feature']}' with little or no gain in repayment: "
                 f"{100 * entry['gain']['value']:+z.1f} percentage points, where the score implies "
                 f"{100 * entry['implied_gain']:+.1f} ({entry['people']:,} plans).",
-                fix="Keep plans from changing it, or train the classifier without it.",
+                fix="Keep plans from changing it, or train a smoother classifier, or one without it.",
                 about="audit",
             )
 
@@ -95,7 +95,7 @@ def differences(by_feature: list[Facts]) -> Iterator[Finding]:
         # A handful of people has the most extreme figure by chance, and is not what the test found.
         large = [group for group in groups if group[test.size] >= _FEWEST_PEOPLE]
         ends = sorted(
-            (_value(group[test.figure]), f"{group['group']} ({group[test.size]:,} {test.people})")
+            (_value(group[test.figure]), f"{_quoted(group['group'])} ({group[test.size]:,} {test.people})")
             for group in (large if len(large) > 1 else groups)
         )
         (least, low), (most, high) = ends[0], ends[-1]
@@ -107,6 +107,11 @@ def differences(by_feature: list[Facts]) -> Iterator[Finding]:
             fix=test.fix,
             about="audit",
         )
+
+
+def _quoted(group: str) -> str:
+    """A bare code would read as a figure."""
+    return f"'{group}'" if group.isdigit() else group
 
 
 def _value(figure: Facts | float) -> float:

@@ -18,7 +18,7 @@ _CHECK_OUTCOME = "Check which value of the label, and which class of your own cl
 def classifier_findings(summary: Facts, diagnostics: Facts) -> list[Finding]:
     facts = {**summary.get("classifier", {}), **diagnostics.get("classifier", {})}
     features = {feature["name"]: feature for feature in summary.get("features", ())}
-    basic = [*_leaks(facts), *(list(_ranking(facts)) or _flipped(facts))]
+    basic = [*(list(_leaks(facts)) or _too_good(facts)), *(list(_ranking(facts)) or _flipped(facts))]
     # A classifier that is noise, or upside down, rewards many odd things. They would hide the one cause.
     is_broken = any(finding.level == "unfit" for finding in basic)
     perverse = [] if is_broken else [_perverse(entry, features) for entry in facts.get("perverse", ())]
@@ -41,24 +41,43 @@ def _leaks(facts: Facts) -> Iterator[Finding]:
             fix="Leave the column out, and train the classifier without it.",
             about="features",
         )
-    if not facts.get("leaks") and (facts.get("auc") or 0) >= _TOO_GOOD_AUC:
+
+
+def _too_good(facts: Facts) -> Iterator[Finding]:
+    """`label_auc` is what another model gets from the same features, on rows that it has not seen."""
+    auc, fresh = facts.get("auc") or 0, facts.get("label_auc")
+    has_gap = fresh and not facts.get("auc_is_held_out") and auc - fresh > _MEMORISED
+    if fresh and has_gap and (fresh < _WEAK_AUC or auc >= _TOO_GOOD_AUC):
+        yield Finding(
+            id="memorised",
+            level="unfit" if fresh < max(_USELESS_AUC, 0.5 + _by_chance(facts)) else "doubtful",
+            sentence=f"The classifier seems to have learnt these rows by heart. Its AUC on them is {auc:.2f}, where "
+            f"another model gets {fresh:.2f} on unseen rows and a coin 0.50. Plans may lean on its noise.",
+            fix="Test it on later loans, and train it with more regularisation. Check that the label's rows line up "
+            "with the features.",
+        )
+    elif auc >= _TOO_GOOD_AUC:
         learnt = "" if facts.get("auc_is_held_out") else ", or it has learnt these very rows by heart"
         yield Finding(
             id="too_good",
             level="doubtful",
-            sentence=f"The classifier predicts the label almost perfectly (AUC {facts['auc']:.2f}), which no credit "
-            f"model does. Its inputs may leak the outcome{learnt}.",
+            sentence=f"The classifier predicts the label almost perfectly (AUC {auc:.2f}), which no credit model "
+            f"does. Its inputs may leak the outcome{learnt}.",
             fix="Leave out what is known only after the decision, and check the classifier on later loans. If the "
             "label is your own past decision, accept this.",
         )
 
 
+def _by_chance(facts: Facts) -> float:
+    """Two deviations of the AUC, when scores and outcomes are unrelated (Mann and Whitney)."""
+    good, bad = (facts.get("outcomes", {}).get(kind) for kind in ("good", "bad"))
+    return 2 * math.sqrt((good + bad + 1) / (12 * good * bad)) if good and bad else 0
+
+
 def _ranking(facts: Facts) -> Iterator[Finding]:
     if (auc := facts.get("auc")) is None:
         return
-    # The deviation of the AUC when scores and outcomes are unrelated (Mann and Whitney).
-    good, bad = (facts.get("outcomes", {}).get(kind) for kind in ("good", "bad"))
-    by_chance = 2 * math.sqrt((good + bad + 1) / (12 * good * bad)) if good and bad else 0
+    by_chance = _by_chance(facts)
     if auc < min(BACKWARDS_AUC, 0.5 - by_chance) and not facts.get("auc_is_held_out"):
         yield Finding(
             id="outcome_flipped",
@@ -73,18 +92,6 @@ def _ranking(facts: Facts) -> Iterator[Finding]:
             sentence=f"The classifier tells good outcomes from bad no better than chance (AUC {auc:.2f}, where a coin "
             "gets 0.50). Its plans would send people after noise.",
             fix="Check that the label is the right column, and that its rows line up with the features.",
-        )
-    elif (
-        not facts.get("auc_is_held_out")
-        and (fresh := facts.get("label_auc"))
-        and fresh < min(_WEAK_AUC, auc - _MEMORISED)
-    ):
-        yield Finding(
-            id="memorised",
-            level="unfit" if fresh < max(_USELESS_AUC, 0.5 + by_chance) else "doubtful",
-            sentence=f"The classifier's AUC of {auc:.2f} seems learnt by heart. A model that is tested on rows that it "
-            f"has not seen gets {fresh:.2f} from these features, where a coin gets 0.50.",
-            fix="Check that the label's rows line up with the features, and test the classifier on later loans.",
         )
     elif auc < max(_WEAK_AUC, 0.5 + by_chance):
         yield Finding(

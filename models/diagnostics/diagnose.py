@@ -17,6 +17,7 @@ from models.diagnostics.decision_check import check_decision
 from models.diagnostics.graph_check import check_graph
 from models.diagnostics.held_out import assess, held_out_draws
 from models.diagnostics.incentives import perverse_incentives
+from models.diagnostics.wording_check import unnamed
 from models.mechanisms.observations import observations
 from models.model import RecourseModel
 
@@ -62,6 +63,7 @@ def diagnose(model: RecourseModel, dataset: Dataset) -> dict[str, Any]:
         "graph_check": scope,
         "advice": advice(model.blueprint, reports, missing_edges),
         "curves": drawn,
+        "unnamed": unnamed(model),
         "unchecked": list(unchecked),
         "warnings": warnings,
     }

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict
 
 from models.diagnostics.audit_findings import audit_findings
 from models.diagnostics.classifier_findings import classifier_findings
-from models.diagnostics.finding import Finding, Level
+from models.diagnostics.finding import Finding, Level, named
 from models.diagnostics.forecast_findings import forecast_findings
 
 _WORST_FIRST: tuple[Level, ...] = get_args(Level)
@@ -36,8 +36,19 @@ def verdict(
         *classifier_findings(summary, diagnostics),
         *(audit_findings(audit) if audit else ()),
         *forecast_findings(spec, summary, diagnostics),
+        *([_unnamed(diagnostics["unnamed"])] if diagnostics.get("unnamed") else ()),
     ]
     for finding in findings:
         finding.accepted = finding.id in spec.get("accepted", ())
     findings.sort(key=lambda finding: (_WORST_FIRST.index(finding.level), finding.accepted))
     return Verdict(level=next((f.level for f in findings if not f.accepted), "ready"), findings=findings)
+
+
+def _unnamed(names: list[str]) -> Finding:
+    return Finding(
+        id="unnamed",
+        level="ready",
+        sentence=f"Applicants' letters have no plain words for {named(names)}, or for their categories.",
+        fix="Give each a `display_name`, and `labels` for its codes.",
+        about="features",
+    )

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.special import expit
 
 from models.diagnostics.audit import denied_rows, summarise
 from models.diagnostics.verdict import verdict
@@ -104,3 +105,29 @@ def test_rule_breakers_are_denied_and_proofs_and_waits_are_counted():
     assert (report.overall.with_plan, report.overall.median_months) == (1, 6)
     assert [person.proved for person in report.no_plan] == [True, False]
     assert (report.proved.cheapest, report.proved.none_exists, report.overall.proved_without_plan) == (1, 1, 1)
+
+
+def test_the_gain_in_repayment_is_the_true_one_and_a_feature_that_only_scores_is_named():
+    rng = np.random.default_rng(0)
+    income, padding = rng.normal(size=(2, 4000))
+    columns = {"income": income, "padding": padding, "repaid": (rng.random(4000) < expit(1.5 * income)).astype(int)}
+    model = model_of(
+        columns,
+        features={"income": {"actionable": True}, "padding": {"actionable": True}},
+        terms={"income": 1.0, "padding": 1.0},
+        graph={"nodes": ["income", "padding"]},
+        label={"column": "repaid", "favourable": 1},
+    )
+    people = denied_rows(model, 30)
+    answers = [find_recourse(model, Query(applicant=person)) for person in people]
+    report = summarise(model, people, answers)
+
+    incomes = [
+        (person["income"], next((a.after for a in answer.plans[0].actions if a.feature == "income"), person["income"]))
+        for person, answer in zip(people, answers, strict=True)
+    ]
+    before, after = expit(1.5 * np.array(incomes)).mean(axis=0)
+    assert (report.repayment.before, report.repayment.after) == pytest.approx((before, after), abs=0.03)
+    gains = {entry.feature: entry.gain.value for entry in report.repayment.by_feature}
+    assert gains == pytest.approx({"income": after - before, "padding": 0}, abs=0.03)
+    assert [f.id for f in verdict({}, {}, {}, report.model_dump(mode="json")).findings] == ["score_only:padding"]

@@ -44,6 +44,7 @@ def scorecard(**terms):
         ({"classifier": scorecard(income=-0.3, debt=-1, savings=1)}, "unfit", ["perverse_plans:income"]),
         ({"more": {"x": INCOME + RNG.normal(size=1000)}}, "doubtful", ["missing_edges"]),
         ({"more": {"x": DEBT + RNG.normal(size=1000)}}, "ready", []),
+        ({"more": {"VAR_7": RNG.normal(size=1000)}}, "ready", ["unnamed"]),
     ],
 )
 def test_each_fault_leads_the_verdict(change, level, first):
@@ -80,6 +81,19 @@ def backtest(got=0.88, brier=0.14, coverage=0.95, people=400):
 )
 def test_the_backtest_is_judged(tested, expected):
     assert listed(verdict({}, {"history": {"people": 3500}}, {"backtest": tested})) == expected
+
+
+@pytest.mark.parametrize(
+    ("auc", "fresh", "expected"),
+    [
+        (0.85, 0.78, ("ready", [])),
+        (0.85, 0.51, ("unfit", ["memorised"])),
+        (0.99, 0.78, ("doubtful", ["memorised"])),
+        (0.99, 0.98, ("doubtful", ["too_good"])),
+    ],
+)
+def test_an_auc_on_the_training_rows_is_checked_against_unseen_ones(auc, fresh, expected):
+    assert listed(verdict({}, {}, {"classifier": {"auc": auc, "label_auc": fresh}})) == expected
 
 
 def test_an_upload_is_doubted_until_it_is_verified():

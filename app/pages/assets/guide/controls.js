@@ -30,6 +30,7 @@ const FIELD_WORDS = new Map(
     levels: "Levels, from low to high",
     per_month: "Grows each month by",
     window_months: "Counts the last so many months",
+    special: "Codes, not amounts",
     weight: "Cost, where 1 is usual",
     min: "Lowest target",
     max: "Highest target",

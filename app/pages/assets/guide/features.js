@@ -49,6 +49,22 @@ function codeWords(column, feature) {
   });
 }
 
+// Numbers that stand for a state, such as "unknown", and the words for each. The spec has a list, or words by code.
+function specialCodes(column, feature) {
+  const words = Array.isArray(feature.special) ? {} : { ...feature.special };
+  const list = { codes: Array.isArray(feature.special) ? feature.special : Object.keys(words).map(Number) };
+  const fields = [
+    labelled(wordsFor("special"), entry(`${wordsFor("special")}, for ${column.name}`, list, "codes", "numbers")),
+    ...list.codes.map((code) => labelled(`What ${code} means`, entry(`What the code ${code} means, for ${column.name}`, words, code))),
+  ];
+  const store = () => {
+    const hasWords = list.codes?.some((code) => words[code]);
+    feature.special = hasWords ? Object.fromEntries(list.codes.map((code) => [code, words[code] ?? String(code)])) : list.codes;
+  };
+  for (const field of fields) field.addEventListener("input", store);
+  return fields;
+}
+
 function moreFields(column, feature) {
   const { name } = column;
   const isAmount = !["categorical", "ordinal"].includes(feature.type) && !feature.formula;
@@ -60,6 +76,7 @@ function moreFields(column, feature) {
     ...(isAmount && !isChoice ? [field("per_month"), field("window_months")] : []),
     acts && field("weight"),
     ...(acts && isAmount ? [field("min"), field("max"), field("step"), isChoice ? field("allowed", "numbers") : field("pace")] : []),
+    ...(isAmount ? specialCodes(column, feature) : []),
     ...(column.values?.every((value) => typeof value === "number") ? codeWords(column, feature) : []),
   ];
 }
