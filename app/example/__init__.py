@@ -1,4 +1,4 @@
-"""A generated loan book, its spec, and an applicant whom its model denies."""
+"""A generated loan book and history, their specs, and an applicant whom its model denies."""
 
 import json
 from pathlib import Path
@@ -11,6 +11,16 @@ def example_table() -> bytes:
 
 def example_spec() -> dict[str, Any]:
     return json.loads(Path(__file__).with_name("spec.json").read_bytes())
+
+
+def example_history() -> bytes:
+    """Thirteen monthly rows for each of some customers."""
+    return Path(__file__).with_name("history.csv").read_bytes()
+
+
+def example_history_spec() -> dict[str, Any]:
+    """For the same loan book with that history, in which the amount and the term are choices."""
+    return json.loads(Path(__file__).with_name("history.spec.json").read_bytes())
 
 
 def example_applicant() -> dict[str, Any]:
@@ -26,3 +36,7 @@ def example_applicant() -> dict[str, Any]:
         "amount": 14000,
         "months": 48,
     }
+
+
+def example_history_applicant() -> dict[str, Any]:
+    return example_applicant() | {"amount": 11000}

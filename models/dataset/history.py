@@ -18,8 +18,8 @@ LEAST_PAIRS = 30
 # Beside how far people's files move by themselves, the default `gamma` would leave hardly any plan.
 DEFAULT_CHANCE = 0.8
 _PAIRS = 50_000
-# A pace is the change that one person in ten makes over about half a year, by the month.
-_PACE_QUANTILE, _PACE_MONTHS, _LEAST_MOVERS = 0.9, 6, 10
+# A pace is the change that one person in ten makes over about a year, by the month.
+_PACE_QUANTILE, _PACE_MONTHS, _LEAST_MOVERS = 0.9, 12, 10
 
 
 def read_panel(blueprint: Blueprint, table: Table, rows: Array | None, warnings: list[str]) -> Panel:
@@ -77,7 +77,7 @@ def _encoded(blueprint: Blueprint, table: Table, warnings: list[str]) -> Array:
         if feature.spec.formula:
             rows[:, node] = derive(schema, feature, rows.T)
         elif (column := table.find(feature.name)) is None:
-            absent.append(feature.name)
+            absent += [feature.name] * (not feature.spec.choice)
         elif feature.is_numeric:
             if feature.percent:
                 table.set_percent_unit(column, feature.percent)

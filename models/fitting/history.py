@@ -77,7 +77,7 @@ def _mechanisms(blueprint: Blueprint, panel: Panel, moving: list[int]) -> dict[i
     """For each feature whose movable causes are all seen to change: its equation given its own and their past."""
     people = len(np.unique(panel.person))
     pairs = panel.pairs(min(_MECHANISM_PAIRS, _PAIRS_A_PERSON * people), blueprint.spec.seed + 1)
-    movable = {*blueprint.actionable, *blueprint.graph.descendants(blueprint.actionable)}
+    movable = {*blueprint.settable, *blueprint.graph.descendants(blueprint.settable)}
     changes = (np.abs(panel.rows[pairs.later] - panel.rows[pairs.first]) > 0).sum(0)
     changing = set(np.flatnonzero(changes >= max(_LEAST_CHANGES, _LEAST_SHARE * len(pairs))).tolist())
     mechanisms = {}

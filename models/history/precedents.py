@@ -19,7 +19,7 @@ from models.schema.features import Schema
 
 _CELLS, _MOST_PAIRS = 200_000, 40_000
 # Alike means within this share of all rows, in rank, on the score and on each feature that the plan changes.
-_CALIPERS = (0.05, 0.1, 0.2)
+_CALIPERS = (0.05, 0.1, 0.2, 0.3)
 _ENOUGH, _FEWEST = 200, 30
 
 
