@@ -79,16 +79,18 @@ def follow_up(
     )
     observation = None
     if model is not None:
-        before, planned = _encode(model, issued.applicant), [action.feature for action in plan.actions]
+        before = _encode(model, issued.applicant)
         needs_cause, has_history = denied and kept is None, model.blueprint.spec.history is not None
         forecast = _forecast(model, issued, plan, steps, now, left) if needs_cause or has_history else None
         if forecast and needs_cause:
-            result.failed_forecasts = failed_forecasts(model, forecast, before, now, planned)
+            result.failed_forecasts = failed_forecasts(
+                model, forecast, before, now, [step.feature for step in steps.actions]
+            )
         if result.approved_by_issuing_model is not None:
             if has_history:
                 effects = observed_over_time(model, forecast, now) if forecast else []
             else:
-                nodes = [model.schema.index(name, "actions") for name in planned]
+                nodes = [model.schema.index(action.feature, "actions") for action in plan.actions]
                 effects = observed_effects(model, issued.method, before, now, nodes)
             observation = Observation(
                 completed=result.completed,

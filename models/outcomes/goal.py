@@ -1,12 +1,12 @@
 """Keeps a returning applicant on the plan that they have been working at, for as long as it works."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from statistics import NormalDist
 
 from models.answer import Answer, Plan, Worded
 from models.arrays import Array
-from models.assess.review import plan_causes
+from models.assess.review import review_plans
 from models.errors import InputError
 from models.messages import Message
 from models.model import RecourseModel
@@ -37,7 +37,7 @@ def same_targets(model: RecourseModel, query: Query, steps: Steps, now: Array, m
         for months in dict.fromkeys([months_left, None]):
             plan = evaluate_steps(model, question, actions, acts, months)
             document = plan.model_dump()
-            broken = {breach["key"] for breach in breaches_of(document)} - {_OFF_THE_GRID}
+            broken = any(b["key"] != _OFF_THE_GRID or b["feature"] not in actions for b in breaches_of(document))
             works = plan.success_probability >= least or meets_goal(document, question, model.classifier.threshold)
             if works and (plan.actions or plan.months) and not broken:
                 plan.warnings = [w for w in take(plan, "warnings") if getattr(w, "key", None) != _OFF_THE_GRID]
@@ -85,31 +85,20 @@ def take(result: Worded, field: str) -> list[str]:
 
 
 def _lead_with(model: RecourseModel, query: Query, answer: Answer, plan: Plan) -> None:
-    names = _step_names(model, plan)
-    others = [other for other in answer.plans if _step_names(model, other) != names][: query.alternatives - 1]
-    searched = [*answer.plans, *filter(None, [answer.closest])]
-    stale = {cause for old in searched for cause in plan_causes(model, answer.method, old)}
-    answer.review = _merged(
-        (cause for cause in take(answer, "review") if cause not in stale), plan_causes(model, answer.method, plan)
-    )
-    warnings = zip(list(answer.warnings), take(answer, "warnings"), strict=True)
-    general = [
-        message for sentence, message in warnings if not answer.plans or sentence not in answer.plans[0].warnings
-    ]
-    plan.warnings = take(plan, "warnings")
-    answer.warnings = _merged(general, plan.warnings)
-    answer.status, answer.plans, answer.proved, answer.closest, answer.binding = (
-        "found",
-        [plan, *others],
-        False,
-        None,
-        [],
-    )
+    """An answer's warnings and causes for review include those of its first plan, so they change with it."""
+    warnings, causes = take(answer, "warnings"), take(answer, "review")
+    for old in filter(None, [answer.plans[0] if answer.plans else answer.closest]):
+        old.warnings = take(old, "warnings")
+        stale = review_plans(model, [old])
+        warnings = [warning for warning in warnings if warning not in old.warnings]
+        causes = [cause for cause in causes if cause not in stale]
+    # An evaluation repeats what is said of the applicant.
+    plan.warnings = [warning for warning in take(plan, "warnings") if warning not in warnings]
+    answer.warnings, answer.review = [*warnings, *plan.warnings], [*causes, *review_plans(model, [plan])]
+    others = [other for other in answer.plans if _step_names(model, other) != _step_names(model, plan)]
+    answer.status, answer.plans, answer.proved = "found", [plan, *others][: query.alternatives], False
+    answer.closest, answer.binding = None, []
     answer.messages = {path: message for path, message in answer.messages.items() if not path.startswith("binding.")}
-
-
-def _merged(first: Iterable[str], second: Iterable[str]) -> list[str]:
-    return list(dict.fromkeys([*first, *second]))
 
 
 def _step_names(model: RecourseModel, plan: Plan) -> set[str]:
@@ -125,10 +114,11 @@ def _spelt(model: RecourseModel, name: str) -> str:
 def _is_allowed(model: RecourseModel, query: Query, now: Array, name: str, value: Value) -> bool:
     node = model.schema.index(name, "actions")
     feature = model.schema[node]
-    own = [entry for key, entry in query.constraints.items() if _spelt(model, key) == feature.name]
+    every: list[FeatureSpec | Constraint] = [feature.spec]
+    every += [entry for key, entry in query.constraints.items() if _spelt(model, key) == feature.name]
     if feature.spec.choice and query.keep_choices:
         return False
-    return all(_within(feature, limits, now[node], feature.encode(value, "actions")) for limits in (feature.spec, *own))
+    return all(_within(feature, limits, now[node], feature.encode(value, "actions")) for limits in every)
 
 
 def _within(feature: Feature, limits: FeatureSpec | Constraint, now: float, target: float) -> bool:

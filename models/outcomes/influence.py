@@ -37,6 +37,12 @@ def failed_forecasts(
 ) -> list[FailedForecast]:
     """`forecast` is for the steps really taken. A feature that it does not move was expected to stay as it was."""
     effects, found = {effect.feature: effect for effect in forecast.effects}, []
+    # An act's side effects are no steps, so they are forecasts too.
+    for action in forecast.actions:
+        end = action.after
+        effects[action.feature] = Effect(
+            feature=action.feature, before=None, expected=end, low=end, high=end, sentence=""
+        )
     for node, feature in enumerate(model.schema):
         if feature.name in planned or feature.spec.formula or feature.spec.protected or feature.spec.choice:
             continue
@@ -49,8 +55,8 @@ def failed_forecasts(
             entry = FailedForecast(
                 feature=feature.name,
                 expected=expected,
-                low=effect and effect.low,
-                high=effect and effect.high,
+                low=effect.low if effect else None,
+                high=effect.high if effect else None,
                 now=value,
                 impact=impact,
                 sentence=_message(feature, effect, expected, value),

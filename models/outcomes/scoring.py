@@ -19,9 +19,9 @@ def evaluate_steps(
     months: int | None,
 ) -> Plan:
     """`question` is a request, of which only what an evaluation takes is used."""
-    shared = {name: value for name, value in question.items() if name in Evaluation.model_fields and name != "acts"}
-    steps: dict[str, Any] = {"actions": actions, "months": months if model.blueprint.has_time else None}
-    return evaluate(model, validate(Evaluation, shared | steps | ({"acts": acts} if acts else {})))
+    shared = {name: value for name, value in question.items() if name in Evaluation.model_fields}
+    steps = {"actions": actions, "acts": acts, "months": months if model.blueprint.has_time else None}
+    return evaluate(model, validate(Evaluation, shared | steps))
 
 
 def set_by_acts(model: RecourseModel, names: Sequence[str]) -> set[str]:

@@ -37,11 +37,12 @@ class Steps:
         }
 
     def acts_left(self, model: RecourseModel) -> dict[str, Any]:
-        """The size that is left of each, rounded up to its step."""
+        """The size that is left of each, rounded up to its step and its `min`."""
         sizes: dict[str, Any] = {}
         for act in (act for act in self.acts if not act.done):
             spec, size = model.blueprint.spec.acts.get(act.name), (act.size or 0) * (1 - (act.share or 0))
             size = spec.step * math.ceil(size / spec.step - 1e-9) if spec and spec.step else size
+            size = max(size, spec.min) if spec and isinstance(spec.min, float) else size
             sizes[act.name] = 1 if act.size is None else size
         return sizes
 

@@ -5,8 +5,8 @@ from typing import Any, TypeAlias
 
 Json: TypeAlias = Mapping[str, Any]
 
-# With these the lender would refuse. Any other breach is of a limit on what a plan may ask.
-REFUSALS = frozenset({"breach.rule", "breach.classifier"})
+# With these the lender would refuse, or the steps cannot be taken. Any other is of a limit on what a plan may ask.
+REFUSALS = frozenset({"breach.rule", "breach.overdrawn"})
 
 
 def meets_goal(plan: Json, request: Json, threshold: float) -> bool:

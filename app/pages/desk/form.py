@@ -42,11 +42,18 @@ class Field:
 
 
 @dataclass(frozen=True)
+class ActField:
+    name: str
+    label: str
+    has_size: bool
+
+
+@dataclass(frozen=True)
 class Form:
     model: str  # the id or name that it asks
     blueprint: Blueprint
     fields: list[Field]
-    acts: dict[str, str]  # words by name
+    acts: list[ActField]
     applicant: dict[str, Any]
     earlier: list[dict[str, Any]]
     reference: str | None
@@ -54,7 +61,15 @@ class Form:
 
     @property
     def actionable(self) -> list[Field]:
-        return [field for field in self.fields if field.feature.spec.actionable]
+        return self._among(self.blueprint.actionable)
+
+    @property
+    def settable(self) -> list[Field]:
+        """A limit on a feature also binds the acts that change it."""
+        return self._among(self.blueprint.settable)
+
+    def _among(self, nodes: Sequence[int]) -> list[Field]:
+        return [field for field in self.fields if self.blueprint.schema.find(field.name) in nodes]
 
     @property
     def has_choices(self) -> bool:
@@ -87,7 +102,10 @@ def form_of(
         model=model,
         blueprint=blueprint,
         fields=[_field(words, feature, shows_ranges) for feature in features if not feature.spec.formula],
-        acts={name: words.say(act.sentence).replace("{size}", "…") for name, act in blueprint.spec.acts.items()},
+        acts=[
+            ActField(act.name, words.say(act.spec.sentence).replace("{size}", "…"), act.has_size)
+            for act in blueprint.acts.values()
+        ],
         applicant={**applicant, **known_features(schema, applicant)},
         earlier=[{**row, **known_features(schema, row)} for row in request.get("earlier", [])],
         reference=request.get("reference"),

@@ -39,6 +39,8 @@ def verdict_on_steps(record: Mapping[str, Any], threshold: float | None) -> Step
     if threshold is None and record["request"].get("min_success_probability") is None:
         return None
     breaches = {breach["key"] for breach in breaches_of(record)}
+    if "breach.overdrawn" in breaches:
+        return StepsVerdict(False, "These steps fail", "Together they take more than the customer has.")
     if breaches & REFUSALS:
         return StepsVerdict(
             False, "These steps fail", "They do not meet a condition of the lender's besides the score."

@@ -22,6 +22,7 @@ from tests.app.outcomes.support import (
     store_version,
 )
 from tests.app.support import WAIT, problem, quick_table
+from tests.models.outcomes import world
 
 
 def fill(page, applicant):
@@ -229,6 +230,33 @@ def test_with_a_history_earlier_months_are_asked_for_and_follow_ups_and_rechecks
     effects = client.get(f"/models/{model['id']}/diagnostics").json()["follow_ups"]["effects"]
     assert {e["feature"]: e["coverage"]["history"]["value"] for e in effects}["savings"] == 0
     assert "from the history" in client.get(f"/models/{model['id']}/report").text
+
+
+def test_offers_acts_and_what_to_keep_up_reach_the_desk(embedded, visit):
+    store(embedded, "lending", world.lender())
+    page = visit(embedded, "/desk/new?model=lending")
+    fill(page, world.BORROWER)
+    page.get_by_label("Plan for the loan as it was asked for").check()
+    page.locator("[data-name=pay_down] [data-limit=min]").fill("6")
+    press(page, "Find plans")
+
+    record = record_on(page, embedded)
+    plan = record["plans"][0]
+    assert ([action["to"] for action in record["offers"][0]["actions"]], plan["acts"][0]["size"]) == ([6], 6)
+    expect(page.locator("#offers")).to_contain_text(record["offers"][0]["actions"][0]["sentence"])
+    assert page.locator("#plans .to-do").first.locator("li").all_inner_texts() == [
+        plan["acts"][0]["sentence"],
+        plan["timing"],
+    ]
+    expect(page.locator(".keep-up").first).to_contain_text(plan["keep_up"][0])
+
+    page.fill("[data-act=pay_down]", "2")
+    press(page, "Check these steps")
+    expect(page.locator("h1")).to_have_text("These steps fail")
+    page.fill("#adjust [data-feature=amount]", "8")
+    press(page, "Check these steps")
+    expect(page.locator("h1")).to_have_text("These steps pass")
+    assert record_on(page, embedded)["request"]["acts"] == {"pay_down": 2}
 
 
 def test_an_undecided_answer_names_what_is_missing_and_its_follow_up_counts_for_nothing(embedded, visit):

@@ -46,6 +46,20 @@ def test_someone_half_way_keeps_their_target_and_day_though_another_plan_is_now_
     assert not any("outside its limits" in warning for warning in result.plans[0].warnings)
 
 
+def test_warnings_and_causes_for_review_are_those_of_the_plan_that_leads():
+    usual, rare = (model().evaluate(PERSON, actions) for actions in ({"income": 36}, {"income": 79}))
+    now = {"income": 34, "savings": 18.5, "late": 0, "nickname": "x"}
+
+    calm, flagged = visit([usual], now), visit([rare], now)
+
+    assert (calm.goal, flagged.goal) == ("kept", "kept")
+    assert calm.review == [] and sum("nickname" in warning for warning in calm.warnings) == 1
+    assert any("79" in cause for cause in flagged.review)
+    assert [path for path in flagged.messages if path.startswith("review.")] == [
+        f"review.{place}" for place in range(len(flagged.review))
+    ]
+
+
 def test_someone_behind_the_pace_keeps_their_target_and_gets_a_later_day():
     result = visit([model().evaluate(PERSON, {"savings": 25}, months=10)], {"savings": 21}, months=8)
 

@@ -44,3 +44,43 @@ def model(intercept=-11.0):
 
 def person(income=26.0, noise=0.0, **values):
     return {"income": income, "savings": 0.5 * income + noise, "grade": "C", "housing": "rent", "late": 2, **values}
+
+
+# Approved where 0.4 savings - debt - 0.5 amount - late + 6 is at least 0. This borrower is 3 short.
+BORROWER = {"savings": 15.0, "debt": 8.0, "amount": 12.0, "late": 1}
+PAY_DOWN = {
+    "sentence": "Pay {size} of your debt from your savings.",
+    "changes": {"savings": "savings - size", "debt": "debt - size"},
+    "max": "min(savings, debt)",
+    "step": 0.5,
+}
+
+
+def loan_book(rows=200):
+    rng = np.random.default_rng(0)
+    return {name: rng.uniform(0, 20, rows) for name in ("savings", "debt", "amount")} | {"late": rng.poisson(1, rows)}
+
+
+def loan_spec(**fields):
+    """With a choice, an act and a window."""
+    return {
+        "graph": {"nodes": list(BORROWER)},
+        "features": {
+            "amount": {"choice": True, "direction": "decrease", "min": 1, "step": 1, "scale": 5},
+            "late": {"type": "integer", "window_months": 24},
+        },
+        "acts": {"pay_down": {**PAY_DOWN, "pace": 1}},
+        "methods": ["linear"],
+        "defaults": {"within_months": 8, "min_success_probability": 0.95},
+        "classifier": {
+            "kind": "scorecard",
+            "intercept": 6.01,
+            "terms": {"savings": 0.4, "debt": -1, "amount": -0.5, "late": -1},
+        },
+        **fields,
+    }
+
+
+@cache
+def lender():
+    return fit(loan_book(), loan_spec())

@@ -7,8 +7,7 @@ onSubmit(byId("adjust"), async () => {
   if (!ask.reportValidity()) return;
   const { alternatives, optimizer, bins, curve, keep_choices, ...asked } = question();
   const acts = given(all("[data-act]").map((field) => [field.dataset.act, field.type === "checkbox" ? (field.checked ? 1 : null) : read(field) || null]));
-  const steps = { actions: given(Object.entries(values(byId("adjust")))), months: number(byId("months")) };
-  if (Object.keys(acts).length) steps.acts = acts;
+  const steps = { actions: given(Object.entries(values(byId("adjust")))), acts, months: number(byId("months")) };
   open(await post("/recourse/evaluate", { ...asked, ...steps }), `?origin=${shown.origin}`);
 });
 
