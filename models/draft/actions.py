@@ -51,11 +51,7 @@ def _numeric_limits(concept: Concept, column: Profile, is_choice: bool) -> dict[
         shares = np.unique(column.known, return_counts=True)[1] / len(column.known)
         offered = [term for term, share in zip(column.classes, shares, strict=True) if share >= _RARE]
         if is_choice and 2 <= len(offered) <= _MOST_TERMS and shares[shares >= _RARE].sum() >= _ON_GRID:
-            return {
-                "min": offered[0],
-                "max": offered[-1],
-                "step": int(np.gcd.reduce(np.diff(offered).astype(int))) or 1,
-            }
+            return {"allowed": offered}
         # Lenders offer terms of 24 or 30 months, and none of 29.
         return limits | _step(column, _TERM_STEPS, _USUAL_SHARE)
     return limits | (_step(column, _AMOUNT_STEPS, _ON_GRID) if is_choice else {})

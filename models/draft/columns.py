@@ -85,6 +85,8 @@ class Profile:
     def suits(self, shape: lexicon.Shape) -> bool:
         if shape == "any":
             return True
+        if not len(self.known):
+            return False
         if self.levels:
             return shape == "category" or bool(self.bands)
         few = self.is_whole and len(self.distinct) <= FEW_VALUES

@@ -67,6 +67,13 @@ def gives_away(column: Profile, good: Array) -> bool:
     return says(lexicon.DECISION, column.words) or abs(association(column, good)) > _SAME_AS_LABEL
 
 
+def unsettled(label: Profile) -> list[Value]:
+    """The values, such as "current", that mark loans still running, where others name both ends."""
+    polarities = {_polarity(words(str(level))) for level in label.levels}
+    running = [level for level in label.levels if says(f"^(?:{lexicon.RUNNING})$", words(str(level)))]
+    return running if polarities >= {True, False} else []
+
+
 def is_decision(label: Profile) -> bool:
     """Whether the label is what the lender decided, and not how the loan went."""
     return any(says(lexicon.DECISION, words(str(text))) for text in (label.name, *label.levels))

@@ -202,4 +202,5 @@ BAD_OUTCOME = (
     r"default\w*|bad|delinq\w+|dlq\w*|charged? ?off|deny|denied|declined?|reject(ed)?|unpaid|ausfall|impago|defaut"
 )
 GOOD_OUTCOME = r"good|repaid|paid( back)?|approved?|approval|accepted|granted|creditworthy|creditability|performing"
+RUNNING = r"current|issued|open|active|pending|ongoing|in (progress|grace period)|indeterminate"
 OUTCOME = r"label|target|outcome|class|^y$|^(loan )?status$|risk( flag| performance)?$|decision|response|result"

@@ -11,7 +11,7 @@ from models.draft.columns import Profile
 from models.draft.lexicon import BY_KEY, CONCEPTS, TRAIT_VALUES, Concept, Stage
 from models.draft.names import says, words
 
-_ACTION_FIELDS = ("actionable", "choice", "direction", "max_change", "weight", "allowed", "step", "min", "max", "pace")
+_ACTION_FIELDS = ("actionable", "choice", "direction", "max_change", "weight", "allowed", "step", "pace")
 
 # How a classifier, a formula or a limit takes a feature, where that is known.
 Usage: TypeAlias = Literal["number", "category"] | None

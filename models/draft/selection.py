@@ -10,13 +10,14 @@ from models.draft.classifier import Description, inputs_by_position, read_inputs
 from models.draft.columns import Profile, read_profile, stray_words, why_no_feature
 from models.draft.formulas import Found, find_formulas
 from models.draft.history import find_history
-from models.draft.label import find_favourable, find_label, outcomes
+from models.draft.label import find_favourable, find_label, outcomes, unsettled
 from models.draft.leaks import Leaks, find_leaks
 from models.draft.partial import Given
 from models.draft.proposal import Usage, recognise
 from models.errors import Faults, InputError, listing
 from models.files.table import Table
-from models.spec import MAX_FEATURES
+from models.schema.features import text_key
+from models.spec import MAX_FEATURES, MAX_LEVELS
 from models.spec.classifier import TRAINED
 from models.spec.document import Value
 
@@ -45,8 +46,10 @@ def select(
 
     trained = file is None and "terms" not in given.classifier and given.classifier.get("kind", "logistic") in TRAINED
     label = _label(given, columns, {*used, *left_out}, trained, spec, notes)
+    if label and "missing_values" not in given.document:
+        label = _without_running_loans(table, label, columns, spec, notes)
     good = outcomes(label, spec["label"]) if label else None
-    columns = {name: column for name, column in columns.items() if column is not label}
+    columns = {name: column for name, column in columns.items() if not label or name != label.name}
     if given.confirmed:
         left_out |= {name: "the spec says so" for name in columns if name not in used and name not in left_out}
     candidates = {name: column for name, column in columns.items() if name not in left_out}
@@ -143,7 +146,7 @@ def _read_columns(
                 faults.add(str(error))
             left_out[name] = f"it cannot be read ({str(error).rstrip('.')})"
         else:
-            concept = recognise(columns[name]) if len(columns[name].known) else None
+            concept = recognise(columns[name])
             if name not in needed and (
                 why := why_no_feature(columns[name], bool(concept and concept.shape == "amount"))
             ):
@@ -183,6 +186,19 @@ def _label(
             "plan is."
         )
     return column
+
+
+def _without_running_loans(
+    table: Table, label: Profile, columns: Mapping[str, Profile], spec: dict[str, Any], notes: list[str]
+) -> Profile:
+    # `missing_values` hold for every column, so a word that another one uses must stay.
+    taken = {text_key(level) for c in columns.values() if c is not label for level in c.levels[:MAX_LEVELS]}
+    taken.add(text_key(spec["label"]["favourable"]))
+    if not (running := [level for level in unsettled(label) if text_key(level) not in taken]):
+        return label
+    spec["missing_values"] = [*spec.get("missing_values", ()), *running]
+    notes.append(f"Loans that are {listing(running)} have no outcome yet, so `missing_values` has that as unknown.")
+    return read_profile(table, label.name, spec["missing_values"], {}, ())
 
 
 def _unnamed_inputs(

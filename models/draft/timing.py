@@ -28,7 +28,8 @@ _BAND_MONTHS = 6
 _SPARE_INCOME = 0.15  # the share of an income that can go to saving, or to paying off debt
 _ANNUAL_INCOME = 15_000
 # A usual balance that would take fewer or more months than this is in other units than the income.
-_PLAUSIBLE_MONTHS = (2, 240)
+_PLAUSIBLE_MONTHS = (2, 1000)
+_LARGEST_LOAN = 120  # in months of income; beyond that too the units differ
 _USUAL_MONTHS = 24
 
 
@@ -75,7 +76,7 @@ def add_paces(features: Sequence[Proposal], learnt: Collection[str]) -> None:
             continue
         if spec.get("type") == "ordinal" or (spec.get("levels") and not spec.get("type")):
             feature.guessed["pace"] = 1 / _BAND_MONTHS
-        elif not column.levels and len(column.distinct) > 2:
+        elif spec.get("type") in ("integer", "continuous") and len(column.distinct) > 2:
             feature.guessed["pace"] = float(f"{_pace(feature, column, income):.2g}")
 
 
@@ -102,12 +103,11 @@ def _monthly_income(features: Sequence[Proposal]) -> float | None:
     if "income" not in columns:
         return None
     text, usual = columns["income"].words, _usual(columns["income"])
-    if says(r"month\w*|monat\w*|mensu\w+", text):
-        return usual
+    loan = _usual(columns["amount"]) if "amount" in columns else None
     if says(r"week\w*", text):
-        return usual * 52 / 12
-    # In doubt it is taken for a year's, which gives the slower pace.
-    above_loan = "amount" in columns and usual > _usual(columns["amount"])
-    return (
-        usual / 12 if says(r"annu\w+|year\w*|jahres\w*|anual", text) or usual >= _ANNUAL_INCOME or above_loan else usual
-    )
+        usual *= 52 / 12
+    elif not says(r"month\w*|monat\w*|mensu\w+", text):
+        # In doubt it is taken for a year's, which gives the slower pace.
+        is_large = usual >= _ANNUAL_INCOME or (loan is not None and usual > loan)
+        usual /= 12 if is_large or says(r"annu\w+|year\w*|jahres\w*|anual", text) else 1
+    return None if loan and loan > _LARGEST_LOAN * usual else usual

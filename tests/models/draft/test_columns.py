@@ -104,8 +104,8 @@ def test_what_ages_does_so_in_its_own_unit():
     assert ageing == pytest.approx(expected, rel=1e-3)
 
 
-def test_a_term_moves_in_the_steps_that_the_lender_offers():
-    term = features_of(book(term_in_months=rng.choice([12, 18, 24, 36, 48], ROWS)))["term_in_months"]
+def test_a_term_with_many_values_moves_in_the_steps_that_the_lender_offers():
+    term = features_of(book(term_in_months=6 * rng.integers(1, 15, ROWS)))["term_in_months"]
 
     assert (term["step"], term["display_name"], term["unit"]) == (6, "loan term", "months")
 
@@ -173,3 +173,12 @@ def test_it_asks_whether_a_coded_column_is_protected_unless_its_values_say():
     assert note_on(draft, "Does 'fg' record sex")
     assert draft["spec"]["features"]["k2"]["protected"]
     assert not any("question" in column for column in answered["columns"])
+
+
+def test_a_loan_that_is_still_running_is_no_bad_outcome():
+    status = rng.choice(["Fully Paid", "Charged Off", "Current"], ROWS, p=[0.32, 0.08, 0.6])
+
+    spec = draft_spec(book(repaid=None, loan_status=status))["spec"]
+
+    assert spec["missing_values"] == ["Current"]
+    assert spec["classifier"]["threshold"] == pytest.approx(0.8, abs=0.1)

@@ -63,6 +63,7 @@ def test_the_loans_terms_are_choices_and_all_else_that_a_plan_moves_has_a_pace()
     assert {name for name in features if features[name].get("choice")} == {
         "amount", "term", "down_payment", "coapplicant_income",
     }  # fmt: skip
+    assert (features["term"]["type"], features["term"]["allowed"]) == ("integer", [36, 48, 60])
     assert {name for name in features if "pace" in features[name]} == {"income", "card_debt", "savings"}
     assert 0.05 < features["card_debt"]["pace"] / np.median(INCOME / 12) < 0.3
 
