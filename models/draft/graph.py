@@ -160,8 +160,9 @@ def _believed(
         # Without a common cause, the effect that is kept would be biased.
         leaned_on = kept[:, node] & moves
         kept[:, node] |= learnt[:, node] & learnt[:, leaned_on].any(axis=1)
-        if features[node].spec.get("choice"):
-            kept[:, node] &= required[:, node] | ~moves  # nothing but a plan sets it
+        # A choice is the applicant's own, and past events stay as they were.
+        if features[node].spec.get("choice") or features[node].spec.get("window_months"):
+            kept[:, node] &= required[:, node] | ~moves
         if guarded[node]:
             kept[:, node] &= required[:, node] | ~acted
         acted[node] |= (kept[:, node] & acted).any()
