@@ -6,6 +6,7 @@ import numpy as np
 
 from models.draft.columns import FEW_VALUES
 from models.draft.proposal import Proposal
+from models.draft.timing import counts_events
 from models.errors import listing
 
 _SHOWN = 40
@@ -21,7 +22,10 @@ def ask(
     unclear = [feature for feature in features if may_be_protected(feature)]
     ages = [] if any(f.key == "age" for f in features) else [f.name for f in unclear if _may_be_age(f)]
     coded = [f.name for f in unclear if _is_coded(f)]
+    undated = [f.name for f in features if counts_events(f) and "window_months" not in f.spec and f.lag is None]
     groups = {
+        "Does {} count only the last so many months? If so, give `window_months`, and plans can wait for events to "
+        "expire.": undated,
         "Does {} record sex, marital status, origin, religion or another protected trait? Neither the name nor the "
         "values say. If so, mark it `protected`.": coded,
         "Is {} the applicant's age? The values look like it. If so, mark it `protected`.": ages,

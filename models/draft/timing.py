@@ -51,16 +51,20 @@ def guess_ageing(feature: Proposal, column: Profile) -> dict[str, Any]:
     return pace if says(unit, column.words) else {**pace, "unit": unit}
 
 
+def counts_events(feature: Proposal) -> bool:
+    """Whether it counts things such as late payments or inquiries, which a lender forgets after a time."""
+    spec, column = feature.spec, feature.column
+    if column is None or spec.get("type") != "integer" or spec.get("per_month") or spec.get("protected"):
+        return False
+    is_count = len(column.known) and column.distinct[0] == 0 and np.median(column.known) <= _MOST_EVENTS
+    is_event = feature.key == "arrears" or says(_EVENTS, column.words)
+    return bool(is_count and is_event and not says(_NO_COUNT, column.words) and not feature.is_acted_on)
+
+
 def guess_window(feature: Proposal, column: Profile) -> dict[str, int]:
     """For a count of events whose name gives a period, such as `inq_last_6mths`."""
-    spec, text = feature.spec, column.words
-    if spec.get("type") != "integer" or spec.get("per_month") or spec.get("protected") or feature.is_acted_on:
-        return {}
-    is_count = len(column.known) and column.distinct[0] == 0 and np.median(column.known) <= _MOST_EVENTS
-    if not is_count or says(_NO_COUNT, text) or not (feature.key == "arrears" or says(_EVENTS, text)):
-        return {}
-    for pattern in _WINDOWS:
-        if found := re.search(pattern, text):
+    for pattern in _WINDOWS if counts_events(feature) else ():
+        if found := re.search(pattern, column.words):
             months = round((_SPELT.get(found[1]) or int(found[1] or 1)) * _IN_MONTHS[found[2]])
             return {"window_months": max(months, 1)} if months <= MAX_MONTHS else {}
     return {}

@@ -3,7 +3,7 @@ import pytest
 
 from models import draft_spec, fit
 from models.schema.formula import Formula
-from tests.models.draft.support import ROWS, book, features_of
+from tests.models.draft.support import ROWS, book, features_of, note_on
 
 rng = np.random.default_rng(6)
 INCOME = rng.lognormal(11, 0.4, ROWS).round(-2)
@@ -83,9 +83,11 @@ def test_counts_over_a_period_get_their_window():
     windows |= {"searches_past_90_days": 3, "accounts_opened_24m": 24, "num_tl_90g_dpd_24m": 24}
     others = ["NumberOfTimes90DaysLate", "times_3_months_late", "max_delinq_last_12m", "inquiries", "dependents"]
 
-    features = features_of(book(**{name: rng.permutation(COUNTS) for name in (*windows, *others)}))
+    draft = draft_spec(book(**{name: rng.permutation(COUNTS) for name in (*windows, *others)}))
 
+    features = draft["spec"]["features"]
     assert {
         name: feature["window_months"] for name, feature in features.items() if "window_months" in feature
     } == windows
     assert features["inq_last_6mths"]["display_name"] == "inquiries in the last 6 months"
+    assert note_on(draft, "'NumberOfTimes90DaysLate', 'times_3_months_late', 'inquiries' count only the last")

@@ -15,12 +15,15 @@ TABLES = {
     "taiwan_default.csv": ("default payment next month (label)", 0, ["SEX", "AGE", "PAY_0", "PAY_2", "BILL_AMT2"]),
 }
 
+# Denials there rest on late payments, and only the source says that they are counted over two years.
+SAID = {"give_me_some_credit_sample.csv": {"features": {"NumberOfTime30-59DaysPastDueNotWorse": {"window_months": 24}}}}
+
 
 @pytest.mark.parametrize("name", TABLES)
 def test_a_public_table_drafts_fits_unchanged_and_ends_in_a_plan(public_data, name):
     label, good, unmoved = TABLES[name]
 
-    draft = draft_spec(public_data / name)
+    draft = draft_spec(public_data / name, SAID.get(name))
     model = fit(public_data / name, draft["spec"])
 
     assert draft["spec"]["label"] == {"column": label, "favourable": good}
