@@ -5,12 +5,11 @@ What holds for the whole model, such as a missing edge or a scored protected tra
 
 import numpy as np
 
-from models.answer import Effect, Plan, Reason
+from models.answer import Effect, Plan
 from models.arrays import Array
 from models.messages import Message
 from models.model import RecourseModel
 from models.schema.features import Feature
-from models.spec import Method
 from models.spec.document import Value
 
 # A closest plan with less of a chance is not shown to the applicant.
@@ -19,20 +18,12 @@ LEAST_SHOWN_CHANCE = 0.05
 _MATERIAL_EFFECT = 0.02
 
 
-def reason_causes(model: RecourseModel, reasons: list[Reason]) -> list[Message]:
-    return []
-
-
 def imputation_causes(model: RecourseModel, applicant: Array) -> list[Message]:
     return [
         Message("review.imputed", feature=model.schema.names[node])
         for node in model.classifier.imputed
         if np.isnan(applicant[node])
     ]
-
-
-def plan_causes(model: RecourseModel, method: Method, plan: Plan) -> list[Message]:
-    return review_plans(model, [plan])
 
 
 def review_plans(model: RecourseModel, plans: list[Plan]) -> list[Message]:

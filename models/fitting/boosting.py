@@ -61,6 +61,10 @@ class TreeLearner:
             )
         return self._ensembles(boosters, recipe.is_forest)
 
+    def boosted(self, settings: Mapping[str, Any], parts: Sequence[Array], count: int) -> Ensembles:
+        """`count` trees on each of `parts`."""
+        return self._ensembles([self._train(settings, part, count) for part in parts], False)
+
     def cross_validated(
         self, settings: Mapping[str, Any], folds: Sequence[Array], most: int, patience: int
     ) -> tuple[Ensembles, Array]:

@@ -3,102 +3,71 @@
 A search selects for the classifier's errors, and refits to the same rows share them. The share of refits that approve
 is therefore far too high for the cheapest plans, and only a model of other rows shows by how much.
 
-Shapes: `P` simulated lenders, `M` applicants, `C` candidate actions for each, `A` variables, `d` features.
+Shapes: `P` simulated lenders, `M` applicants, `C` candidate actions for each.
 """
 
 import numpy as np
 from scipy.optimize import lsq_linear
 
 from models.arrays import Array
-from models.draws import Draws
+from models.fitting.simulated_plans import applicants_of
 from models.model import RecourseModel
-from models.query import Question
-from models.search.space import ActionSpace
-from models.search.variables import variables_of
-from models.stand_ins.forecast import Simulation, Simulator, mixed_rows
+from models.stand_ins.forecast import Forecast, Simulator
 from models.stand_ins.stored import Calibration
 
-_APPLICANTS, _DRAWN = 64, 1000
-_CANDIDATES = 96
-_MOST_ACTIONS = 3
-_SMALLEST_CHANGE = 0.01  # of the way to a bound
-# Plans are the cheapest whose stand-ins' mean margin is at least this many deviations.
-_AIMS = (-np.inf, 1.0, 2.0)
+_FIRST, _GENERATIONS, _OFFSPRING = 64, 6, 36  # candidates for each applicant
+# Applicants in turn want the cheapest plan whose chance is at least Φ of these: any, 60%, 79%, 84% and 92%.
+_AIMS = (-np.inf, 0.25, 0.8, 1.0, 1.4)
 # Plans far past the threshold say nothing about those near it.
-_FURTHEST = 6.0
+_FURTHEST = 4.0
 # With few plans the fit stays near no selection bias and a difference of two independent errors.
-_PRIOR_WEIGHTS, _PRIOR_DEVIATION, _PRIOR_PLANS = np.array([0.5, 0.5, 0.0]), np.sqrt(2), 5
+_PRIOR_WEIGHTS, _PRIOR_DEVIATION, _PRIOR_PLANS = np.array([0.5, 0.5, 0.0, 0.0]), np.sqrt(2), 5
 
 
 def calibrate(model: RecourseModel, simulate: Simulator, rng: np.random.Generator) -> Calibration:
-    """Least squares of the other half's margin on the forecast, over simulated plans, in units of the spread."""
-    rows, costs = _candidates(model, rng)
-    x, y = np.empty((0, 3)), np.empty(0)
-    if len(rows):
-        x, y = _plans(simulate(rows.reshape(-1, rows.shape[2])), costs)
-    # A higher score never lowers the chance, and being selected never raises it.
-    prior, bounds = np.sqrt(_PRIOR_PLANS) * np.eye(3), ([0, 0, -np.inf], [np.inf, np.inf, 0])
+    """Each generation picks plans by the last calibration, and fits the next one to how they fare."""
+    applicants, calibration = applicants_of(model, rng), _fitted(np.empty((0, 4)), np.empty(0))
+    if not applicants:
+        return calibration
+
+    def judged(tried: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+        """The forecast's parts and the retrained margin `[5, P, M, C]`, and the costs `[M, C]`."""
+        rows, costs = map(np.array, zip(*tried, strict=True))
+        forecast, retrained = simulate(rows.reshape(costs.size, -1), np.array([each.row for each in applicants]))
+        return np.array([*forecast, retrained]).reshape(5, -1, *costs.shape), costs
+
+    aims, (margins, costs) = np.resize(_AIMS, len(applicants)), judged([each.first(_FIRST) for each in applicants])
+    for generation in range(_GENERATIONS + 1):
+        best, is_plan = _best(margins[0], calibration.probit(Forecast(*margins[:4])), costs, aims)
+        plans = np.take_along_axis(margins, best[None, ..., None], -1)[:, is_plan, 0].T
+        plans = plans[calibration.probit(Forecast(*plans.T[:4])) < _FURTHEST]
+        calibration = _fitted(plans[:, :4] / plans[:, 2:3], plans[:, 4] / plans[:, 2])
+        if generation < _GENERATIONS:
+            # Only a lender who denies the applicant needs a plan.
+            parents = [
+                own[denies] if denies.any() else own
+                for own, denies in zip(best.T, margins[0, ..., 0].T < 0, strict=True)
+            ]
+            more = judged(
+                [each.offspring(np.resize(own, _OFFSPRING)) for each, own in zip(applicants, parents, strict=True)]
+            )
+            margins, costs = (np.concatenate(pair, -1) for pair in zip((margins, costs), more, strict=True))
+    return calibration
+
+
+def _fitted(x: Array, y: Array) -> Calibration:
+    """Least squares of the retrained margin `[plans]` on the forecast `[plans, 4]`, both in units of the spread."""
+    # A higher score never lowers the chance.
+    prior, bounds = np.sqrt(_PRIOR_PLANS) * np.eye(4), ([0, 0, -np.inf, 0], np.inf)
     weights = lsq_linear(np.r_[x, prior], np.r_[y, prior @ _PRIOR_WEIGHTS], bounds, method="bvls").x
     variance = (np.square(y - x @ weights).sum() + _PRIOR_PLANS * _PRIOR_DEVIATION**2) / (len(y) + _PRIOR_PLANS)
-    own, mean, spread = weights.tolist()
-    # The slope is the forecast's reliability, which is higher at twice the rows (the Spearman-Brown formula).
-    gain = max(1.0, 2 / (1 + own + mean))
-    own, mean = gain * own, gain * mean
-    return Calibration(own, mean, spread, float(np.sqrt(variance)))
+    own, mean, spread, start = weights.tolist()
+    return Calibration(own, mean, spread, float(np.sqrt(variance)), start)
 
 
-def _plans(simulation: Simulation, costs: Array) -> tuple[Array, Array]:
-    """The forecast `[plans, 3]` and the retrained margin `[plans]` of each lender's plans for those it denies."""
-    own, mean, spread, retrained = (part.reshape(-1, *costs.shape) for part in (*simulation.forecast, simulation[1]))
-    own, mean, retrained = own / spread, mean / spread, retrained / spread
-    chosen = np.zeros(own.shape, bool)
-    for aim in _AIMS:
-        priced = np.where((own >= 0) & (mean >= aim) & (own[..., :1] < 0), costs, np.inf)
-        chosen |= np.isfinite(priced) & (np.arange(costs.shape[1]) == priced.argmin(-1)[..., None])
-    if (near := chosen & (mean < _FURTHEST)).any():
-        chosen = near
-    return np.c_[own[chosen], mean[chosen], np.ones(chosen.sum())], retrained[chosen]
-
-
-def _candidates(model: RecourseModel, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Denied rows after random actions `[M, C, d]`, and the costs `[M, C]`. The first action is to do nothing."""
-    people = mixed_rows(model.sample, _DRAWN, rng)
-    h = model.classifier.score(people)
-    # Those whom a half may deny. The classifier has seen both halves, so its own denials would reveal the verdict.
-    denied = people[h <= np.quantile(h, min(1.0, 2 * np.mean(h < model.classifier.threshold) + 0.05))]
-    question, rows, costs = Question.model_construct(), [], []
-    for applicant in rng.permutation(denied)[:_APPLICANTS]:
-        variables = variables_of(model, applicant, question)
-        if not variables:
-            continue
-        space = ActionSpace(variables, model.blueprint, _MOST_ACTIONS)
-        values = _random_actions(space, rng)
-        after = np.tile(applicant, (_CANDIDATES, 1))
-        for node, column in model.counterfactual(applicant, None, space.nodes, Draws(1))(
-            values, values != space.before
-        ).items():
-            after[:, node] = column[:, 0]
-        rows.append(after)
-        costs.append(space.cost(values))
-    return np.array(rows), np.array(costs)
-
-
-def _random_actions(space: ActionSpace, rng: np.random.Generator) -> Array:
-    """`[C, A]`: a few features each, moved towards a random value by a share that is uniform in its logarithm."""
-    shape = _CANDIDATES, len(space)
-    counts = rng.integers(1, space.max_actions + 1, (_CANDIDATES, 1))
-    acted = rng.random(shape).argsort(1) < counts
-    acted[0] = False
-    bounds = np.where(
-        rng.random(shape) < (space.high - space.before) / (space.high - space.low + 1e-300), space.high, space.low
-    )
-    values = np.clip(
-        space.before + _SMALLEST_CHANGE ** rng.random(shape) * (bounds - space.before), space.low, space.high
-    )
-    for slot, variable in enumerate(space.variables):
-        if variable.choices is not None:
-            values[:, slot] = rng.choice(variable.choices, _CANDIDATES)
-        elif variable.step:
-            steps = (values[:, slot] - variable.before) / variable.step
-            values[:, slot] = variable.before + np.sign(steps) * np.ceil(np.abs(steps)) * variable.step
-    return np.where(acted, values, space.before)
+def _best(own: Array, probits: Array, costs: Array, aims: Array) -> tuple[Array, Array]:
+    """Each `[P, M]`: the cheapest candidate that passes or else the nearest, and whether it is a plan."""
+    shortfall = np.where(np.isfinite(costs), np.maximum(np.maximum(-own, aims[:, None] - probits), 0), np.inf)
+    priced = np.where(shortfall == 0, costs, np.inf)
+    passes = np.isfinite(priced).any(-1)
+    return np.where(passes, priced.argmin(-1), shortfall.argmin(-1)), passes & (own[..., 0] < 0)

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from sklearn.metrics import log_loss
 from threadpoolctl import threadpool_limits
 
 from models.arrays import Array
@@ -14,23 +15,22 @@ from models.classifiers.ensemble import Ensemble
 from models.classifiers.network import Network
 from models.dataset import Dataset
 from models.fitting.calibration import calibrate
+from models.fitting.halves import Learner, fit_half_refits
+from models.fitting.label_model import fit_label_model, usable
+from models.fitting.networks import train_networks
 from models.importers.build import auc
 from models.model import RecourseModel
 from models.stand_ins.forecast import FLOOR, log_odds
-from models.stand_ins.halves import Learner, fit_half_refits
 from models.stand_ins.linear import MOST_COEFFICIENTS, Design, fit_linear_refits, recalibrated
-from models.stand_ins.networks import log_loss, train_networks
 from models.stand_ins.recipe import recipe_of
 from models.stand_ins.stored import StandIns
 
 _FEWEST_OF_A_CLASS = 16
+_FEW_ROWS = f"the table needs at least {_FEWEST_OF_A_CLASS} rows of each outcome. Send more rows."
 # Below this the label is hardly what the classifier was trained on.
 _LEAST_AUC = 0.55
 _CHECKED_ROWS = 5000
 _STREAM = 13
-# A search for a high chance also selects for the stand-ins' own errors, harder than calibration's random actions do.
-_LINEAR_DISCOUNT, _REFIT_DISCOUNT = 0.2, 0.4
-_REFIT_PENALTY = 0.15  # likewise for the cheapest plan and the upload's errors, in deviations
 # Past these, rows are left out and the stand-ins' noise is scaled down to the table's size. Cells are rows × columns.
 _MOST_ROWS = 16_000
 _MOST_CELLS = 300_000
@@ -62,7 +62,7 @@ def _fit(dataset: Dataset, model: RecourseModel) -> StandIns:
     order = rng.permutation(np.flatnonzero(~np.isnan(dataset.labels)))
     rows, labels = dataset.rows[order], dataset.labels[order].astype(float)
     if min(labels.sum(), len(labels) - labels.sum()) < _FEWEST_OF_A_CLASS:
-        raise _UnavailableError(f"the table needs at least {_FEWEST_OF_A_CLASS} rows of each outcome. Send more rows.")
+        raise _UnavailableError(_FEW_ROWS)
     if (auc(classifier.score(rows[:_CHECKED_ROWS]), labels[:_CHECKED_ROWS]) or 0) < _LEAST_AUC:
         raise _UnavailableError("the classifier hardly predicts the label. Supply the outcome that it was trained on.")
     like = _main_member(classifier)
@@ -75,13 +75,16 @@ def _fit(dataset: Dataset, model: RecourseModel) -> StandIns:
         found = calibrate(model, simulate, rng)
         # The next model's own error, and the share of this one's that the forecast keeps, are independent.
         least = float(np.sqrt(1 + found.own + found.mean))
-        return StandIns(replace(found, deviation=max(found.deviation, least), discount=_LINEAR_DISCOUNT), linear=linear)
-    kept = min(_MOST_ROWS, _MOST_CELLS // len(classifier.scored))
-    learn = _learner(classifier, like, rows[:kept], labels[:kept], rng)
-    halves, simulate = fit_half_refits(classifier, learn, rows[:kept], len(rows), rng)
-    found = calibrate(model, simulate, rng)
-    spread = found.spread - _REFIT_PENALTY * found.deviation
-    return StandIns(replace(found, spread=spread, discount=_REFIT_DISCOUNT), halves=halves)
+        return StandIns(replace(found, deviation=max(found.deviation, least)), linear=linear)
+    total, kept = len(rows), min(_MOST_ROWS, _MOST_CELLS // len(classifier.scored))
+    rows, labels = rows[:kept], labels[:kept]
+    learn = _learner(classifier, like, rows, labels, rng)
+    # The next model sees only what this one scores.
+    smooth = model.label_model if set(classifier.scored) == set(usable(model)) else None
+    if (smooth := smooth or fit_label_model(dataset, model, classifier.scored)) is None:
+        raise _UnavailableError(_FEW_ROWS)
+    halves, simulate = fit_half_refits(classifier, learn, smooth, rows, labels, total, rng)
+    return StandIns(calibrate(model, simulate, rng), halves=halves)
 
 
 def _learner(classifier: Classifier, like: Classifier, rows: Array, labels: Array, rng: np.random.Generator) -> Learner:
@@ -92,7 +95,7 @@ def _learner(classifier: Classifier, like: Classifier, rows: Array, labels: Arra
         return partial(learner.like, recipe_of(like, rows, labels))
     if isinstance(like, Network):
         _, chances = recalibrated(log_odds(classifier.score(rows), FLOOR), labels)
-        return partial(train_networks, like, rows, labels, log_loss(log_odds(chances, 1e-9), labels), rng)
+        return partial(train_networks, like, rows, labels, float(log_loss(labels, chances)), rng)
     raise _UnavailableError(
         "the classifier is a graph that can be run here but not trained. Supply it in its own library's format."
     )

@@ -17,8 +17,9 @@ class Forecast(NamedTuple):
     """All of one shape."""
 
     own: Array  # the margin under the classifier that the plan was made for
-    mean: Array  # the mean margin under its refits
+    mean: Array  # an estimate of the mean margin under its refits
     spread: Array  # their standard deviation
+    start: Array  # `mean` for the applicant as they stand, which no search has selected; 0 where it is not used
 
 
 class Simulation(NamedTuple):
@@ -30,8 +31,8 @@ class Simulation(NamedTuple):
 
 # From the moving features' columns, and h in their broadcast shape, to a forecast of that shape.
 Forecaster: TypeAlias = Callable[[Mapping[int, Array], Array], Forecast]
-# From rows `[n, d]`.
-Simulator: TypeAlias = Callable[[Array], Simulation]
+# From rows `[n, d]`, and the applicants as they stand, each of whom has an equal stretch of those rows.
+Simulator: TypeAlias = Callable[[Array, Array], Simulation]
 
 
 def mixed_rows(rows: Array, count: int, rng: np.random.Generator) -> Array:

@@ -22,7 +22,7 @@ MOST_COEFFICIENTS = 1000
 _MOST_ROWS = 20_000
 _MOST_CELLS = 2_000_000
 _PENALTY = 1.0  # scikit-learn's default, on standardised or 0/1 columns
-_LENDERS = 32
+_LENDERS = 8
 _NEWTON_STEPS = 12
 _FLOOR = 1e-12
 
@@ -75,7 +75,7 @@ class LinearRefits(Stored):
             for node, column in columns.items():
                 rows[..., node] = column
             errors, own = self.design(rows.reshape(h.size, -1)) @ self.factor, self.margin(h)
-            return Forecast(own, own, _lengths(errors).reshape(h.shape))
+            return Forecast(own, own, _lengths(errors).reshape(h.shape), np.zeros(h.shape))
 
         return forecast
 
@@ -105,11 +105,11 @@ def fit_linear_refits(
     draws = rng.standard_normal((_LENDERS // 2, design.size))
     draws = np.r_[draws, -draws]
 
-    def simulate(rows: Array) -> Simulation:
+    def simulate(rows: Array, standing: Array) -> Simulation:
         # The fits to two halves of a table lie on either side of the whole fit, each with twice its variance.
         errors, whole = design(rows) @ factor, refits.margin(classifier.score(rows))
         own, spread = whole + draws @ errors.T, np.sqrt(2) * _lengths(errors)
-        return Simulation(Forecast(own, own, np.broadcast_to(spread, own.shape)), 2 * whole - own)
+        return Simulation(Forecast(own, own, np.broadcast_to(spread, own.shape), 0 * own), 2 * whole - own)
 
     return refits, simulate
 
@@ -120,7 +120,7 @@ def _lengths(errors: Array) -> Array:
 
 def recalibrated(scores: Array, labels: Array) -> tuple[float, Array]:
     """The slope of the label's log-odds on `scores` `[n]`, and the fitted chances `[n]` (Platt scaling)."""
-    unit = float(scores.std())
+    unit = float(scores.std()) if np.ptp(scores) > 1e-9 else np.inf
     x, weights = np.c_[np.ones(len(scores)), (scores - scores.mean()) / unit], np.zeros(2)
     for _ in range(_NEWTON_STEPS):
         chance = expit(x @ weights)

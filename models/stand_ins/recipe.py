@@ -10,7 +10,7 @@ from models.classifiers.trees import LEAF, Trees
 
 # Larger models are imitated with fewer trees and a higher rate, which bounds the time of a fit and of each plan.
 _MOST_BOOSTED_TREES = 100
-_MOST_FOREST_TREES = 20
+_MOST_FOREST_TREES = 60
 _MOST_BOOSTED_LEAVES = 64
 _MOST_FOREST_LEAVES = 128
 _RATES = (0.005, 0.5)

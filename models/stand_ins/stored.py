@@ -18,13 +18,15 @@ class Calibration(Stored):
 
     own: float
     mean: float
-    spread: float  # negative: the search favours places where the classifier errs in the applicant's favour
+    spread: float  # negative where the search favours the forecast's errors in the applicant's favour
     deviation: float
-    discount: float = 0.0  # the most that is taken off a favourable probit
+    start: float = 0.0  # where positive, a gain that the search found counts for less than a standing that it did not
+    discount: float = 0.0  # in a model of format 2: the most that is taken off a favourable probit
 
     def probit(self, forecast: Forecast) -> Array:
         """Φ of this is the chance that the margin is at least 0."""
-        expected = (self.own * forecast.own + self.mean * forecast.mean) / forecast.spread + self.spread
+        expected = self.own * forecast.own + self.mean * forecast.mean + self.start * forecast.start
+        expected = expected / forecast.spread + self.spread
         probit = expected / self.deviation
         return probit - self.discount * np.tanh(np.maximum(probit, 0))
 
