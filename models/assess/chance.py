@@ -30,7 +30,10 @@ def chance_of(model: RecourseModel, method: Method | None) -> "JointChance | Non
 
 @per_model
 def _failure_rates(model: RecourseModel) -> dict[Method, dict[int, float]]:
-    return {method: failure_rates(model.blueprint, model.diagnostics, method) for method in model.blueprint.methods}
+    # What a history forecasts does not rest on a mechanism, and has a backtest of its own.
+    dated = model.history.dynamics.nodes if model.history else ()
+    rates = {method: failure_rates(model.blueprint, model.diagnostics, method) for method in model.blueprint.methods}
+    return {method: {node: rate for node, rate in own.items() if node not in dated} for method, own in rates.items()}
 
 
 @dataclass(frozen=True)
@@ -63,7 +66,7 @@ class JointChance:
         if not self.retrained_every or not space.has_time:
             return np.full(count, float(bool(self.retrained_every)))
         # Nothing says how long a step without a pace takes, so its plan has no date to go by.
-        undated = np.array([v.pace == np.inf and not v.feature.spec.choice for v in space.variables], bool)
+        undated = (space.pace == np.inf) & ~space.is_choice
         share = np.minimum(np.broadcast_to(batch.months, count) / self.retrained_every, 1.0)
         return np.where((batch.acted & undated).any(1), 1.0, share)
 

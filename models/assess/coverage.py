@@ -111,7 +111,9 @@ def _without_codes(schema: Schema, rows: Array) -> Array:
 def coverage_warnings(model: RecourseModel, applicant: Array, after: Array, acted: Sequence[int]) -> list[Message]:
     """`after` `[d]` is what `applicant` `[d]` is expected to become once the features `acted` are set."""
     support, after = _support(model), _without_codes(model.schema, after)
-    moved = np.flatnonzero(np.abs(after - applicant) > 0).tolist()
+    # What changes with time alone is not the plan's doing.
+    reached = {*acted, *model.graph.descendants(acted)}
+    moved = [node for node in np.flatnonzero(np.abs(after - applicant) > 0).tolist() if node in reached]
     alone = {node: warning for node in moved if (warning := _on_its_own(support, node, float(after[node])))}
     for group in _groups(model, support, moved, acted):
         if alone.keys().isdisjoint(group) and not support.covers(group, after):

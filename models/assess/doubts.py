@@ -80,7 +80,7 @@ def may_affect_plans(blueprint: Blueprint, a: int, b: int) -> bool:
     if (effect := only_effect(blueprint, a, b)) is not None:
         # An action on the effect overrides its causes, so only a mechanism would miss the edge.
         return effect in blueprint.modelled
-    movable = {*blueprint.actionable, *blueprint.graph.descendants([*blueprint.actionable, *blueprint.ageing])}
+    movable = {*blueprint.settable, *blueprint.graph.descendants([*blueprint.settable, *blueprint.ageing])}
     return a in movable or b in movable
 
 

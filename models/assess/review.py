@@ -33,14 +33,16 @@ def review_plans(model: RecourseModel, plans: list[Plan]) -> list[Message]:
         plan.warnings += _extremes(model, plan)
     if first.success_probability < LEAST_SHOWN_CHANCE:
         return []
-    return [*_extremes(model, first), *(Message("review.beyond_data", warning=each) for each in first.warnings)]
+    uncovered = [each for each in first.warnings if isinstance(each, Message) and each.key.startswith("coverage.")]
+    return [*_extremes(model, first), *(Message("review.beyond_data", warning=each) for each in uncovered)]
 
 
 def _extremes(model: RecourseModel, plan: Plan) -> list[Message]:
     schema, causes = model.schema, []
     acted = [schema.index(action.feature, "actions") for action in plan.actions]
     effects = {schema.index(effect.feature, "effects"): effect for effect in plan.effects}
-    moved = [n for n, effect in effects.items() if not schema[n].spec.per_month and _is_material(schema[n], effect)]
+    reached = [node for node in model.graph.descendants(acted) if node in effects and not schema[node].spec.per_month]
+    moved = [node for node in reached if _is_material(schema[node], effects[node])]
     ends: list[tuple[str, int, Value | None, Value]]
     ends = [("target", node, action.before, action.after) for node, action in zip(acted, plan.actions, strict=True)]
     ends += [("forecast", node, effects[node].before, effects[node].expected) for node in moved]

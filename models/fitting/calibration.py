@@ -15,18 +15,20 @@ from models.model import RecourseModel
 from models.stand_ins.forecast import Forecast, Simulator
 from models.stand_ins.stored import Calibration
 
-_FIRST, _GENERATIONS, _OFFSPRING = 64, 6, 36  # candidates for each applicant
+_FIRST, _GENERATIONS, _OFFSPRING = 64, 5, 36  # candidates for each applicant
 # Applicants in turn want the cheapest plan whose chance is at least Φ of these: any, 60%, 79%, 84% and 92%.
 _AIMS = (-np.inf, 0.25, 0.8, 1.0, 1.4)
 # Plans far past the threshold say nothing about those near it.
 _FURTHEST = 4.0
-# With few plans the fit stays near no selection bias and a difference of two independent errors.
-_PRIOR_WEIGHTS, _PRIOR_DEVIATION, _PRIOR_PLANS = np.array([0.5, 0.5, 0.0, 0.0]), np.sqrt(2), 5
+# With few plans the fit stays near the forecast's own mean, and a difference of two independent errors.
+_PRIOR_WEIGHTS, _PRIOR_DEVIATION, _PRIOR_PLANS = np.array([0.0, 1.0, 0.0, 0.0]), np.sqrt(2), 20
 
 
-def calibrate(model: RecourseModel, simulate: Simulator, rng: np.random.Generator) -> Calibration:
+def calibrate(
+    model: RecourseModel, simulate: Simulator, rng: np.random.Generator, generations: int = _GENERATIONS
+) -> Calibration:
     """Each generation picks plans by the last calibration, and fits the next one to how they fare."""
-    applicants, calibration = applicants_of(model, rng), _fitted(np.empty((0, 4)), np.empty(0))
+    applicants, calibration = applicants_of(model, rng), _fitted(np.empty((0, 4)), np.empty(0), np.empty(0, int))
     if not applicants:
         return calibration
 
@@ -37,12 +39,13 @@ def calibrate(model: RecourseModel, simulate: Simulator, rng: np.random.Generato
         return np.array([*forecast, retrained]).reshape(5, -1, *costs.shape), costs
 
     aims, (margins, costs) = np.resize(_AIMS, len(applicants)), judged([each.first(_FIRST) for each in applicants])
-    for generation in range(_GENERATIONS + 1):
+    for generation in range(generations + 1):
         best, is_plan = _best(margins[0], calibration.probit(Forecast(*margins[:4])), costs, aims)
-        plans = np.take_along_axis(margins, best[None, ..., None], -1)[:, is_plan, 0].T
-        plans = plans[calibration.probit(Forecast(*plans.T[:4])) < _FURTHEST]
-        calibration = _fitted(plans[:, :4] / plans[:, 2:3], plans[:, 4] / plans[:, 2])
-        if generation < _GENERATIONS:
+        chosen = np.take_along_axis(margins, best[None, ..., None], -1)[..., 0]
+        is_plan &= calibration.probit(Forecast(*chosen[:4])) < _FURTHEST
+        plans = (chosen / chosen[2])[:, is_plan]
+        calibration = _fitted(plans[:4].T, plans[4], is_plan.nonzero()[0])
+        if generation < generations:
             # Only a lender who denies the applicant needs a plan.
             parents = [
                 own[denies] if denies.any() else own
@@ -55,14 +58,17 @@ def calibrate(model: RecourseModel, simulate: Simulator, rng: np.random.Generato
     return calibration
 
 
-def _fitted(x: Array, y: Array) -> Calibration:
+def _fitted(x: Array, y: Array, lenders: Array) -> Calibration:
     """Least squares of the retrained margin `[plans]` on the forecast `[plans, 4]`, both in units of the spread."""
     # A higher score never lowers the chance.
     prior, bounds = np.sqrt(_PRIOR_PLANS) * np.eye(4), ([0, 0, -np.inf, 0], np.inf)
     weights = lsq_linear(np.r_[x, prior], np.r_[y, prior @ _PRIOR_WEIGHTS], bounds, method="bvls").x
-    variance = (np.square(y - x @ weights).sum() + _PRIOR_PLANS * _PRIOR_DEVIATION**2) / (len(y) + _PRIOR_PLANS)
-    own, mean, spread, start = weights.tolist()
-    return Calibration(own, mean, spread, float(np.sqrt(variance)), start)
+    residuals, (own, mean, spread, start) = y - x @ weights, weights.tolist()
+    deviation = np.sqrt((residuals @ residuals + _PRIOR_PLANS * _PRIOR_DEVIATION**2) / (len(y) + _PRIOR_PLANS))
+    # One lender's plans err together, and a lender and its judge are one observation. A high chance is promised only
+    # as far as it holds at two standard errors of that mean.
+    error = np.linalg.norm(np.bincount(lenders, residuals)) * np.sqrt(2) / max(len(y), 1)
+    return Calibration(own, mean, spread, float(deviation), start, float(2 * error / deviation))
 
 
 def _best(own: Array, probits: Array, costs: Array, aims: Array) -> tuple[Array, Array]:

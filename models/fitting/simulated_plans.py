@@ -5,6 +5,8 @@ It must select for a forecast's errors as hard as the real search does, and rand
 Shapes: `P` simulated lenders, `M` applicants, `C` candidate actions for each, `A` variables, `d` features.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from models.arrays import Array
@@ -12,10 +14,10 @@ from models.draws import Draws
 from models.model import RecourseModel
 from models.query import Question
 from models.search.space import ActionSpace
-from models.search.variables import variables_of
+from models.search.variables import Variable, default_ends, open_variables, variables_of
 from models.stand_ins.forecast import mixed_rows
 
-_APPLICANTS, _DRAWN = 80, 1000
+_APPLICANTS, _DRAWN = 72, 1000
 _MOST_ACTIONS = 3
 _SMALLEST_CHANGE = 0.01  # of the way to a bound
 # An offspring scales each change with this chance, by a log-normal factor, and takes it from a random action with this.
@@ -75,9 +77,19 @@ def applicants_of(model: RecourseModel, rng: np.random.Generator) -> list[Applic
     h = model.classifier.score(people)
     # The classifier has seen both halves, so its own denials would reveal the verdict.
     denied = people[h <= np.quantile(h, min(1.0, 2 * np.mean(h < model.classifier.threshold) + 0.05))]
-    question = Question.model_construct()
     return [
         Applicant(model, row, ActionSpace(variables, model.blueprint, _MOST_ACTIONS), rng)
         for row in rng.permutation(denied)[:_APPLICANTS]
-        if (variables := variables_of(model, row, question))
+        if (variables := _variables(model, row))
     ]
+
+
+def _variables(model: RecourseModel, row: Array) -> list[Variable]:
+    """An act is imitated by free changes in the numbers that it sets."""
+    question, blueprint = Question.model_construct(), model.blueprint
+    numbers = [n for n in blueprint.settable if model.schema[n].is_numeric and model.schema[n].is_plain(row[n])]
+    variables = list(variables_of(model, row, question))
+    for free in open_variables(blueprint, row, question, [n for n in numbers if n not in blueprint.actionable]):
+        low, high, _ = default_ends(free.feature, free.before, blueprint.spec.effort == "typical")
+        variables.append(replace(free, low=low, high=high))
+    return variables

@@ -72,10 +72,11 @@ def _fit(dataset: Dataset, model: RecourseModel) -> StandIns:
                 f"the classifier has over {MOST_COEFFICIENTS:,} coefficients. Supply a smaller one."
             )
         linear, simulate = fit_linear_refits(classifier, design, rows, labels, rng)
-        found = calibrate(model, simulate, rng)
+        # A linear score has no local errors for a harder search to find.
+        found = calibrate(model, simulate, rng, generations=0)
         # The next model's own error, and the share of this one's that the forecast keeps, are independent.
         least = float(np.sqrt(1 + found.own + found.mean))
-        return StandIns(replace(found, deviation=max(found.deviation, least)), linear=linear)
+        return StandIns(replace(found, deviation=max(found.deviation, least), discount=0.0), linear=linear)
     total, kept = len(rows), min(_MOST_ROWS, _MOST_CELLS // len(classifier.scored))
     rows, labels = rows[:kept], labels[:kept]
     learn = _learner(classifier, like, rows, labels, rng)

@@ -22,7 +22,7 @@ MOST_COEFFICIENTS = 1000
 _MOST_ROWS = 20_000
 _MOST_CELLS = 2_000_000
 _PENALTY = 1.0  # scikit-learn's default, on standardised or 0/1 columns
-_LENDERS = 8
+_LENDERS = 32
 _NEWTON_STEPS = 12
 _FLOOR = 1e-12
 

@@ -21,7 +21,7 @@ class Calibration(Stored):
     spread: float  # negative where the search favours the forecast's errors in the applicant's favour
     deviation: float
     start: float = 0.0  # where positive, a gain that the search found counts for less than a standing that it did not
-    discount: float = 0.0  # in a model of format 2: the most that is taken off a favourable probit
+    discount: float = 0.0  # the most that is taken off a favourable probit
 
     def probit(self, forecast: Forecast) -> Array:
         """Φ of this is the chance that the margin is at least 0."""

@@ -5,6 +5,7 @@ Shapes: `B` candidate actions, `R` variants of them, `S` samples, `m` parents.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
@@ -155,7 +156,8 @@ def _shift(simulator: Simulator, batch: Batch, node: int, rows: Array, amounts: 
 
 def _latent_shift(simulator: Simulator, batch: Batch, node: int, rows: Array, shares: Array) -> Array:
     """How the samples of a discrete `node` move if its parents' change counts for `shares` `[R, 1]` more."""
-    model, respond, shares = simulator.model, batch.sampler.counterfactual.respond, np.clip(shares, -1, 1)
+    model, shares = simulator.model, np.clip(shares, -1, 1)
+    respond = partial(batch.sampler.respond, months=np.broadcast_to(batch.months, len(batch.values))[rows])
     moved = {p: _rows(batch.columns[p], rows) for p in model.graph.parents[node] if p in batch.columns}
     scaled = dict(moved)
     for parent, after in moved.items():

@@ -55,7 +55,7 @@ def largest_shortfall(space: ActionSpace, batch: Batch, room: float, asked: floa
         room: the action's `expected_margin` on more samples than `batch` has, which corrects their noise.
         asked: a share that is tried too.
     """
-    if (batch.values == space.before).all():
+    if ((batch.values == space.before) | space.is_choice).all():
         return 1.0
     shares, offset = np.union1d(_SHARES, [asked]) if asked else _SHARES, 0.0
     for start, end in pairwise((*_PASSES[:-1], len(shares))):
@@ -68,7 +68,8 @@ def largest_shortfall(space: ActionSpace, batch: Batch, room: float, asked: floa
 
 def shortened(space: ActionSpace, values: Array, shares: Array) -> Array:
     """`values` `[B, A]` to `[B, K, A]`. A whole number or a level goes to the nearest; a switch is one such step."""
-    change, done = (values - space.before)[:, None], (1 - shares)[:, None]
+    # A choice is made or not, and never falls short.
+    change, done = ((values - space.before) * ~space.is_choice)[:, None], (1 - shares)[:, None]
     whole = [variable.feature.type != "continuous" for variable in space.variables]
     if not any(whole):
         return values[:, None] - change * shares[:, None]
