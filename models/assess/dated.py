@@ -1,18 +1,28 @@
 """What a history adds to a plan: the chance without it, its precedent, and whether its day was ever seen."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from models.answer import Precedent
 from models.messages import Message
-from models.search.outcome import Outcome
+from models.search.actions import waiting
+from models.search.drift import Drift
+from models.search.outcome import Outcome, judge
 from models.search.problem import Problem
 from models.search.steps import set_values
 from models.search.waiting import doing_nothing
 
 
 def chance_without_plan(problem: Problem, outcome: Outcome) -> float | None:
-    if problem.simulator.model.history is None:
+    simulator = problem.simulator
+    if (history := simulator.model.history) is None:
         return None
+    if simulator.drift.expiring and {*simulator.drift.expiring} <= {*history.dynamics.nodes}:
+        # Someone who takes no step has not promised to add no new event either.
+        drift = Drift(simulator.model.blueprint, simulator.applicant, problem.space, expires=False)
+        unbound = replace(problem, simulator=replace(simulator, drift=drift))
+        return judge(unbound, waiting(problem.space, [outcome.months])[0]).success_probability
     return doing_nothing(problem, outcome).success_probability
 
 
