@@ -45,9 +45,9 @@ def verdict_on_steps(record: Mapping[str, Any], threshold: float | None) -> Step
         return StepsVerdict(
             False, "These steps fail", "They do not meet a condition of the lender's besides the score."
         )
+    if record["success_probability"] < 0.5:
+        return StepsVerdict(False, "These steps fail", "The customer would more likely be denied than approved.")
     if not meets_goal(record, record["request"], threshold or 0):
-        if record["success_probability"] < 0.5:
-            return StepsVerdict(False, "These steps fail", "The customer would more likely be denied than approved.")
         return StepsVerdict(False, "These steps fail", "Approval is likely, but less sure than is asked of a plan.")
     why = "They go beyond a limit on what a plan may ask." if breaches else "They are as sure as is asked of a plan."
     return StepsVerdict(True, "These steps pass", why)
