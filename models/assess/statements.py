@@ -21,8 +21,13 @@ def action_message(feature: Feature, before: Value, after: Value, months: int = 
     if months > 1 and feature.accumulates:
         monthly = abs(float(after) - float(before)) / months
         if feature.type == "continuous" or monthly >= 10 or monthly.is_integer():
-            return Message(f"{key}_monthly", **values, monthly=float(f"{monthly:.{2 if monthly < 100 else 3}g}"))
+            return Message(f"{key}_monthly", **values, monthly=_roughly(monthly))
     return Message(key, **values)
+
+
+def _roughly(amount: float) -> float:
+    """Two or three significant digits, but 9 and not 9.10."""
+    return float(f"{amount:.{1 if 5 <= amount < 10 else 2 if amount < 100 else 3}g}")
 
 
 def wait_message(months: int, has_actions: bool) -> Message | None:
