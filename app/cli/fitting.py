@@ -14,6 +14,7 @@ from models.errors import InputError, RecourseError
 Data = Annotated[Path, typer.Argument(help="Past applications: CSV, TSV, xlsx or Parquet.", **FILE)]
 Graph = Annotated[Path | None, typer.Option(help="The causal graph, unless the spec holds it.", **FILE)]
 Classifier = Annotated[Path | None, typer.Option(help="Your own classifier's file.", **FILE)]
+History = Annotated[Path | None, typer.Option(help="A table with rows for each customer at several dates.", **FILE)]
 Name = Annotated[str | None, typer.Option(help="Takes the place of the spec's name.")]
 
 _DRAFTED = ("spec", "notes", "support", "columns")
@@ -24,6 +25,7 @@ def draft(
     classifier: Classifier = None,
     spec: Annotated[Path | None, typer.Option(help="A partial spec, as JSON. What it says is kept.", **FILE)] = None,
     graph: Graph = None,
+    history: History = None,
     name: Name = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", dir_okay=False, help="Save the spec here, and print the notes.")
@@ -36,9 +38,9 @@ def draft(
     """Propose a spec for a table, with notes on what was guessed. Confirm it before you rely on it."""
     from app.cli import display
 
-    check_output(output, data, classifier, spec, graph)
+    check_output(output, data, classifier, spec, graph, history)
     given = _spec_document(spec, name)
-    files = {"graph": graph, "classifier": classifier}
+    files = {"graph": graph, "classifier": classifier, "history": history}
     result = _draft_here(data, given, files) if url is None else _draft_there(url, key, data, given, files)
     if output is None:
         display.print_json({name: result[name] for name in _DRAFTED})
@@ -53,18 +55,21 @@ def draft(
 def _draft_here(data: Path, spec: dict[str, Any], files: dict[str, Path | None]) -> dict[str, Any]:
     from app.cli import display
     from app.uploads.draft import read_form
-    from app.uploads.model import Part
+    from app.uploads.model import Part, read_history
     from models.draft import draft_spec
+    from models.draft.partial import table_options
 
     parts = {name: Part(path.read_bytes(), path.name) for name, path in {"data": data, **files}.items() if path}
     table, spec, _ = read_form({**parts, "spec": Part(json.dumps(spec).encode())})
+    classifier = parts["classifier"].content if "classifier" in parts else None
+    history = read_history(parts, table_options(spec))
     with display.progress_bars() as bars:
         bar = bars.add_task("Drafting", total=1)
 
         def moved(share: float, stage: str) -> None:
             bars.update(bar, completed=share, description=f"Drafting: {stage}")
 
-        result = draft_spec(table, spec, parts["classifier"].content if "classifier" in parts else None, progress=moved)
+        result = draft_spec(table, spec, classifier, history=history, progress=moved)
         moved(1, "done")
     return result
 
@@ -91,9 +96,7 @@ def fit(
     spec: Annotated[Path, typer.Argument(help="The spec as JSON, or what `recourse draft` printed.", **FILE)],
     graph: Graph = None,
     classifier: Classifier = None,
-    history: Annotated[
-        Path | None, typer.Option(help="A table with rows for each customer at several dates.", **FILE)
-    ] = None,
+    history: History = None,
     other_classifier: Annotated[
         list[str] | None, typer.Option(help="name=file, for one of the spec's other_classifiers; may be repeated.")
     ] = None,

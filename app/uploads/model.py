@@ -66,12 +66,16 @@ def from_form(parts: dict[str, Part]) -> Submission:
         spec = spec.model_copy(
             update={"graph": _one_graph(spec, read_graph(graph.content, graph.filename, table.names))}
         )
-    history = None
-    if part := parts.get("history"):
-        with errors_about("history"):
-            history = read_table(part.content, part.filename, for_second_table(spec.table))
     classifiers = {name: part.content for name, part in parts.items() if name.startswith(CLASSIFIER)}
-    return _submission(spec, table, history, classifiers, notes)
+    return _submission(spec, table, read_history(parts, spec.table), classifiers, notes)
+
+
+def read_history(parts: dict[str, Part], options: TableOptions) -> Table | None:
+    """`options` are those of `data`."""
+    if (part := parts.get("history")) is None:
+        return None
+    with errors_about("history"):
+        return read_table(part.content, part.filename, for_second_table(options))
 
 
 def _one_graph(spec: ModelSpec, file: GraphSpec) -> GraphSpec:

@@ -62,6 +62,7 @@ class RecourseOptions(_Plans, _Personal, total=False):
 
 
 class EvaluationOptions(_Shared, _Personal, total=False):
+    acts: Mapping[str, float | bool | None]
     months: int | None
 
 

@@ -92,6 +92,7 @@ class Draft(Work):
     notes: list[str] = []
     support: list[Json] = []
     columns: list[Json] = []
+    scores: Json | None = None
 
 
 class DeniedRows(Resource):
@@ -127,6 +128,7 @@ class Audit(Work):
     findings: list[str] = []
     proved: dict[str, int] | None = None
     sample: Json | None = None
+    repayment: Json | None = None
 
 
 class PlanCheck(Resource):

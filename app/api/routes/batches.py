@@ -153,7 +153,7 @@ def _queue(state: State, caller: Caller, upload: Upload, **columns: Any) -> Row:
     state.check_withstand(model.id, submission.options)
     blueprint = state.blueprint(model.id)
     described = {"warnings": submission.warnings, "reading": submission.reading}
-    actionable = [blueprint.schema.names[node] for node in blueprint.actionable]
+    actionable = [blueprint.schema.names[node] for node in blueprint.settable]
     batch_id = batches.stage(state.database, model, caller.key_id, submission.rows, actionable=actionable, **described)
     try:
         with state.database.write() as connection:

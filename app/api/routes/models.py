@@ -40,13 +40,11 @@ _FILES = {
     ),
 }
 _OPTIONAL_PARTS = ("graph", "history", "classifier", "classifier.<name>")
+_OTHER_FILE = {"type": "string", "format": "binary", "description": "One of `other_classifiers`, by its name."}
 FORM: dict[str, Any] = {
     "type": "object",
     "required": ["data", "spec"],
     "additionalProperties": False,
-    "patternProperties": {
-        "^classifier[.].": {"type": "string", "format": "binary", "description": "One of `other_classifiers`, by name."}
-    },
     "properties": {
         "spec": {"type": "string", "description": "The JSON body's fields without `rows`, as text or as a file."},
         **{name: {"type": "string", "format": "binary", "description": text} for name, text in _FILES.items()},
@@ -61,7 +59,7 @@ FORM: dict[str, Any] = {
     response_model=ModelView,
     response_description="The fit is queued or running. Poll the `Location`.",
     responses={201: {"model": ModelView, "description": "The fit ended in time: `status` is `ready` or `failed`."}},
-    openapi_extra=request_body(ModelRequest, FORM),
+    openapi_extra=request_body(ModelRequest, {**FORM, "patternProperties": {"^classifier[.].": _OTHER_FILE}}),
 )
 async def create_model(
     request: Request, state: Shared, caller: Manager, prefer: Prefer, idempotency_key: IdempotencyKey = None

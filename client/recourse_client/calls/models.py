@@ -85,12 +85,15 @@ def draft(
     *,
     graph: File | None = None,
     classifier: File | None = None,
+    history: File | None = None,
+    scores: bool = False,
     wait: float = math.inf,
     idempotency_key: str | None = None,
 ) -> Call[Draft]:
-    """Proposes a spec for `fit`. What a partial `spec` says is kept."""
-    form, key = _form(data=data, spec=spec, graph=graph, classifier=classifier), idempotency_key or random_key()
-    return Call("POST", "/models/draft", reader(Draft), form=form, idempotency_key=key, wait=wait)
+    """Proposes a spec for `fit`. What a partial `spec` says is kept. `scores` asks for the classifier's quantiles."""
+    form = _form(data=data, spec=spec, graph=graph, classifier=classifier, history=history)
+    params, key = {"scores": scores or None}, idempotency_key or random_key()
+    return Call("POST", "/models/draft", reader(Draft), params, form=form, idempotency_key=key, wait=wait)
 
 
 def get_draft(draft_id: str, *, wait: float = 0, on_progress: OnProgress[Draft] = None) -> Call[Draft]:
