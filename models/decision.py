@@ -33,7 +33,10 @@ def decide(case: Case) -> Answer:
         check_score(classifier, applicant, h, query.score)
     doubts = [*far_outside(model, applicant), *undecided_warnings(model, applicant)]
     broken = [limit.rule.reason for limit in case.limits if limit.rule and limit.is_broken]
-    is_undecided = not is_decided and not broken
+    unsure = [limit.approval for limit in case.limits if limit.approval and limit.approval.is_undecided]
+    is_undecided = not broken and (not is_decided or (h >= classifier.threshold and bool(unsure)))
+    # The classifier that needs more, and the applicant in its codes.
+    needing = (replace(model, classifier=unsure[0].other.classifier), unsure[0].row) if is_decided and unsure else None
     return Answer(
         status="undecided" if is_undecided else "already_approved",
         method=query.method or model.blueprint.methods[0],
@@ -46,7 +49,7 @@ def decide(case: Case) -> Answer:
         broken_rules=broken,
         warnings=[*case.warnings, *doubts],
         unknown=case.unknown,
-        worth_providing=needed_to_decide(model, applicant) if is_undecided else [],
+        worth_providing=needed_to_decide(*needing or (model, applicant)) if is_undecided else [],
         review=[*doubts, *imputation_causes(model, applicant)],
     )
 

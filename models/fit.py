@@ -1,6 +1,6 @@
 """Fits a model: the classifier, then one mechanism per feature that an action can move, in parallel."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -16,6 +16,7 @@ from models.diagnostics.diagnose import diagnose
 from models.errors import FitError
 from models.fitting.history import describe_history, fit_history, history_warnings
 from models.fitting.label_model import fit_label_model
+from models.fitting.others import build_other_classifiers
 from models.fitting.stand_ins import fit_stand_ins
 from models.importers.build import build_classifier
 from models.importers.objects import ClassifierSource
@@ -36,21 +37,27 @@ def fit_model(
     dataset: Dataset,
     classifier_file: ClassifierSource | None = None,
     *,
+    other_files: Mapping[str, ClassifierSource] | None = None,
     progress: Progress | None = None,
     n_jobs: int = 1,
 ) -> RecourseModel:
-    """Builds or reads the classifier, fits the mechanisms in `n_jobs` processes (-1 for all cores), and checks them."""
+    """Builds or reads the classifiers, fits the mechanisms in `n_jobs` processes (-1 for all cores), and checks them.
+
+    `other_files` are those of the spec's `other_classifiers`, by name.
+    """
     report = progress or (lambda share, stage: None)
     blueprint, rows, labels = dataset.blueprint, dataset.rows, dataset.labels
     report(0.0, "classifier")
     classifier, classifier_report = build_classifier(blueprint, rows, labels, classifier_file, dataset.scores)
+    others, other_reports = build_other_classifiers(dataset, other_files or {})
     report(0.1, "mechanisms")
     mechanisms = fit_mechanisms(dataset, lambda share, stage: report(0.1 + 0.75 * share, stage), n_jobs)
 
     kept = np.sort(np.random.default_rng(blueprint.spec.seed).permutation(len(rows))[:SAMPLE_ROWS])
     blueprint = _with_unseen_categories(blueprint, classifier)
     model = RecourseModel(blueprint, classifier, mechanisms, rows[kept], None if labels is None else labels[kept])
-    model.warnings = [*dataset.warnings, *classifier_report.get("warnings", [])]
+    model.other_classifiers = others
+    model.warnings = [*dataset.warnings, *(each for r in (classifier_report, *other_reports) for each in r["warnings"])]
     report(0.85, "stand-ins")
     model.label_model = fit_label_model(dataset, model)
     model.stand_ins, no_retraining = fit_stand_ins(dataset, model)
@@ -66,6 +73,7 @@ def fit_model(
             "no_retraining": no_retraining,
             **classifier_report,
         },
+        "other_classifiers": other_reports,
         "reading": dataset.reading,
     }
     report(0.9, "diagnostics")
@@ -139,7 +147,11 @@ def _describe(model: RecourseModel, node: int) -> dict[str, Any]:
     return {
         "name": feature.name,
         **feature.spec.model_dump(mode="json", exclude_defaults=True),
-        **{name: str(text) for name in ("display_name", "unit", "reason") if (text := getattr(feature.spec, name))},
+        **{
+            name: str(text)
+            for name in ("display_name", "unit", "reason", "keep_up")
+            if (text := getattr(feature.spec, name))
+        },
         **({"labels": {value: str(text) for value, text in labels.items()}} if (labels := feature.spec.labels) else {}),
         "type": feature.type,
         "actionable": feature.spec.actionable,

@@ -9,7 +9,8 @@ from models.answer import Answer, Plan
 from models.dataset import prepare
 from models.diagnostics.verdict import verdict
 from models.fit import Progress, fit_model
-from models.importers.objects import classifier_file
+from models.fitting.others import errors_about
+from models.importers.objects import ClassifierSource, classifier_file
 from models.inputs import FilePath, row_values, spec_document, table_of
 from models.model import RecourseModel
 from models.query import Evaluation, Query
@@ -61,6 +62,7 @@ def fit(
     classifier: Any = None,
     *,
     history: Any = None,
+    other_classifiers: Mapping[str, Any] | None = None,
     n_jobs: int = 1,
     progress: Progress | None = None,
 ) -> Model:
@@ -73,6 +75,7 @@ def fit(
             classifier is trained on the label.
         history: the customers' rows over time, in any form that `frame_or_path` takes, where the spec has a
             `history` and that table is not it.
+        other_classifiers: the models of the spec's `other_classifiers` by name, each in any form of `classifier`.
         n_jobs: the processes that fit mechanisms; -1 for one on each core.
         progress: told the share of the work that is done, and its stage.
 
@@ -89,12 +92,28 @@ def fit(
     file = None
     if classifier is not None:
         file, document["classifier"] = classifier_file(classifier, document.get("classifier") or {})
+    other_files = _other_files(document, other_classifiers or {})
     checked = validate(ModelSpec, document)
     dataset = prepare(
         checked, table_of(frame_or_path, checked.table), None if history is None else table_of(history, checked.table)
     )
     dataset.warnings.extend(warnings)
-    return Model.from_bytes(fit_model(dataset, file, progress=progress, n_jobs=n_jobs).to_bytes())
+    return Model.from_bytes(
+        fit_model(dataset, file, other_files=other_files, progress=progress, n_jobs=n_jobs).to_bytes()
+    )
+
+
+def _other_files(document: dict[str, Any], given: Mapping[str, Any]) -> dict[str, ClassifierSource]:
+    """Also puts the `kind` of each in its section of the spec `document`."""
+    files, listed = {}, document.get("other_classifiers")
+    sections = [*listed] if isinstance(listed, list) else []
+    places = {str(section.get("name")): place for place, section in enumerate(sections) if isinstance(section, dict)}
+    for name, classifier in given.items():
+        with errors_about(name):
+            files[name], section = classifier_file(classifier, sections[places[name]] if name in places else {})
+        if name in places:
+            sections[places[name]], document["other_classifiers"] = section, sections
+    return files
 
 
 # `import models.fit` finds this function under that name, and `models.fit.fit_model` must still work.

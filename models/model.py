@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import product
 from typing import TYPE_CHECKING, Any, Self
 
@@ -12,6 +12,7 @@ from models.arrays import Array
 from models.artefact import State, pack, unpack
 from models.availability import OLDER_RELEASE, unavailable
 from models.classifiers.base import Classifier
+from models.classifiers.other import OtherClassifier
 from models.classifiers.registry import load_classifier, save_classifier
 from models.draws import Draws
 from models.errors import InputError, listing
@@ -47,6 +48,7 @@ class RecourseModel:
     stand_ins: "StandIns | None" = None  # for the lender's next model
     label_model: "LabelModel | None" = None  # for a plan's `repayment`
     history: "History | None" = None
+    other_classifiers: list[Classifier] = field(default_factory=list)  # in the spec's order
 
     @property
     def schema(self) -> Schema:
@@ -55,6 +57,11 @@ class RecourseModel:
     @property
     def graph(self) -> CausalGraph:
         return self.blueprint.graph
+
+    @cached_property
+    def others(self) -> list[OtherClassifier]:
+        pairs = zip(self.blueprint.spec.other_classifiers, self.other_classifiers, strict=True)
+        return [OtherClassifier(spec.name, spec.reason, classifier, self.schema) for spec, classifier in pairs]
 
     @cached_property
     def nbytes(self) -> int:
@@ -86,7 +93,8 @@ class RecourseModel:
 
     def splits(self, feature: int) -> Array:
         """The sorted encoded values at which the decision may jump."""
-        return self.classifier.splits(feature)
+        splits = self.classifier.splits(feature)
+        return reduce(np.union1d, (other.splits(feature) for other in self.other_classifiers), splits)
 
     def causal(self, method: Method | None = None, noise: Noise | None = None, later: bool = False) -> CausalModel:
         """The causal model of `method`, or of the default method. `noise` overrides that of every mechanism.
@@ -143,6 +151,7 @@ class RecourseModel:
                 "stand_ins": self.stand_ins and self.stand_ins.state(),
                 "label_model": self.label_model and self.label_model.state(),
                 "history": self.history and self.history.state(),
+                "other_classifiers": [save_classifier(other) for other in self.other_classifiers],
             }
         )
 
@@ -168,6 +177,8 @@ class RecourseModel:
             from models.stand_ins.label_model import LabelModel  # it loads Numba
 
             state["label_model"] = LabelModel.from_state(state["label_model"])
+        others = zip(state.get("other_classifiers", []), blueprint.spec.other_classifiers, strict=True)
+        state["other_classifiers"] = [load_classifier(other, blueprint.schema, spec) for other, spec in others]
         model = cls(
             blueprint,
             load_classifier(state.pop("classifier"), blueprint.schema, blueprint.spec.classifier),
@@ -179,8 +190,9 @@ class RecourseModel:
 
 
 def approved(model: RecourseModel, rows: Array) -> Array:
-    """The lender's decision `[n]` on the encoded `rows` `[n, d]`: the score passes and no rule is broken."""
-    return (model.classifier.score(rows) >= model.classifier.threshold) & keeps_rules(model.blueprint, rows)
+    """The lender's decision `[n]` on the encoded `rows` `[n, d]`: every score passes and no rule is broken."""
+    passes = (model.classifier.score(rows) >= model.classifier.threshold) & keeps_rules(model.blueprint, rows)
+    return reduce(np.logical_and, (other.approves(rows, model.sample) for other in model.others), passes)
 
 
 def keeps_rules(blueprint: Blueprint, rows: Array) -> Array:

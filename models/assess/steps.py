@@ -97,4 +97,15 @@ def keep_up(problem: Problem, outcome: Outcome) -> list[str]:
         for feature in problem.simulator.model.schema
         if feature.spec.keep_up or feature.spec.window_months
     )
-    return [*dict.fromkeys(sentences)]
+    return [*dict.fromkeys([*sentences, *_held(problem, outcome)])]
+
+
+def _held(problem: Problem, outcome: Outcome) -> list[Message]:
+    """An act sets its features on the plan's day, and so holds those that a history would move."""
+    if (course := problem.simulator.course) is None or not outcome.months:
+        return []
+    schema, held = problem.simulator.model.schema, []
+    for action in actions_of(problem, outcome):
+        if action.act is not None and schema.find(action.feature) in course.varying:
+            held.append(Message("keep_up.held", feature=action.feature, after=action.after))
+    return held

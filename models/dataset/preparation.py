@@ -1,6 +1,6 @@
 """Checks a spec against its table and encodes the rows. Nothing here is slow, so it runs before a fit is queued."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -38,6 +38,7 @@ class Dataset:
     reading: dict[str, Any]  # how the file was read and what was left out
     scores: Array | None = None  # [n] the lender's own h, to check its classifier against
     panel: Panel | None = None  # where the spec has a `history`
+    other_scores: dict[str, Array] = field(default_factory=dict)  # as `scores`, by the name of another classifier
 
     def to_bytes(self) -> bytes:
         return pack({**vars(self), "blueprint": self.blueprint.to_json(), "panel": state_of(self.panel)})
@@ -68,7 +69,12 @@ def prepare(spec: ModelSpec, table: Table, history: Table | None = None) -> Data
     with faults.gathered():
         labels = _labels(spec, table, warnings)
     with faults.gathered():
-        scores = _reference_scores(reference, table, spec) if reference else None
+        scores = _reference_scores(reference, table, spec, "classifier") if reference else None
+    other_columns = {other.name: column for other in spec.other_classifiers if (column := other.reference_column)}
+    other_scores = {}
+    for name, column in other_columns.items():
+        with faults.gathered():
+            other_scores[name] = _reference_scores(column, table, spec, f"other_classifiers.{name}")
     if len(features) < len(columns):
         faults.check()
 
@@ -81,7 +87,7 @@ def prepare(spec: ModelSpec, table: Table, history: Table | None = None) -> Data
                 f"column '{features[index].name}': too few rows. Only {count} have a value, "
                 f"and its mechanism needs at least {MIN_ROWS}."
             )
-    panel, named = None, [spec.label and spec.label.column, reference]
+    panel, named = None, [spec.label and spec.label.column, reference, *other_columns.values()]
     if spec.history:
         named += [spec.history.person, spec.history.date]
         with faults.gathered():
@@ -108,13 +114,14 @@ def prepare(spec: ModelSpec, table: Table, history: Table | None = None) -> Data
     if panel is not None and history is None and len(rows) > _MOST_HISTORY_ROWS:
         kept = np.sort(np.random.default_rng(spec.seed).choice(len(rows), _MOST_HISTORY_ROWS, replace=False))
         rows, labels, scores = rows[kept], *(None if each is None else each[kept] for each in (labels, scores))
-    return Dataset(blueprint, rows, labels, warnings, reading, scores, panel)
+        other_scores = {name: each[kept] for name, each in other_scores.items()}
+    return Dataset(blueprint, rows, labels, warnings, reading, scores, panel, other_scores)
 
 
-def _reference_scores(name: str, table: Table, spec: ModelSpec) -> Array:
+def _reference_scores(name: str, table: Table, spec: ModelSpec, where: str) -> Array:
     column = table.find(name)
     if column is None:
-        raise InputError(f"classifier.reference_column: the data has no column '{name}'.{suggest(name, table.names)}")
+        raise InputError(f"{where}.reference_column: the data has no column '{name}'.{suggest(name, table.names)}")
     return table.numbers(column, spec.missing_values)
 
 

@@ -46,6 +46,9 @@ def structure_of(spec: ModelSpec, faults: Faults | None = None) -> Structure:
     if not (spec.acts or any(f.actionable or f.per_month or f.window_months for f in spec.features.values())):
         found.add('features: none is actionable, so no plan can exist. Mark at least one `"actionable": true`.')
     _check_roles(dag, features, found)
+    names = [other.name for other in spec.other_classifiers]
+    if twice := next((name for name in names if names.count(name) > 1), None):
+        found.add(f"other_classifiers: two are called '{twice}'. Give each a name of its own.")
     _check_acts(spec, _responsive(dag, features), features, found)
     for name, feature in features.items():
         if feature.signs:

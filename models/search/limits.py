@@ -14,6 +14,7 @@ from models.schema.derived import amounts
 from models.schema.features import Schema
 from models.schema.formula import Inequality
 from models.schema.rules import Rule
+from models.search.approval import Approval
 
 _BROKEN = -1e3
 _parse = lru_cache(maxsize=1024)(Inequality)
@@ -21,9 +22,9 @@ _parse = lru_cache(maxsize=1024)(Inequality)
 
 @dataclass(frozen=True)
 class Limit:
-    """An entry of `limits`, which plans keep, or a rule, which approval itself needs."""
+    """An entry of `limits`, which plans keep; or a rule or another classifier, which approval itself needs."""
 
-    source: Inequality | Rule
+    source: Inequality | Rule | Approval
     nodes: dict[str, int]
     applicant: Array
     spread: float = 1.0  # of its slack among the training rows, which makes limits comparable
@@ -33,11 +34,18 @@ class Limit:
         return self.source.text
 
     @property
-    def rule(self) -> Rule | None:
-        return self.source if isinstance(self.source, Rule) else None
+    def rule(self) -> Rule | Approval | None:
+        return None if isinstance(self.source, Inequality) else self.source
+
+    @property
+    def approval(self) -> Approval | None:
+        """Such a limit cannot be compiled."""
+        return self.source if isinstance(self.source, Approval) else None
 
     def slack(self, columns: Mapping[int, Tensor]) -> Tensor:
         """The room left in each sample, broadcastable to `[B, S]`, in NumPy or torch. NaN where it is undefined."""
+        if isinstance(self.source, Approval):
+            return self.source.slack(columns)
         # A rule is not judged on values that were sampled in place of an unknown one.
         values = {
             node: columns[node]
@@ -64,11 +72,13 @@ class Limit:
     @property
     def is_broken(self) -> bool:
         """By the applicant as they stand."""
-        return bool(self.defined_slack({}).min() < 0)
+        return self.approval.denies if self.approval else bool(self.defined_slack({}).min() < 0)
 
 
 def limits_code(limits: Sequence[Limit]) -> Code | None:
     """The `defined_slack` of each, for the compiled pass."""
+    if any(limit.approval for limit in limits):
+        return None
     return _traced(tuple((limit.source, tuple(limit.nodes.items()), limit.spread) for limit in limits))
 
 
@@ -81,7 +91,7 @@ def _traced(limits: tuple[tuple[Inequality | Rule, tuple[tuple[str, int], ...], 
 
 
 def limits_of(model: RecourseModel, applicant: Array, own: Sequence[str]) -> tuple[list[Limit], list[Limit]]:
-    """The model's limits, the request's `own`, then the rules; and apart, the limits that cannot be checked."""
+    """The model's limits, the request's `own`, the rules, the other classifiers; and apart, unchecked limits."""
     schema, limits, unchecked = model.schema, list[Limit](), list[Limit]()
     for text in dict.fromkeys([*model.blueprint.spec.limits, *own]):
         inequality = _parse(text)
@@ -93,4 +103,7 @@ def limits_of(model: RecourseModel, applicant: Array, own: Sequence[str]) -> tup
         (unchecked if limit.lacking(schema) else limits).append(limit)
     for rule in model.blueprint.rules:
         limits.append(Limit(rule, {schema.names[node]: node for node in rule.nodes}, applicant))
+    for other in model.others:
+        nodes = {schema.names[node]: node for node in other.nodes}
+        limits.append(Limit(Approval(other, model, applicant), nodes, applicant))
     return limits, unchecked

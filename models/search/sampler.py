@@ -113,12 +113,13 @@ class Sampler:
     ) -> Batch:
         """`values` and `acted` are `[B, A]`. `shifts` go to the counterfactual."""
         days = [0] if self.days.course is None else np.unique(months).tolist()
+        whole, is_set = self._intervention(values, acted, months, shifts)
         if len(worlds := self.days.after(days)) == 1:
-            return self._run(worlds[0], values, acted, months, shifts)
+            return self._run(worlds[0], values, acted, months, (whole, is_set), shifts)
         groups, parts = [np.flatnonzero(months == day) for day in days], []
         for world, rows, day in zip(worlds, groups, days, strict=True):
             own = shifts and {node: shift[rows] if len(shift) > 1 else shift for node, shift in shifts.items()}
-            parts.append(self._run(world, values[rows], acted[rows], day, own))
+            parts.append(self._run(world, values[rows], acted[rows], day, (whole[rows], is_set[rows]), own))
         order, width = np.concatenate(groups).argsort(), max(part.h.shape[1] for part in parts)
 
         def joined(arrays: Iterable[Array]) -> Array:
@@ -151,15 +152,15 @@ class Sampler:
         values: Array,
         acted: Array,
         months: Array | int,
+        intervention: tuple[Array, Array],
         shifts: Mapping[int, Array] | None,
     ) -> Batch:
         criteria = self.criteria
         if world.compiled and criteria.compiled:
-            intervention = self._intervention(values, acted, months, shifts)
             table, margins, holds = world.compiled(*intervention, shifts, criteria.compiled)
             h, slacks = table[-1 - len(criteria.limits)], table[len(table) - len(criteria.limits) :]
             return Batch(self, values, acted, months, h, slacks, margins, partial(world.columns_of, table, holds))
-        columns = world(*self._intervention(values, acted, months, shifts), shifts)
+        columns = world(*intervention, shifts)
         parts = [self.score(columns), *(limit.defined_slack(columns) for limit in criteria.limits)]
         scores = np.array(np.broadcast_arrays(np.empty((len(values), 1)), *parts)[1:], float, order="C")
         margins = margins_of(scores[0], scores[1:], criteria.is_rule, *criteria.goal.numbers)

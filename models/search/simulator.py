@@ -62,12 +62,16 @@ class Simulator:
 
     @cached_property
     def is_smooth(self) -> bool:
-        """Whether h has slopes in all that a plan can move, and no descendant is discrete or sticks at a bound."""
-        classifier = self.model.classifier
+        """Whether every score has slopes in all that a plan can move, and no descendant is discrete or sticks at a bound."""
+        model, spec = self.model, self.model.blueprint.spec
         if any(not self.causal.mechanisms[node][0].has_slopes for node in self.jumping):
             return False
-        is_binned = any(len(classifier.splits(node)) for node in {*self.drift.variables, *self.descendants})
-        return classifier.differentiable or (self.model.blueprint.spec.classifier.kind == "scorecard" and not is_binned)
+        is_binned = any(len(model.splits(node)) for node in {*self.drift.variables, *self.descendants})
+        kinds = [each.kind for each in (spec.classifier, *spec.other_classifiers)]
+        return all(
+            classifier.differentiable or (kind == "scorecard" and not is_binned)
+            for classifier, kind in zip((model.classifier, *model.other_classifiers), kinds, strict=True)
+        )
 
     @cached_property
     def _rounds(self) -> bool:

@@ -104,7 +104,7 @@ class ActionSpace:
 
     @cached_property
     def grid(self) -> Grid:
-        records, end = list[tuple[float, ...]](), 0
+        records, end, spec = list[tuple[float, ...]](), 0, self._blueprint.spec
         for v, extent in zip(self.variables, self.range.tolist(), strict=True):
             unit = v.step or 10.0 ** math.floor(math.log10(0.01 * extent))
             # Sums of decimals leave noise in the last bits, so values keep 13 digits of the variable's own size.
@@ -121,7 +121,9 @@ class ActionSpace:
             self.causes,
             np.concatenate([np.empty(0), *(variable.splits for variable in self.variables)]),
             np.array(barred, float).reshape(-1, 3),
-            0.0 if self._blueprint.spec.classifier.kind == "scorecard" else _SPLIT_MARGIN,
+            0.0
+            if all(each.kind == "scorecard" for each in (spec.classifier, *spec.other_classifiers))
+            else _SPLIT_MARGIN,
             self.power,
             self.max_actions,
             self.penalty,

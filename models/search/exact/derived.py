@@ -30,6 +30,8 @@ def is_certain(problem: Problem) -> bool:
         return False
     if any(unknown[node] and not model.classifier.accepts_missing(node) for node in model.classifier.scored):
         return False
+    if any(limit.approval and limit.approval.lacking for limit in problem.constraints.limits):
+        return False
     computed, needed = _needed(problem)
     reached = set(model.graph.descendants(problem.simulator.targets))
     # A feature that waiting sets ignores its causes, unless an action is among them.
@@ -44,6 +46,8 @@ def derived_of(problem: Problem, row: Array) -> Derived | None:
     computed, needed = _needed(problem)
     causal, drift, count = problem.simulator.causal, problem.simulator.drift, len(space)
     ageing = _ageing(problem)
+    # Without the other classifiers the optimum is a lower bound, and is the answer wherever they approve it too.
+    limits = [limit for limit in problem.constraints.limits if not limit.approval]
     # The variables on which each moving feature depends.
     causes = {node: {slot} for slot, node in enumerate(space.nodes)} | {
         n: set[int]() for n in ageing if n not in space.nodes
@@ -89,10 +93,10 @@ def derived_of(problem: Problem, row: Array) -> Derived | None:
         return [
             *(columns[node] for node in nodes),
             *lost,
-            *(limit.slack(columns) for limit in problem.constraints.limits),
+            *(limit.slack(columns) for limit in limits),
         ]
 
-    reads = [*([node] for node in (*nodes, *formulas)), *(limit.nodes.values() for limit in problem.constraints.limits)]
+    reads = [*([node] for node in (*nodes, *formulas)), *(limit.nodes.values() for limit in limits)]
     depends = np.zeros((len(reads), count), bool)
     for output, read in enumerate(reads):
         depends[output, [slot for node in read for slot in causes.get(node, ())]] = True

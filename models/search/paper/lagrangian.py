@@ -47,6 +47,11 @@ def optimise(problem: Problem, months: int = 0) -> tuple[Array, Array]:
             f"{model.blueprint.spec.classifier.kind} classifier has none to follow (trees and bins are flat "
             "between their splits). Use the optimizer 'auto' or 'grid'."
         )
+    if flat := next((other.text for other in model.others if not other.classifier.differentiable), None):
+        raise InputError(
+            f"optimizer: 'lagrangian' follows each classifier's gradient, and '{flat}' has none to follow. "
+            "Use the optimizer 'auto' or 'grid'."
+        )
     options = [
         np.clip([variable.before], variable.low, variable.high) if variable.choices is None else variable.choices
         for variable in space.variables
