@@ -108,8 +108,8 @@ def _inert(cell: Any) -> Any:
 def _steps(plan: dict[str, Any]) -> str:
     """All that the applicant must be told to do. Waiting may be the whole plan."""
     own = [action for action in plan.get("actions", []) if not action.get("act")]
-    said = [action.get(name) for action in own for name in ("sentence", "caution")]
-    return " ".join(filter(None, [_sentences(plan, "acts"), *said, plan.get("timing")]))
+    said = [action.get(name) for action in (*plan.get("acts", []), *own) for name in ("sentence", "caution")]
+    return " ".join(filter(None, [*said, plan.get("timing")]))
 
 
 def _sentences(holder: dict[str, Any], name: str) -> str:

@@ -52,6 +52,8 @@ class Act(Resource):
     name: str
     size: float | None = None
     sentence: str
+    works_until: float | None = None
+    caution: str | None = None
 
 
 class Plan(Resource):
