@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from app.storage.models import CLASSIFIER, DATASET, other_classifier
-from models.errors import InputError, suggest
+from app.storage.models import CLASSIFIER, DATASET
+from models.errors import InputError
 from models.files.read import read_table
 from models.files.table import Table
 from models.schema.features import text_key
@@ -93,13 +93,13 @@ def _submission(
 ) -> Submission:
     """`classifiers` holds the files by the names of their parts, which they are stored under too."""
     from models.dataset import prepare  # loads NetworkX
+    from models.fitting.others import check_other_classifiers
     from models.importers.build import check_classifier
 
-    parts = [CLASSIFIER, *(other_classifier(other.name) for other in spec.other_classifiers)]
-    if stray := next((name for name in classifiers if name not in parts), None):
-        raise InputError(f"{stray}: none of the spec's `other_classifiers` has this name.{suggest(stray, parts[1:])}")
     dataset = prepare(spec, table, history)
     dataset.warnings.extend(notes)
     check_classifier(dataset.blueprint, classifiers.get(CLASSIFIER))
+    others = {part.partition(".")[2]: file for part, file in classifiers.items() if part != CLASSIFIER}
+    check_other_classifiers(dataset.blueprint, others)
     files = {DATASET: dataset.to_bytes(), **classifiers}
     return Submission(spec.name, spec.live, dataset.blueprint.to_json(), dataset.warnings, files)

@@ -39,8 +39,12 @@ def _run(context: Context, job: Job) -> Store:
         raise ModelGoneError("The model was deleted before its fit began.")
     dataset = Dataset.from_bytes(stored)
     del stored
+    with context.database.read() as connection:
+        names = [other.name for other in dataset.blueprint.spec.other_classifiers]
+        others = {name: blobs.get(connection, job.subject, models.other_classifier(name)) for name in names}
+    other_files = {name: file for name, file in others.items() if file is not None}
     n_jobs = context.settings.fit_cores if _worth_sharing(dataset) else 1
-    model = fit_model(dataset, classifier_file, progress=progress, n_jobs=n_jobs)
+    model = fit_model(dataset, classifier_file, other_files=other_files, progress=progress, n_jobs=n_jobs)
     artefact = model.to_bytes()
 
     def store(connection: Connection) -> str:

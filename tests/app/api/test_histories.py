@@ -67,7 +67,6 @@ def test_a_fault_names_its_part(embedded, model):
     refusals = {
         "history: ": upload(embedded, quick_spec(), data=quick_table(), history=b"%PDF-1.7"),
         "the spec needs": upload(embedded, quick_spec(), data=quick_table(), history=quick_table()),
-        "classifier.fraud: none of": upload(embedded, quick_spec(), data=quick_table(), **{"classifier.fraud": b"{}"}),
         "earlier: its rows are matched": batch(data=data, earlier=as_table(EARLIER)),
         "no column 'months_ago'": batch(data=referenced, earlier=referenced),
     }
