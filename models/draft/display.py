@@ -30,6 +30,7 @@ def _name(feature: Proposal) -> str:
         if is_terse(concept, column) or concept.key == "term" or not is_named:
             return concept.display_name
     name = re.sub(r"(?<=\d) ([dmy])\b", lambda unit: f" {_PERIODS[unit[1]]}", readable(feature.name))
+    name = re.sub(r"^amount (?!of |\w+ed\b|paid|due)(\D+)$", r"\1 amount", name)
     if feature.lag is not None:
         stem = name.rstrip("0123456789 ").removesuffix(" m")
         stem = re.sub(r"^pay\b", "repayment status" if feature.key == "arrears" else "payment", stem)

@@ -22,7 +22,7 @@ def recognise_loan(features: Sequence[Proposal]) -> None:
         # No loan runs for no time, so these months are of something else.
         if feature.key == "term" and column.words == "months" and column.distinct[0] <= 0:
             feature.concept = None
-    terms = [feature for feature, column in numeric if feature.concept is None and counts_months(column)]
+    terms = [feature for feature, column in numeric if feature.key in (None, "count") and counts_months(column)]
     if len(terms) == 1 and not any(feature.key == "term" for feature in features):
         terms[0].concept = BY_KEY["term"]
     named = {feature.key: column.values for feature, column in reversed(numeric)}

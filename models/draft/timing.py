@@ -20,7 +20,10 @@ _WINDOWS = (
     rf"\b(?:last|past|previous|prior|within|in|l) (?:the )?(?:({_COUNT}) )?([myqwd])(?:onth|th|ear|uarter|eek|ay)?s?\b",
     rf"\b({_COUNT}) ([my])(?:onth|th|ear)?s?\b(?! (?:late|past due|overdue|in arrears|behind|or more|old|ago|plus))",
 )
-_EVENTS = r"inquir\w+|enquir\w+|search\w*|applications?|opened|new|pulls?|checks|requests?|times|overdrafts?|bounced"
+_EVENTS = (
+    r"inquir\w+|enquir\w+|search\w*|applications?|opened|open ?in|new|pulls?|checks|requests?|times|overdrafts?"
+    r"|bounced|returned|nsf|refus\w+|declin\w+|\w*anfragen|consultas|impagos|atrasos|incidents?"
+)
 _NO_COUNT = r"since|max\w*|worst|average|mean|amount|balance|ratio|percent|status|flag|ever|score|on time|never"
 _MOST_EVENTS = 20  # in the median row
 
