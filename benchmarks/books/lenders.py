@@ -69,6 +69,10 @@ class Lender:
         return self.table[: round(_UPLOADED * len(self.table))]
 
     @cached_property
+    def applying(self) -> pd.DataFrame:
+        return self.table[len(self.uploaded) :]
+
+    @cached_property
     def _categories(self) -> dict[str, pd.CategoricalDtype]:
         coded = [name for name, given in self.spec["features"].items() if given.get("type") == "categorical"]
         names = [n for n in self.features if n in coded or not pd.api.types.is_numeric_dtype(self.table[n])]
@@ -107,10 +111,10 @@ class Lender:
 
     def denied(self, count: int) -> pd.DataFrame:
         """Applicants who are not among the uploaded rows."""
-        fresh = self.table[len(self.uploaded) :]
-        return fresh[self.h(fresh) < self.threshold][self.features][:count]
+        return self.applying[self.h(self.applying) < self.threshold][self.features][:count]
 
-    def fit(self, variant: Variant = "full") -> models.Model:
+    def fit(self, variant: Variant = "full", **fields: Any) -> models.Model:
+        """`fields` replace those of the spec."""
         spec = {**self.spec, "classifier": {"threshold": self.threshold, "favourable": 1}}
         if variant == "bare":
             bare = {n: {k: v for k, v in given.items() if k in _BARE_FIELDS} for n, given in spec["features"].items()}
@@ -118,4 +122,4 @@ class Lender:
         elif variant == "draft":
             partial = {key: spec[key] for key in ("name", "label", "classifier")}
             spec = models.draft_spec(self.uploaded, partial, self.estimator)["spec"]
-        return models.fit(self.uploaded, spec, self.estimator)
+        return models.fit(self.uploaded, spec | fields, self.estimator)

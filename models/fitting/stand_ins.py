@@ -76,7 +76,9 @@ def _fit(dataset: Dataset, model: RecourseModel) -> StandIns:
         found = calibrate(model, simulate, rng, generations=0)
         # The next model's own error, and the share of this one's that the forecast keeps, are independent.
         least = float(np.sqrt(1 + found.own + found.mean))
-        return StandIns(replace(found, deviation=max(found.deviation, least), discount=0.0), linear=linear)
+        # Simulated lenders who err on the strict side deny more people, which says nothing in favour of this one.
+        found = replace(found, spread=min(found.spread, 0.0), deviation=max(found.deviation, least), discount=0.0)
+        return StandIns(found, linear=linear)
     total, kept = len(rows), min(_MOST_ROWS, _MOST_CELLS // len(classifier.scored))
     rows, labels = rows[:kept], labels[:kept]
     learn = _learner(classifier, like, rows, labels, rng)
