@@ -8,7 +8,7 @@ from app.api.lookup import find_model, is_id, ready_model
 from app.api.schemas.core import model_view
 from app.api.state import Shared
 from app.api.verdicts import with_verdict
-from app.example import example_applicant, example_spec
+from app.example import example_applicant, example_history_applicant, example_history_spec, example_spec
 from app.pages.desk.form import form_of
 from app.pages.render import render
 from app.pages.routing import page_router
@@ -29,7 +29,8 @@ def home(state: Shared, caller: Asker, model: str | None = None, after: str = ""
         model = model or next((row.id for row in (*live, *shown) if row.status == "ready"), None)
         views = [with_verdict(connection, row) if caller.manages else model_view(row) for row in shown]
         chosen = model_view(find_model(connection, ready_model(connection, caller, model).id)) if model else None
-    example = {"applicant": example_applicant()} if chosen and chosen["name"] == example_spec()["name"] else {}
+    examples = {example_spec()["name"]: example_applicant, example_history_spec()["name"]: example_history_applicant}
+    example = {"applicant": examples[chosen["name"]]()} if chosen and chosen["name"] in examples else {}
     return render(
         "home.html",
         ("dom.js", "api.js", "upload.js", "desk/form.js", "desk.css", "verdict.css"),

@@ -35,7 +35,7 @@ def model_report(id: str, state: Shared, _: Manager) -> Response:
         {**feature, **{key: _in_english(feature[key]) for key in ("display_name", "unit") if key in feature}}
         for feature in model["features"]
     ]
-    judged = verdict(spec, row.summary, diagnostics, done and done.report)
+    judged = verdict(spec, row.summary, diagnostics, done.report if done else None)
     return render(
         "model.html",
         ("dom.js", "api.js", "audit.js", "verdict.css"),
@@ -44,6 +44,7 @@ def model_report(id: str, state: Shared, _: Manager) -> Response:
         headline=_headline(judged),
         history=row.summary.get("history"),
         calibration=calibration_chart((diagnostics.get("backtest") or {}).get("calibration") or []),
+        others=row.summary.get("other_classifiers", ()),
         in_english=_in_english,
         labels={feature["name"]: feature.get("display_name", feature["name"]) for feature in model["features"]},
         roles=roles(model["features"]),

@@ -25,10 +25,23 @@ def classifier_findings(summary: Facts, diagnostics: Facts) -> list[Finding]:
     return [
         *basic,
         *_no_use(facts, features),
-        *_upload(facts),
-        *(_protected(name) for name in facts.get("scored", ()) if features[name].get("protected")),
+        *_of_any_classifier(facts, features),
+        *(finding for other in summary.get("other_classifiers", ()) for finding in _of_other(other, features)),
         *perverse,
     ]
+
+
+def _of_any_classifier(facts: Facts, features: Mapping[str, Facts]) -> list[Finding]:
+    protected = [name for name in facts.get("scored", ()) if features[name].get("protected")]
+    return [*_upload(facts), *map(_protected, protected)]
+
+
+def _of_other(facts: Facts, features: Mapping[str, Facts]) -> Iterator[Finding]:
+    """One of the spec's `other_classifiers`. It need not predict the label, and may well approve every row."""
+    denies = _no_use(facts, features) if facts.get("approval_rate") == 0 else ()
+    for finding in (*denies, *_of_any_classifier(facts, features)):
+        finding.id, finding.sentence = f"{facts['name']}/{finding.id}", f"Model '{facts['name']}': {finding.sentence}"
+        yield finding
 
 
 def _leaks(facts: Facts) -> Iterator[Finding]:
@@ -169,7 +182,7 @@ def _upload(facts: Facts) -> Iterator[Finding]:
             id="unverified",
             level="doubtful",
             sentence="Nothing shows that the uploaded classifier scores here as it does in your own system.",
-            fix="Add a column of your own scores to the table, and name it as `classifier.reference_scores`.",
+            fix="Add a column of your own scores to the table, and name it as the classifier's `reference_scores`.",
         )
 
 

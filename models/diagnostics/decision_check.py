@@ -26,7 +26,7 @@ _LEAST_TREND = 0.1  # a rank correlation
 def check_decision(model: RecourseModel, labels: Array | None) -> dict[str, Any]:
     """`labels` are those of the whole table."""
     blueprint, h = model.blueprint, model.classifier.score(model.sample)
-    movable = {*blueprint.actionable, *blueprint.graph.descendants(blueprint.actionable)}
+    movable = {*blueprint.settable, *blueprint.graph.descendants(blueprint.settable)}
     facts = {
         "scores": score_quantiles(model.classifier, h),
         "scores_nothing_movable": movable.isdisjoint(model.classifier.scored) and not _moves_otherwise(model),
@@ -41,7 +41,9 @@ def check_decision(model: RecourseModel, labels: Array | None) -> dict[str, Any]
 
 def _moves_otherwise(model: RecourseModel) -> bool:
     spec = model.blueprint.spec
-    return bool(spec.acts or spec.history or any(f.spec.per_month or f.spec.window_months for f in model.schema))
+    return bool(
+        spec.other_classifiers or spec.history or any(f.spec.per_month or f.spec.window_months for f in model.schema)
+    )
 
 
 def _trends(model: RecourseModel, h: Array) -> dict[str, list[str]]:

@@ -7,7 +7,7 @@ from models.schema.precision import is_readable
 
 def unnamed(model: RecourseModel) -> list[str]:
     """The scored or actionable features that lack plain words, for themselves or for the categories of a step."""
-    quoted = sorted({*model.classifier.scored, *model.blueprint.actionable})
+    quoted = sorted({*model.classifier.scored, *model.blueprint.settable})
     return [model.schema.names[node] for node in quoted if _lacks_words(model.schema[node])]
 
 

@@ -99,3 +99,5 @@ def test_an_auc_on_the_training_rows_is_checked_against_unseen_ones(auc, fresh, 
 def test_an_upload_is_doubted_until_it_is_verified():
     assert listed(verdict({}, {"classifier": {"verified": False}}, {})) == ("doubtful", ["unverified"])
     assert listed(verdict({}, {"classifier": {"verified": True}}, {})) == ("ready", [])
+    others = [{"name": "fraud", "verified": False, "approval_rate": 1}]
+    assert listed(verdict({}, {"other_classifiers": others}, {})) == ("doubtful", ["fraud/unverified"])

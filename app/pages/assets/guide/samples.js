@@ -17,13 +17,16 @@ function sampleCard(applicant, article, summary) {
 }
 
 async function sample(model, applicant) {
-  const asked = await call("/recourse", { model: model.id, applicant });
+  const asked = await call("/recourse", { model: model.id, applicant }, { headers: { Prefer: "respond-async" } });
+  // Nobody was given this plan, so it must not count among the plans that a later version has to honour.
+  const erase = () => fetch(address(`/recourse/${asked.id}`), { method: "DELETE", keepalive: true });
+  addEventListener("pagehide", erase);
   try {
     const record = await finished(asked);
     return [record.status, sampleCard(applicant, ...(await Promise.all([letter(record), figures("summary", record)])))];
   } finally {
-    // Nobody was given this plan, so it must not count among the plans that a later version has to honour.
-    await request(`/recourse/${asked.id}`, undefined, { method: "DELETE" });
+    await erase();
+    removeEventListener("pagehide", erase);
   }
 }
 
