@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -34,6 +35,8 @@ class Decision:
 def decision_of(library: LibraryScores, rows: Array, labels: Array | None, label: Value | None) -> Decision:
     """`rows` `[n, d]` are ones that the library can score, and `label` is the label's favourable value."""
     spec, outputs = library.matcher.spec, library.outputs(rows)
+    is_scored = np.isfinite(outputs).all(axis=1)
+    outputs, labels = outputs[is_scored], None if labels is None else labels[is_scored]
     if library.matcher.in_points:
         return _in_points(library, outputs[:, 0], labels)
     if max(np.nanmax(np.abs(outputs - 0.5)) - 0.5, np.nanmax(np.abs(outputs.sum(axis=1) - 1))) > _NO_PROBABILITY:
@@ -83,6 +86,34 @@ def as_it_predicts(library: LibraryScores, decision: Decision, rows: Array) -> f
         )
     # Where a forest's votes are tied, `predict` gives the first class.
     return threshold + 2 * _TIE if (~approved & (np.abs(h - threshold) <= _TIE)).any() else threshold
+
+
+def own_decisions(library: LibraryScores, decision: Decision, approves: Array, rows: Array) -> dict[str, Any]:
+    """For the report: the `rows` that get no prediction, and those whose predicted class is not as `approves` says."""
+    outputs, warnings, report = library.outputs(rows), library.matcher.warnings, dict[str, Any]()
+    is_scored = np.isfinite(outputs).all(axis=1)
+    if not is_scored.all():
+        report["unscored_share"] = float(np.mean(~is_scored))
+        warnings.append(
+            f"The classifier gives no prediction for {np.count_nonzero(~is_scored)} of {len(rows)} rows of the data, "
+            "as where a tree has no branch for them. Such an applicant counts as denied."
+        )
+    if (predicted := library.decisions(rows)) is None:
+        return report
+    outputs, predicted, approves = outputs[is_scored], predicted[is_scored], approves[is_scored]
+    h, theirs = decision.h(outputs), predicted == decision.favourable
+    here, there = int(np.count_nonzero(approves & ~theirs)), int(np.count_nonzero(theirs & ~approves))
+    is_likeliest = (outputs[np.arange(len(outputs)), predicted] >= outputs.max(axis=1) - AGREEMENT).all()
+    follows_h = bool(is_likeliest or h[~theirs].max(initial=0) <= h[theirs].min(initial=1) + AGREEMENT)
+    has_threshold = library.matcher.spec.has_threshold
+    if has_threshold and not follows_h and here + there:
+        warnings.append(
+            f"The classifier's own predicted class does not follow its probabilities. Of {len(h)} rows of the data, "
+            f"the threshold approves {here} that it denies, and denies {there} that it approves. Make sure that you "
+            "decide by the probability."
+        )
+    counts = {"rows": len(h), "approved_only_here": here, "approved_only_there": there}
+    return report | {"checked_against_predictions": counts | {"by_threshold": has_threshold and follows_h}}
 
 
 def _favourable(library: LibraryScores, outputs: Array, labels: Array | None, label: Value | None) -> int:

@@ -40,8 +40,10 @@ class LoadedModel(ABC):
     categories: Mapping[int, Sequence[Value]] = MappingProxyType({})  # by column; empty where they are not stored
     has_points: bool = False  # whether its output can be held against a cut-off
     threshold: tuple[int, float] | None = None  # a class's position, and the least probability that predicts it
+    missing: float | None = None  # the number that it reads as missing, where the file says
     imputes: bool = False  # whether it fills in unknown values from other columns
     is_exact: bool = False  # whether it only adds up points in float64, so that a plan may end on the cut-off
+    outdated: str | None = None  # that a library older than is supported saved it, which may be why it fails
     way_out: str = "Export it again, or to PMML or ONNX."  # what to try if no conversion agrees
 
     @abstractmethod

@@ -15,6 +15,7 @@ from models.schema.features import MAX_MAGNITUDE, Feature, Schema
 _QUANTILES = 257
 _MOST_WHOLE_NUMBERS = 1000  # few enough to try each, in case the model reads them as categories
 _ROWS_WITH_A_BLANK = 100
+_OTHER_ROWS = 50
 _FEATURES_AT_ONCE = 25
 _TAILS = 4.0 ** np.arange(-2, 11)  # in ranges beyond either end
 
@@ -52,10 +53,14 @@ class InputDomain:
         `extra` has, for each feature, values to try beyond those that the table suggests.
         """
         domain = cls.of(schema, threshold, rows)
+        complete = np.where(np.isnan(rows), domain.typical, rows)
+        complete = complete[_is_scored(score, complete)]
         if fault := _fault(score, domain.typical[None]):
-            raise InputError(
-                f"classifier: it cannot score a typical row of the data ({fault}). Check `inputs` and types."
-            )
+            if not len(complete):
+                raise InputError(
+                    f"classifier: it cannot score a typical row of the data ({fault}). Check `inputs` and types."
+                )
+            domain.typical = complete[0].copy()  # each feature's usual value may be a combination that it never met
         # Most models run on anything, which one call shows for all the numbers together.
         wanted = {i: np.union1d(domain.probes[i], extra[i]) for i, feature in enumerate(schema) if feature.is_numeric}
         together = np.tile(domain.typical, (max(map(len, wanted.values()), default=1), 1))
@@ -67,10 +72,11 @@ class InputDomain:
             if takes_all and feature.is_numeric:
                 domain.probes[index] = wanted[index]
             else:
-                domain._narrow(index, np.unique(_seen(feature, rows[:, index])), extra[index], score)
+                domain._narrow(
+                    index, np.unique(_seen(feature, rows[:, index])), extra[index], _in_any_row(score, index, complete)
+                )
         # A tree may have no answer for a blank on only some of its paths, so several rows are tried.
-        complete = np.where(np.isnan(rows), domain.typical, rows)[:_ROWS_WITH_A_BLANK]
-        complete = np.vstack([domain.typical, *([] if _fault(score, complete) else complete)])
+        complete = np.vstack([domain.typical, complete[:_ROWS_WITH_A_BLANK]])
         for start in range(0, len(schema), _FEATURES_AT_ONCE):
             group = range(len(schema))[start : start + _FEATURES_AT_ONCE]
             blanked = [np.where(np.arange(len(schema)) == index, np.nan, complete) for index in group]
@@ -138,6 +144,36 @@ def _fault(score: Score, rows: Array) -> str | None:
         raise
     except Exception as error:  # each library has errors of its own
         return brief(error)
+
+
+def _is_scored(score: Score, rows: Array) -> Array:
+    """`[n]`. A library that raises does not say for which rows, so then none counts."""
+    try:
+        return np.isfinite(score(rows)).all(axis=1)
+    except (InputError, MemoryError):
+        raise
+    except Exception:  # each library has errors of its own
+        return np.zeros(len(rows), bool)
+
+
+def _in_any_row(score: Score, feature: int, scored: Array) -> Score:
+    """As `score`, but finite wherever the feature's value has a score in one of the `scored` rows `[n, d]`.
+
+    A tree may lack a branch for a pair of values, and still takes each of them.
+    """
+    others, verdicts = scored[:_OTHER_ROWS], dict.fromkeys(scored[:, feature].tolist(), True)
+
+    def lenient(rows: Array) -> Array:
+        outputs = score(rows)
+        is_void = ~np.isfinite(outputs).all(axis=1)
+        if len(others) and (new := sorted(set(rows[is_void, feature].tolist()) - verdicts.keys())):
+            tried = np.tile(others, (len(new), 1))
+            tried[:, feature] = np.repeat(new, len(others))
+            verdicts.update(zip(new, _is_scored(score, tried).reshape(len(new), -1).any(axis=1), strict=True))
+        is_taken = np.array([verdicts.get(value, False) for value in rows[:, feature].tolist()], bool)
+        return np.where((is_void & is_taken)[:, None], 0.0, outputs)
+
+    return lenient
 
 
 def _seen(feature: Feature, column: Array) -> Array:

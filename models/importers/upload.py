@@ -16,7 +16,7 @@ from models.classifiers.points import PointScale
 from models.classifiers.tolerance import tolerance
 from models.errors import InputError, listing
 from models.importers.agreement import trial_rows
-from models.importers.decision import Decision, as_it_predicts, decision_of
+from models.importers.decision import Decision, as_it_predicts, decision_of, own_decisions
 from models.importers.library_scores import LibraryScores
 from models.importers.loaded import Conversion, LoadedModel
 from models.importers.probing import InputDomain, UnconvertibleError, brief
@@ -60,13 +60,15 @@ def read_upload(
     with warnings.catch_warnings(action="ignore"):
         try:
             return _read(blueprint, model, rows, labels, references)
-        except (InputError, MemoryError, ImportError):
+        except (MemoryError, ImportError):
             raise
+        except InputError as error:
+            if model.outdated is None or str(error).startswith("classifier."):  # a field of the spec is at fault
+                raise
+            raise InputError(f"classifier: {model.outdated} ({str(error).removeprefix('classifier: ')})") from error
         except Exception as error:  # each library has errors of its own
-            raise InputError(
-                f"classifier: it cannot score the rows of the data ({brief(error)}). Check `inputs` and the features' "
-                "types, or export it again."
-            ) from error
+            mend = model.outdated or "Check `inputs` and the features' types, or export it again."
+            raise InputError(f"classifier: it cannot score the rows of the data ({brief(error)}). {mend}") from error
 
 
 def _read(
@@ -93,7 +95,9 @@ def _read(
             classifier.unseen = [*classifier.unseen, index]
         if index in library.matcher.further and codes[-1] > len(feature.levels):
             classifier.further = {**classifier.further, index: library.matcher.further[index]}
-    report = {
+    known = domain.filled(rows)
+    report = own_decisions(library, decision, classifier.score(known) >= classifier.threshold, known)
+    report |= {
         "inputs": library.matcher.inputs,
         "size": model.size,
         "checked_against_library": checked,
@@ -168,9 +172,9 @@ def _findings(classifier: Classifier, domain: InputDomain) -> list[str]:
         )
     if classifier.kind == "pmml":
         findings.append(
-            "The PMML model combines features before it weighs them, or picks a model for each applicant. It is "
-            "evaluated as it is, which is slower, and proves no plan the cheapest. Products and ratios are better as "
-            "`formula` features."
+            "The PMML model combines features before it weighs them, picks a model for each applicant, or falls back "
+            "on a default or an average where a value is unknown. It is evaluated as it is, which is slower, and "
+            "proves no plan the cheapest. Products and ratios are better as `formula` features."
         )
     if classifier.imputed:
         findings.append(

@@ -12,7 +12,12 @@ from models.arrays import Array
 from models.errors import InputError
 
 NUMERIC = ("integer", "float", "double", "boolean")
-_NOTES = ("Extension", "Annotation")
+# These describe a model or its training, and play no part in a score.
+_NOTES = frozenset(
+    {"Annotation", "Extension", "Header", "MiningBuildTask", "ModelExplanation", "ModelStats", "Partition", "Taxonomy"}
+)
+# JPMML wrote these with `x-` in front until the standard took them in.
+_PREFIXED_VALUES = ("function", "missingValueTreatment", "multipleModelMethod")
 _ARRAY_ITEM = re.compile(r'"((?:[^"\\]|\\.)*)"|(\S+)')
 
 
@@ -21,6 +26,7 @@ class Field(NamedTuple):
 
     values: Array
     type: str
+    order: tuple[str, ...] = ()  # an ordinal field's values, from the least
 
     @property
     def missing(self) -> Array:
@@ -44,7 +50,11 @@ class Field(NamedTuple):
 
     def where(self, mask: Array, text: str | None) -> "Field":
         """With the value `text`, or with missing for None, where `mask` holds."""
-        return Field(np.where(mask, parsed(text, self.type), self.values), self.type)
+        return self._replace(values=np.where(mask, parsed(text, self.type), self.values))
+
+    def ranks(self, order: tuple[str, ...]) -> Array:
+        """Each value's position in `order`; NaN for one that is not there."""
+        return np.select([self.among([value]) for value in order], list(map(float, range(len(order)))), np.nan)
 
     def among(self, texts: list[str]) -> Array:
         wanted = [parsed(text, self.type) for text in texts]
@@ -85,7 +95,11 @@ def items(array: Element) -> list[str]:
 
 
 def children(element: Element) -> Iterator[Element]:
-    return (child for child in element if child.tag not in _NOTES)
+    return iter(element)
+
+
+def listed_values(definition: Element, status: str = "valid") -> list[str]:
+    return [entry.attrib["value"] for entry in definition.findall("Value") if entry.get("property", "valid") == status]
 
 
 def required(element: Element, tag: str) -> Element:
@@ -103,7 +117,7 @@ def unsupported(what: str) -> NoReturn:
 
 
 def parse(file: bytes) -> Element:
-    """The document without namespaces. One with a DTD is refused, so no entity is ever expanded or fetched."""
+    """The document without namespaces and notes. One with a DTD is refused, so no entity is expanded or fetched."""
 
     def refuse_dtd(*_: object) -> None:
         raise InputError("classifier: the PMML file has a DOCTYPE, which could define XML entities. Remove it.")
@@ -118,6 +132,15 @@ def parse(file: bytes) -> Element:
     root = builder.close()
     if root.tag != "PMML":
         raise InputError(f"classifier: the XML file holds <{root.tag}>, not <PMML>. Export the model as PMML.")
+    defined = {function.get("name") for function in root.iter("DefineFunction")}
+    for element in root.iter():
+        if element.tag != "row" and any(child.tag in _NOTES for child in element):
+            element[:] = [child for child in element if child.tag not in _NOTES]
+        if "x-" in "".join(element.attrib):
+            element.attrib = {name.removeprefix("x-"): value for name, value in element.attrib.items()}
+        for name in _PREFIXED_VALUES:
+            if element.get(name, "").startswith("x-") and element.get(name) not in defined:
+                element.set(name, element.attrib[name].removeprefix("x-"))
     return root
 
 

@@ -1,4 +1,4 @@
-"""PMML's built-in functions. Infinity stands for an invalid result, such as the logarithm of a negative number."""
+"""PMML's built-in functions."""
 
 import operator
 from collections.abc import Callable, Sequence
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from models.arrays import Array
 from models.classifiers.pmml.document import Field, unsupported
 
 COMPARISONS: dict[str, Callable[..., Any]] = {
@@ -22,8 +23,6 @@ _LOGIC: dict[str, Callable[..., Any]] = {
     "and": lambda *values: np.all(values, axis=0),
     "or": lambda *values: np.any(values, axis=0),
     "not": np.logical_not,
-    "isIn": lambda value, *others: np.any([value == other for other in others], axis=0),
-    "isNotIn": lambda value, *others: np.all([value != other for other in others], axis=0),
 }
 # These keep their arguments' type, so that whole numbers are divided as whole numbers.
 _ARITHMETIC: dict[str, Callable[..., Any]] = {
@@ -32,7 +31,7 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "*": np.multiply,
     "/": np.divide,
     "abs": np.abs,
-    "modulo": np.mod,
+    "modulo": lambda value, divisor: value - np.floor(value / divisor) * divisor,
     "pow": np.power,
     "threshold": lambda value, limit: 1.0 * (value > limit),
 }
@@ -55,32 +54,71 @@ _AGGREGATES: dict[str, Callable[..., Any]] = {
     "avg": np.nanmean,
     "median": np.nanmedian,
 }
-_TEXT: dict[str, Callable[[str], str]] = {"uppercase": str.upper, "lowercase": str.lower, "trimBlanks": str.strip}
+_TEXT: dict[str, Callable[..., str]] = {
+    "uppercase": str.upper,
+    "lowercase": str.lower,
+    "trimBlanks": str.strip,
+    "substring": lambda text, start, length: text[int(start) - 1 :][: int(length)],
+}
+_TESTS = ("isMissing", "isNotMissing", "isIn", "isNotIn")
+FUNCTIONS = frozenset({"if", "concat", *_TESTS, *COMPARISONS, *_LOGIC, *_ARITHMETIC, *_ROUNDING, *_REAL})
+FUNCTIONS |= {*_AGGREGATES, *_TEXT}
 
 
 def call(name: str, arguments: Sequence[Field]) -> Field:
-    name, first = name.removeprefix("x-"), arguments[0]
+    """The result alone, which is missing where it is invalid."""
+    return checked_call(name, arguments)[0]
+
+
+def checked_call(name: str, arguments: Sequence[Field]) -> tuple[Field, Array]:
+    """The result, and the rows `[n]` in which it is invalid, as the root of a negative number is."""
+    first, invalid = arguments[0], np.zeros(len(arguments[0].values), bool)
+    missing = reduce(operator.or_, (argument.missing for argument in arguments))
     if name in ("isMissing", "isNotMissing"):
-        return Field(1.0 * (first.missing == (name == "isMissing")), "boolean")
+        return Field(1.0 * (first.missing == (name == "isMissing")), "boolean"), invalid
+    if name in ("isIn", "isNotIn"):
+        # A missing value is in a list that has one.
+        found = [(compare("equal", first, other) == 1) | (first.missing & other.missing) for other in arguments[1:]]
+        return Field(1.0 * (np.any(found, axis=0) == (name == "isIn")), "boolean"), invalid
     if name == "if":
         kind = _common_type(arguments[1:])
         yes, no = arguments[1].cast(kind), arguments[-1].cast(kind)
         chosen = Field(np.where(first.values == 1, yes.values, no.values), kind)
-        return chosen.where(first.missing | ((first.values == 0) & (len(arguments) == 2)), None)
+        return chosen.where(first.missing | ((first.values == 0) & (len(arguments) == 2)), None), invalid
     if name in _TEXT:
-        return Field(np.array([cell and _TEXT[name](cell) for cell in first.cast("string").values], object), "string")
-    missing = reduce(operator.or_, (argument.missing for argument in arguments))
-    kind = _common_type(arguments)
+        numbers = [argument.cast("double").values for argument in arguments[1:]]
+        if name == "substring":
+            invalid = ~missing & ((numbers[0] < 1) | (numbers[1] < 0))
+        cells = zip(missing | invalid, first.cast("string").values, *numbers, strict=True)
+        return Field(np.array([None if skip else _TEXT[name](*row) for skip, *row in cells], object), "string"), invalid
     if name == "concat":
-        texts = [argument.cast("string").where(missing, "").values for argument in arguments]
-        return Field(reduce(operator.add, texts), "string").where(missing, None)
-    if name in COMPARISONS or name in _LOGIC:
-        if kind == "string" and name not in ("equal", "notEqual", "isIn", "isNotIn"):
-            unsupported(f"{name} on text")
-        values = [argument.cast(kind).compared for argument in arguments]
-        return Field(1.0 * (COMPARISONS | _LOGIC)[name](*values), "boolean").where(missing, None)
+        texts = [(text := argument.cast("string")).where(text.missing, "").values for argument in arguments]
+        return Field(reduce(operator.add, texts), "string"), invalid
+    if name in COMPARISONS:
+        return Field(compare(name, *arguments), "boolean"), invalid
+    if name in _LOGIC:
+        result = _LOGIC[name](*(argument.cast("boolean").values for argument in arguments))
+        return Field(1.0 * result, "boolean").where(missing, None), invalid
+    return _computed(name, arguments, missing)
 
-    values = [argument.cast("double").values for argument in arguments]
+
+def compare(name: str, left: Field, right: Field) -> Array:
+    """1, 0, or NaN where unknown. The right side is taken in the type of the left, so 0.1 equals a float 0.1."""
+    is_order, order = name not in ("equal", "notEqual"), left.order or right.order
+    if is_order and order:
+        first, second = left.cast("string" if left.type == "string" else right.type).ranks(order), right.ranks(order)
+        return np.where(np.isnan(first + second), np.nan, COMPARISONS[name](first, second))
+    kind = _common_type([left, right]) if left.type in ("integer", "boolean") else left.type
+    if is_order and kind == "string":
+        if right.type == "string":
+            unsupported(f"{name} on text that has no order")
+        kind = "double"
+    first, second = (Field(side.compared, side.type).cast(kind).values for side in (left, right))
+    return np.where(left.missing | right.missing, np.nan, COMPARISONS[name](first, second))
+
+
+def _computed(name: str, arguments: Sequence[Field], missing: Array) -> tuple[Field, Array]:
+    values, kind = [argument.cast("double").values for argument in arguments], _common_type(arguments)
     kind = "double" if kind in ("string", "boolean") else kind
     with np.errstate(all="ignore"):
         if name in _AGGREGATES:
@@ -94,8 +132,9 @@ def call(name: str, arguments: Sequence[Field]) -> Field:
         result = np.trunc(result)
     elif kind == "integer" and (name in _REAL or name in ("avg", "median")):
         kind = "double"
-    result = np.where(missing, np.nan, np.where(np.isnan(result) | np.isinf(values).any(axis=0), np.inf, result))
-    return Field(result, "double").cast("integer" if name in _ROUNDING else kind)
+    invalid = ~missing & (np.isnan(result) | ((kind == "integer") & np.isinf(result)))
+    result = Field(np.where(missing | invalid, np.nan, result), "double")
+    return result.cast("integer" if name in _ROUNDING else kind), invalid
 
 
 def _common_type(arguments: Sequence[Field]) -> str:

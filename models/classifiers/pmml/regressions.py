@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from models.arrays import Array
-from models.classifiers.pmml.document import children, required, unsupported
-from models.classifiers.pmml.fields import Scope, normalised
+from models.classifiers.pmml.document import required, unsupported
+from models.classifiers.pmml.fields import Scope, evaluate, expression_of, normalised
 from models.classifiers.pmml.predicates import predicate_of, truth
 
 _LINKS: dict[str, Callable[[Array], Array]] = {
@@ -49,24 +49,49 @@ def _by_class(classes: Sequence[str], sums: Array, link: str) -> Prediction:
     return dict(zip(classes, shares.T, strict=True))
 
 
-def _number(scope: Scope, name: str) -> Array:
-    return scope[name].cast("double").values
+class _Terms:
+    """Reads a model's terms in order. A row reads none after its first missing one, which leaves it no prediction."""
+
+    def __init__(self, scope: Scope) -> None:
+        self._scope, self._missing = scope, np.zeros(len(scope), bool)
+
+    def read(self, term: Callable[..., Array], *arguments: object, needed: Array | bool = True) -> Array:
+        """`[n]` from `term(*arguments, scope)`; 0 where it is not `needed`."""
+        with self._scope.only(~self._missing & needed):
+            values = np.where(needed, term(*arguments, self._scope), 0.0)
+        self._missing |= np.isnan(values)
+        return values
+
+    def checked(self, sums: Array) -> Array:
+        """`[n, k]`. A sum that is no number although no term is missing, such as of opposite infinities, is invalid."""
+        self._scope.invalid |= np.isnan(sums).any(axis=1) & ~self._missing
+        return sums
+
+
+def _predictor(term: Element, scope: Scope) -> Array:
+    if term.tag == "NumericPredictor":
+        return _power(term.attrib["name"], term.get("exponent", "1"), scope)
+    if term.tag == "CategoricalPredictor":
+        return scope[term.attrib["name"]].among([term.attrib["value"]])
+    return np.prod([evaluate(factor, scope).cast("double").values for factor in term], axis=0)
+
+
+def _power(name: str, exponent: str, scope: Scope) -> Array:
+    return scope[name].cast("double").values ** float(exponent)
+
+
+def _level(name: str, value: str, scope: Scope) -> Array:
+    return np.where(scope[name].missing, np.nan, scope[name].among([value]))
 
 
 def regression_sums(model: Element, scope: Scope) -> Array:
-    sums = []
+    sums, terms = [], _Terms(scope)
     for table in model.findall("RegressionTable"):
         total = np.full(len(scope), float(table.get("intercept", 0)))
-        for term in children(table):
-            if term.tag == "NumericPredictor":
-                value = _number(scope, term.attrib["name"]) ** float(term.get("exponent", 1))
-            elif term.tag == "CategoricalPredictor":
-                value = scope[term.attrib["name"]].among([term.attrib["value"]])
-            else:
-                value = np.prod([_number(scope, factor.attrib["field"]) for factor in children(term)], axis=0)
-            total += float(term.attrib["coefficient"]) * value
+        for term in table:
+            total += float(term.attrib["coefficient"]) * terms.read(_predictor, term)
         sums.append(total)
-    return np.stack(sums, axis=1)
+    return terms.checked(np.stack(sums, axis=1))
 
 
 def regression_prediction(model: Element, sums: Array, _: Sequence[str]) -> Prediction:
@@ -82,32 +107,38 @@ def _modelled_classes(model: Element) -> list[str | None]:
 
 def general_sums(model: Element, scope: Scope) -> Array:
     """Of a GeneralRegressionModel, as R, SAS and SPSS write a generalised linear model."""
-    if model.find("FactorList/Predictor/Matrix") is not None or "offsetVariable" in model.attrib:
-        unsupported("a contrast matrix or an offset variable")
+    if model.find("FactorList/Predictor/Matrix") is not None:
+        unsupported("a contrast matrix")
     factors = {entry.get("name") for entry in model.findall("FactorList/Predictor")}
-    terms = {entry.attrib["name"]: np.ones(len(scope)) for entry in model.findall("ParameterList/Parameter")}
-    for cell in model.findall("PPMatrix/PPCell"):
-        name, value = cell.attrib["predictorName"], cell.attrib["value"]
-        if name in factors:
-            terms[cell.attrib["parameterName"]] *= np.where(scope[name].missing, np.nan, scope[name].among([value]))
-        else:
-            terms[cell.attrib["parameterName"]] *= _number(scope, name) ** float(value)
-    classes = _modelled_classes(model)
-    sums = np.full((len(scope), len(classes)), float(model.get("offsetValue", 0)))
-    for cell in model.findall("ParamMatrix/PCell"):
-        sums[:, classes.index(cell.get("targetCategory"))] += (
-            float(cell.attrib["beta"]) * terms[cell.attrib["parameterName"]]
-        )
-    return sums
+    cells: dict[str, list[Element]] = {}
+    for cell in sorted(model.findall("PPMatrix/PPCell"), key=lambda cell: cell.get("predictorName") not in factors):
+        cells.setdefault(cell.attrib["parameterName"], []).append(cell)
+    classes, terms = _modelled_classes(model), _Terms(scope)
+    sums = np.zeros((len(scope), len(classes)))
+    for coefficient in model.findall("ParamMatrix/PCell"):
+        category, product = coefficient.get("targetCategory"), np.ones(len(scope))
+        for cell in cells.get(coefficient.attrib["parameterName"], ()):
+            if cell.get("targetCategory", category) == category:
+                # A factor that does not match makes its term 0, whatever the covariates in it are.
+                name = cell.attrib["predictorName"]
+                product *= terms.read(
+                    _level if name in factors else _power, name, cell.get("value"), needed=product != 0
+                )
+        sums[:, classes.index(category)] += float(coefficient.attrib["beta"]) * product
+    if model.get("modelType") == "generalizedLinear":
+        variable = model.get("offsetVariable")
+        sums += float(model.get("offsetValue", 0)) if variable is None else terms.read(_power, variable, "1")[:, None]
+    return terms.checked(sums)
 
 
 def general_prediction(model: Element, sums: Array, classes: Sequence[str]) -> Prediction:
     kind = model.attrib["modelType"]
     if kind not in ("regression", "generalLinear", "generalizedLinear", "multinomialLogistic"):
         unsupported(f"the model type {kind}")
-    link = "softmax" if kind == "multinomialLogistic" else model.get("linkFunction", "identity")
+    is_linked = kind == "generalizedLinear"
+    link = model.get("linkFunction", "identity") if is_linked else "softmax" if "Logistic" in kind else "identity"
     if model.get("functionName") == "regression":
-        return _linked(link, sums[:, 0])
+        return _linked(link, sums[:, 0]) * (float(model.get("trialsValue", 1)) if is_linked else 1)
     reference = model.get("targetReferenceCategory")
     if reference is None and None in _modelled_classes(model):
         unsupported("coefficients that do not say which class they are for")
@@ -118,14 +149,20 @@ def general_prediction(model: Element, sums: Array, classes: Sequence[str]) -> P
 
 
 def scorecard_sums(model: Element, scope: Scope) -> Array:
-    total, rows = np.full(len(scope), float(model.get("initialScore", 0))), np.arange(len(scope))
+    total = np.full(len(scope), float(model.get("initialScore", 0)))
     for characteristic in model.findall("Characteristics/Characteristic"):
-        points = np.full(len(scope), np.nan)
-        for attribute in reversed(characteristic.findall("Attribute")):  # the first that holds counts
-            formula = attribute.find("ComplexPartialScore")
-            earned = float(attribute.attrib["partialScore"]) if formula is None else scope.derived(formula).values
-            points = np.where(truth(predicate_of(attribute), scope, rows) == 1, earned, points)
-        total += points
+        is_open = ~np.isnan(total)
+        for attribute in characteristic.findall("Attribute"):  # the first that holds counts
+            holds = is_open.copy()
+            holds[is_open] = truth(predicate_of(attribute), scope, np.flatnonzero(is_open)) == 1
+            if (formula := attribute.find("ComplexPartialScore")) is None:
+                total[holds] += float(attribute.attrib["partialScore"])
+            else:
+                with scope.only(holds):
+                    total[holds] += scope.derived(formula).cast("double").values[holds]
+            is_open &= ~holds
+        total[is_open] = np.nan
+    scope.invalid |= np.isnan(total)
     return total[:, None]
 
 
@@ -133,9 +170,13 @@ def scorecard_prediction(model: Element, sums: Array, _: Sequence[str]) -> Predi
     return sums[:, 0]
 
 
+def _neural_input(entry: Element, scope: Scope) -> Array:
+    return scope.derived(required(entry, "DerivedField")).cast("double").values
+
+
 def network_inputs(model: Element, scope: Scope) -> Array:
-    inputs = model.findall("NeuralInputs/NeuralInput")
-    return np.stack([scope.derived(required(entry, "DerivedField")).cast("double").values for entry in inputs], axis=1)
+    terms = _Terms(scope)
+    return np.stack([terms.read(_neural_input, entry) for entry in model.findall("NeuralInputs/NeuralInput")], axis=1)
 
 
 def network_layers(model: Element) -> tuple[list[tuple[Array, Array]], list[str], int]:
@@ -151,7 +192,7 @@ def network_layers(model: Element) -> tuple[list[tuple[Array, Array]], list[str]
             for connection in neuron.findall("Con"):
                 if connection.get("from") not in below:
                     unsupported("a connection that skips a layer")
-                weights[position, below.index(connection.get("from"))] = float(connection.attrib["weight"])
+                weights[position, below.index(connection.get("from"))] += float(connection.attrib["weight"])
         layers.append((weights, np.array([float(neuron.get("bias", 0)) for neuron in neurons])))
         activations.append(layer.get("activationFunction") or model.attrib["activationFunction"])
         below = [neuron.get("id") for neuron in neurons]
@@ -161,9 +202,10 @@ def network_layers(model: Element) -> tuple[list[tuple[Array, Array]], list[str]
 
 def network_sums(model: Element, scope: Scope) -> Array:
     layers, activations, count = network_layers(model)
-    values = network_inputs(model, scope)
+    values = inputs = network_inputs(model, scope)
     for (weights, bias), activation in zip(layers[:count], ["identity", *activations], strict=False):
         values = _linked(activation, values) @ weights.T + bias
+    scope.invalid |= np.isnan(values).any(axis=1) & ~np.isnan(inputs).any(axis=1)
     return values
 
 
@@ -181,10 +223,11 @@ def network_prediction(model: Element, sums: Array, _: Sequence[str]) -> Predict
     by_neuron = dict(zip((neuron.get("id") for neuron in last.findall("Neuron")), values.T, strict=True))
     shares = {}
     for output in model.findall("NeuralOutputs/NeuralOutput"):
-        expression, value = next(children(required(output, "DerivedField"))), by_neuron[output.get("outputNeuron")]
-        if expression.tag == "NormContinuous":
-            return normalised(expression, value, ("norm", "orig"))
-        if expression.tag != "NormDiscrete":
-            return value
-        shares[expression.attrib["value"]] = value
+        expression, value = expression_of(required(output, "DerivedField")), by_neuron[output.get("outputNeuron")]
+        if model.get("functionName") == "classification" and expression.tag == "NormDiscrete":
+            shares[expression.attrib["value"]] = value
+        elif model.get("functionName") == "regression" and expression.tag in ("FieldRef", "NormContinuous"):
+            return value if expression.tag == "FieldRef" else normalised(expression, value, ("norm", "orig"))
+        else:
+            unsupported(f"a {expression.tag} as the output of a network for {model.get('functionName')}")
     return shares

@@ -19,21 +19,11 @@ from models.classifiers.base import Classifier
 from models.classifiers.blend import Blend
 from models.classifiers.columns import h_from
 from models.classifiers.links import Link
-from models.classifiers.pmml.evaluation import (
-    MEANS,
-    SUMS,
-    SUMS_AND_LINKS,
-    VOTES,
-    Document,
-    ScoringPass,
-    model_of,
-    rescaled,
-    segments_of,
-    weight_of,
-)
+from models.classifiers.pmml.evaluation import SUMS_AND_LINKS, Document, ScoringPass, default_of, model_of, rescaled
 from models.classifiers.pmml.fields import Scope, active_fields, has_own_fields
 from models.classifiers.pmml.predicates import predicate_of
 from models.classifiers.pmml.regressions import network_inputs, network_layers
+from models.classifiers.pmml.segments import MEANS, SUMS, VOTES, segments_of, weight_of
 from models.classifiers.pmml.trees import node_value
 from models.importers.formats.pmml_trees import Path, PmmlTrees
 from models.importers.probing import InputDomain, UnconvertibleError
@@ -44,6 +34,7 @@ _TRIALS = 400
 _EXACT = 2e-6  # what float32 steps in the file may leave of a fit
 _LINK_TOLERANCE = 1e-7
 _REACH = 3  # of an interpolated link, in ranges of the table's raw sums beyond either end
+_DECISIVE = 1e9  # a raw sum that takes every link to its end
 _ACTIVATIONS = {"rectifier": "relu", "logistic": "logistic", "tanh": "tanh", "identity": "identity"}
 
 
@@ -97,7 +88,7 @@ class PmmlConversion:
                 [*layers[: count - 1], last],
                 link,
                 _ACTIVATIONS[activations[0]],
-                lambda rows: network_inputs(first, self._scope(rows, first_path)),
+                lambda rows: np.clip(network_inputs(first, self._scope(rows, first_path)), -_DECISIVE, _DECISIVE),
                 self.domain,
             )
         if any(base.tag not in SUMS_AND_LINKS for base in bases):
@@ -106,7 +97,11 @@ class PmmlConversion:
 
         def sums(rows: Array) -> Array:
             parts = [SUMS_AND_LINKS[base.tag][0](base, self._scope(rows, at)) for base, at in bases.items()]
-            return np.hstack(parts).astype(np.float32 if is_single else float)
+            # The logarithm of 0 is infinite, and still gives a probability.
+            values = np.hstack(parts)
+            return np.where(np.isinf(values), np.sign(values) * _DECISIVE, values).astype(
+                np.float32 if is_single else float
+            )
 
         return to_network([(weights, offset)], link, "identity", sums, self.domain)
 
@@ -118,17 +113,26 @@ class PmmlConversion:
             for (tree, share), (output, row) in product(_trees_of(base), enumerate(weights[base])):
                 if row.any():
                     value_of = partial(self._leaf, base, tree, share * row)
-                    trees.add(tree, path if tree is base else _inside(path, tree), value_of, output)
+                    inner = path if tree is base else _inside(path, tree)
+                    trees.add(tree, inner, value_of, output, _denial(link, len(offset), output))
         return to_ensemble(
             trees.builder.trees(), offset, link, lambda rows: trees.columns(self._scope(rows)), self.domain
         )
 
-    def _leaf(self, base: Element, tree: Element, weights: Array, node: Element) -> float:
+    def _leaf(self, base: Element, tree: Element, weights: Array, node: Element | None) -> float:
+        """What a row adds that stops at `node`, or nowhere; NaN if it gets no prediction."""
         classes = self.document.classes_of(tree)
-        value = node_value(
-            node, classes, as_vote=tree is not base and classes is not None and segments_of(base)[0] in VOTES
-        )
+        as_vote = tree is not base and classes is not None and segments_of(base)[0] in VOTES
+        value = np.full(len(weights), np.nan) if node is None else node_value(node, classes, as_vote)
+        if np.isnan(value[0]) and (default := default_of(tree, classes)) is not None:
+            value = np.eye(len(default))[default.argmax()] if as_vote else default
         return float(weights @ (value if classes or tree is base else rescaled(tree, value)))
+
+
+def _denial(link: Link, outputs: int, output: int) -> float:
+    """The leaf that takes h to its least, whatever the other trees add."""
+    ends = np.array([-_DECISIVE, _DECISIVE])
+    return float(ends[link(np.eye(outputs)[:, [output]] * ends).argmin()])
 
 
 def _inside(path: Path, model: Element) -> Path:

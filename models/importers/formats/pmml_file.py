@@ -1,6 +1,6 @@
 """PMML documents. Their library is the evaluator in `classifiers/pmml`, since the usual one needs Java."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -11,14 +11,15 @@ from models.arrays import Array
 from models.classifiers.base import Classifier
 from models.classifiers.links import Link
 from models.classifiers.pmml.classifier import PmmlClassifier
-from models.classifiers.pmml.document import NUMERIC, Field, items, local_name, parsed
-from models.classifiers.pmml.evaluation import SUMS, Document, ScoringPass
-from models.classifiers.pmml.fields import Scope, table_rows
-from models.classifiers.pmml.trees import tree_values
+from models.classifiers.pmml.document import NUMERIC, Field, items, listed_values, local_name, parsed
+from models.classifiers.pmml.evaluation import Document, ScoringPass
+from models.classifiers.pmml.fields import Scope, active_fields, table_rows
+from models.classifiers.pmml.segments import SUMS
 from models.errors import InputError, listing
 from models.files.column import as_value
 from models.importers.coding import inputs_of
 from models.importers.formats.pmml_conversion import PmmlConversion
+from models.importers.formats.pmml_standard import check_document
 from models.importers.loaded import LoadedModel, Reading, tree_size
 from models.importers.matching import Ambiguity, Column, Matcher
 from models.importers.probing import InputDomain
@@ -46,6 +47,7 @@ class PmmlModel(LoadedModel):
     def __init__(self, file: bytes) -> None:
         self._file, self._document = file, Document(file)
         document, root = self._document, self._document.root
+        check_document(document, ())
         self.names, self.count = document.inputs, len(document.inputs)
         self._words: dict[str, list[str]] = {}
         for name, word in _mentions(root):
@@ -80,15 +82,14 @@ class PmmlModel(LoadedModel):
     def _categories(self, name: str) -> tuple[list[Value], bool]:
         """An input's categories, and whether the file lists them all."""
         field = self._document.fields[name]
-        listed = [
-            entry.attrib["value"] for entry in field.findall("Value") if entry.get("property", "valid") == "valid"
-        ]
+        listed = listed_values(field)
         words = dict.fromkeys(listed or self._words.get(name, []))
         return [word if field.get("dataType") == "string" else _typed(word) for word in words], bool(listed)
 
     def read(self, matcher: Matcher) -> Reading:
         document, output = self._document, self._output(matcher)
         columns = [self._spelt(column, matcher) for column in matcher.connect(self.names, self.count, self.unused)]
+        matcher.warnings += self._findings(output, columns, matcher)
         inputs = inputs_of(columns, matcher)
         marked = np.array(list(_marked(document.root)))
         matcher.marked.update(np.r_[marked, np.nextafter(marked, np.inf), np.nextafter(marked, -np.inf)].tolist())
@@ -126,6 +127,38 @@ class PmmlModel(LoadedModel):
             [converted, as_it_is],
             None if self._is_regression or output else lambda frame: self._decide(cells(frame)),
         )
+
+    def _findings(self, output: str | None, columns: Sequence[Column], matcher: Matcher) -> Iterator[str]:
+        document = self._document
+        if foreign := check_document(document, [output, self._decision]):
+            yield (
+                f"The PMML file has attributes that the standard lacks ({listing(foreign, 5)}), which were passed "
+                "over. Send `reference_scores` to prove that they do not change its scores."
+            )
+        decisions = [entry.get("name") for entry in document.outputs() if entry.get("feature") == "decision"]
+        if unused := [name for name in decisions if name != self._decision]:
+            yield (
+                f"The PMML file's own decision {listing(unused)} is not used, since it is no threshold on the "
+                "probability. Check that `threshold` or `cutoff`, and the spec's `rules`, decide as it does."
+            )
+        treatments = {
+            e.get("name"): e.get("invalidValueTreatment", "returnInvalid") for e in active_fields(document.model)
+        }
+        ranges = []
+        for column in columns:
+            intervals = document.fields[column.name].findall("Interval")
+            if column.feature is not None and intervals and treatments[column.name] == "returnInvalid":
+                low = min(float(interval.get("leftMargin", "-inf")) for interval in intervals)
+                high = max(float(interval.get("rightMargin", "inf")) for interval in intervals)
+                feature = matcher.schema[column.feature]
+                least, most = feature.spec.min, feature.spec.max
+                if (isinstance(least, int | float) and least < low) or (isinstance(most, int | float) and most > high):
+                    ranges.append(f"'{feature.name}' outside {low:g} to {high:g}")
+        if ranges:
+            yield (
+                f"The PMML file declares {', '.join(ranges)} invalid, so your own engine gives no score there, though "
+                "the spec's `min` and `max` let a plan go there. Narrow them."
+            )
 
     def _output(self, matcher: Matcher) -> str | None:
         """The output field that decides, or None for the model's own result."""
@@ -185,11 +218,11 @@ class PmmlModel(LoadedModel):
         return 1, round(high, 12)
 
     def _decide(self, inputs: Mapping[str, Array]) -> Array:
+        """The position `[n]` of the class that the file predicts, or -1 for none."""
         document, scope = self._document, self._document.scope(inputs)
-        if document.model.tag == "TreeModel" and self._decision is None:  # a node may predict its rarer class
-            return tree_values(document.model, scope, document.classes, as_vote=True).argmax(axis=1)
-        values, outputs = ScoringPass(document).result(document.model, scope)
-        return values.argmax(axis=1) if self._decision is None else 1 * self._is_second_class(outputs[self._decision])
+        votes, outputs = ScoringPass(document).result(document.model, scope, as_vote=True)
+        chosen = votes.argmax(axis=1) if self._decision is None else self._is_second_class(outputs[self._decision])
+        return np.where(scope.invalid | np.isnan(votes[:, 0]), -1, chosen)
 
 
 def _typed(word: str) -> Value:
@@ -204,9 +237,11 @@ def _mentions(root: Element) -> Iterator[tuple[str, list[str]]]:
         if element.tag == "MapValues":
             for pair in element.findall("FieldColumnPair"):
                 yield pair.attrib["field"], [row[local_name(pair.attrib["column"])] for row in table_rows(element)]
+        if "offsetVariable" in element.attrib:
+            yield element.attrib["offsetVariable"], []
         is_predictor = element.tag in ("NumericPredictor", "CategoricalPredictor")
         name = element.get("name") if is_predictor else element.get("field") or element.get("predictorName")
-        if name and element.tag not in ("VerificationField", "UnivariateStats", "MultivariateStat"):
+        if name and element.tag != "VerificationField":
             listed = [item for array in element.findall("Array") for item in items(array)]
             yield name, [element.attrib["value"]] if "value" in element.attrib else listed
 

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from models.arrays import Array
-from models.classifiers.pmml.document import children, items, parsed, required
+from models.classifiers.pmml.document import items, parsed, required
 from models.classifiers.pmml.fields import Scope
 from models.classifiers.pmml.predicates import predicate_of, truth
 from models.classifiers.pmml.trees import default_child, keeps_last_prediction
@@ -41,19 +41,22 @@ class PmmlTrees:
         scope_at, rows = _scopes(top), np.arange(len(top))
         cells = [
             scope_at(path)[test.attrib["field"]].compared
-            if test.get("operator") in _ORDERS
+            if self._is_threshold(path, test)
             else truth(test, scope_at(path), rows)
             for _, path, test in self._columns.values()
         ]
         return np.stack(cells or [np.zeros(len(top))], axis=1)
 
-    def add(self, model: Element, path: Path, value_of: Callable[[Element], float], output: int) -> None:
+    def add(
+        self, model: Element, path: Path, value_of: Callable[[Element | None], float], output: int, denial: float = 0.0
+    ) -> None:
+        """`value_of` gives the leaf for a row that stops at a node, or at none. Where that is NaN, `denial` stands."""
         table, root, strategy = NodeTable(), required(model, "Node"), model.get("missingValueStrategy", "none")
-        # The comparison with the evaluator finds out whether a row can get here, where there is no prediction.
-        nothing = table.leaf(0.0)
 
-        def leaf(node: Element) -> int:
-            return table.leaf(float(np.nan_to_num(value_of(node))))
+        def leaf(node: Element | None) -> int:
+            return table.leaf(denial if np.isnan(value := value_of(node)) else value)
+
+        nothing = leaf(None)
 
         def subtree(node: Element) -> int:
             below = node.findall("Node")
@@ -78,15 +81,16 @@ class PmmlTrees:
         if test.tag in ("True", "False"):
             return yes if test.tag == "True" else no
         if test.tag == "CompoundPredicate":
-            return self._compound(table, path, test.attrib["booleanOperator"], list(children(test)), yes, no, unknown)
+            return self._compound(table, path, test.attrib["booleanOperator"], list(test), yes, no, unknown)
         name = test.attrib["field"]
-        if (order := _ORDERS.get(test.get("operator", ""))) is None:
+        if not self._is_threshold(path, test):
             key = (
                 path,
                 *sorted(test.attrib.items()),
                 *(item for array in test.findall("Array") for item in items(array)),
             )
             return table.fork(self._column(key, path, test), 0.5, no, yes, unknown)
+        order = _ORDERS[test.attrib["operator"]]
         limit = float(parsed(test.attrib["value"], self._sample(path)[name].type))
         limit = limit if order[1] else float(np.nextafter(limit, -np.inf))
         left, right = (yes, no) if order[0] else (no, yes)
@@ -112,6 +116,9 @@ class PmmlTrees:
             return self._test(table, path, parts[position], *ends)
 
         return from_part(0, yes, no)
+
+    def _is_threshold(self, path: Path, test: Element) -> bool:
+        return test.get("operator") in _ORDERS and not self._sample(path)[test.attrib["field"]].order
 
     def _column(self, key: tuple[object, ...], path: Path, test: Element) -> int:
         return self._columns.setdefault(key, (len(self._columns), path, test))[0]
