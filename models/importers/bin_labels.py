@@ -1,4 +1,4 @@
-"""Reads the label of a scorecard's bin: `[10, 20)`, `10 - 19`, `>= 20`, `['own' 'rent']`, `Missing`."""
+"""Reads the label of a scorecard's bin: `[10, 20)`, `[10 ~ 20)`, `10 - 19`, `>= 20`, `['own' 'rent']`, `Missing`."""
 
 import re
 from collections.abc import Sequence
@@ -11,20 +11,20 @@ _MISSING = re.compile(r"|missing( values?)?|blank|null|nan|n/?a|none|unknown|not
 _REST = re.compile(r"(all |any )?(others?|else)|otherwise|rest|default|everything else")
 _SPECIAL = re.compile(r"special( values?| codes?)?")
 
-_SIGNS = str.maketrans({"≤": "<=", "≥": ">=", "∞": "inf"} | dict.fromkeys("$£€¥₹", ""))
+_SIGNS = str.maketrans({"≤": "<=", "≥": ">=", "∞": "inf", "～": "~"} | dict.fromkeys("$£€¥₹", ""))
 _PLAIN = r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf(?:inity)?)"
 # With commas between thousands, which an interval in brackets can have only if a space or `;` parts its ends.
 _NUMBER = rf"[-+]?\d{{1,3}}(?:,\d{{3}})+(?:\.\d+)?|{_PLAIN}|low|high"
 _INTERVALS = [
     re.compile(rf"([\[(\]]) ?({number}) ?{between} ?({number}) ?([\])\[])")
-    for number, between in ((_PLAIN, "[,;]"), (_NUMBER, "(?:, |;)"))
+    for number, between in ((_PLAIN, "[,;]"), (_NUMBER, r"(?:, |;|~|-|to|\.\.)"))
 ]
 _NAME = r"[^\W\d][\w ]*?"
 # Each form, and the ends that its numbers are.
 _FORMS = [
     (re.compile(form.replace("#", f"({_NUMBER})").replace("@", _NAME).replace("~", " ?")), ends)
     for form, ends in {
-        "#~(?:-|to|\\.\\.)~#": ("at_least", "at_most"),
+        "#~(?:-|to|\\.\\.|\\x7e)~#": ("at_least", "at_most"),
         "#~(?:-|to)~(?:<|under)~#": ("at_least", "below"),
         "(?:>~#|#~<)~(?:-|to)~#": ("above", "at_most"),
         "#~<=~@~<~#": ("at_least", "below"),
@@ -41,6 +41,7 @@ _FORMS = [
     }.items()
 ]
 _QUOTED = re.compile(r"'((?:[^'\\]|\\.)*)'|\"((?:[^\"\\]|\\.)*)\"")
+_BIN_NUMBER = re.compile(r"^\d+[.:] ?(?=[\[(])")  # as in toad's `01.[10 ~ 20)`
 _LONGEST_RANGE = 200
 
 
@@ -62,7 +63,7 @@ def is_no_value(label: str) -> bool:
 
 def parse_range(label: str) -> dict[str, Any] | None:
     """The ends of a `Bin`, or None if the label is no range."""
-    text = text_key(label).translate(_SIGNS).strip()[:_LONGEST_RANGE]
+    text = _BIN_NUMBER.sub("", text_key(label).translate(_SIGNS).strip()[:_LONGEST_RANGE])
     for pattern in _INTERVALS:
         if match := pattern.fullmatch(text):
             opening, low, high, closing = match.groups()

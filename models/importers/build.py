@@ -10,7 +10,7 @@ from models.classifiers.points import PointScale
 from models.classifiers.ranking import BACKWARDS_AUC, auc
 from models.classifiers.scorecard import build_scorecard
 from models.errors import InputError, listing
-from models.importers.file_kind import EXPORT_LINES, check_file, kind_of
+from models.importers.file_kind import EXPORT_LINES, check_file, kind_of, unwrapped
 from models.importers.objects import ClassifierSource
 from models.importers.points_table import read_points_table
 from models.importers.references import References, check_references, listed_references, references_of
@@ -107,7 +107,7 @@ def _imported(
         return read_upload(blueprint, file, rows, labels, references)
     if blueprint.spec.classifier.kind == "scorecard":
         return read_points_table(blueprint, file, rows, labels)
-    return read_in_sandbox(blueprint, file, rows, labels, references)
+    return read_in_sandbox(blueprint, unwrapped(file), rows, labels, references)
 
 
 def _trained_inputs(blueprint: Blueprint) -> list[int]:
@@ -133,7 +133,7 @@ def _findings(blueprint: Blueprint, classifier: Classifier, report: dict[str, An
     if protected := [schema.names[index] for index in classifier.scored if schema[index].spec.protected]:
         mend = " To train it without, list the other features in `classifier.inputs`." if spec.needs_label else ""
         findings.append(f"The classifier scores the protected {listing(protected)}, which the law may forbid.{mend}")
-    if not {*blueprint.actionable, *blueprint.graph.descendants(blueprint.actionable)} & {*classifier.scored}:
+    if not {*blueprint.settable, *blueprint.graph.descendants(blueprint.settable)} & {*classifier.scored}:
         findings.append("The classifier scores nothing that an action can move, so no plan can exist.")
     if report["approval_rate"] in (0, 1):
         verdict = "approves" if report["approval_rate"] else "denies"

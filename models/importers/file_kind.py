@@ -4,6 +4,7 @@ import codecs
 import re
 
 from models.errors import InputError, TooLargeError
+from models.importers.mlflow_archive import from_archive, is_mlflow_archive, members_of
 from models.spec.classifier import LIBRARIES
 
 MAX_FILE_BYTES = 256 << 20
@@ -15,6 +16,8 @@ EXPORT_LINES = {
     "skops": 'skops.io.dump(model, "model.skops")',
     "pmml": 'sklearn2pmml.sklearn2pmml(model, "model.pmml")',
     "catboost": 'model.save_model("model.cbm")',
+    "ebm": 'model.to_json("ebm.json")',
+    "statsmodels": 'model.params.to_csv("coefficients.csv")',
     "scorecard": 'scorecard.table().to_csv("points.csv")',
 }
 # Pickle's protocols 2 to 5, then 0 and 1, then the compressors that joblib wraps it in.
@@ -23,15 +26,43 @@ _PICKLE = re.compile(
 )
 _STARTS = {
     "catboost": re.compile(rb'CBM1|\s*\{\s*"(ctr_data|features_info|model_info|oblivious_trees|scale_and_bias)"'),
+    "ebm": re.compile(rb'\s*\{\s*("version":\s*"[^"]*",\s*)?"ebm"'),
     "xgboost": re.compile(rb"\s*\{"),
+    "statsmodels": re.compile(rb'(,\w*\r?\n[^\n]+|"?(Intercept|const)"?),-?\d[\d.e+-]*\r?\n'),
     "pmml": re.compile(rb"\s*<|\xff\xfe<\x00|\xfe\xff\x00<"),
     "lightgbm": re.compile(rb"\s*tree\r?\n"),
     "skops": re.compile(rb"PK\x03\x04"),
     "onnx": re.compile(rb"\x08[\x01-\x7f]"),
 }
+# Formats that are not read: how each begins, and what to send instead.
+_NOT_READ = {
+    re.compile(rb"binf|(?s:.{136})[\x01-\x20]\x00{7}(binary|reg|multi|rank|count):"): (
+        "in XGBoost's legacy binary format. Load it with the XGBoost that wrote it, and export it with: "
+        + EXPORT_LINES["xgboost"]
+    ),
+    re.compile(rb'booster\[0\]|0:\[|\s*\[\s*"?\{\s*\\?"nodeid'): (
+        f"a dump of XGBoost's trees, which lacks the base score. Export the model with: {EXPORT_LINES['xgboost']}"
+    ),
+    re.compile(rb'\s*\{\s*"name":\s*"tree"'): (
+        f"a dump of LightGBM's trees, which it cannot load. Export the model with: {EXPORT_LINES['lightgbm']}"
+    ),
+    re.compile(rb"\x89HDF"): "an HDF5 file, as Keras writes. Export the model to ONNX.",
+    re.compile(rb"RDX\d\n|X\n\x00\x00\x00"): "an object saved by R. Export the model to PMML.",
+}
+# Zip archives that are not read, by a member's name.
+_ARCHIVES_NOT_READ = {
+    "model.ini": "an H2O MOJO. Convert it to PMML or ONNX.",
+    "model.weights.h5": "a Keras model. Export it to ONNX.",
+}
+_SPEC = re.compile(rb'\s*\{\s*"(graph|features|classifier|label)"')
 _POINTS_HEADER = re.compile(rb"(?i)[,;\t|][^\n,;\t|]*(points?|score)|(points?|score)\W?[,;\t|]")
 _START_BYTES = 2048
 _LISTING_BYTES = 1 << 16
+
+
+def unwrapped(file: bytes) -> bytes:
+    """The model's own file, where `file` is a zipped MLflow model."""
+    return from_archive(file, MAX_FILE_BYTES) if len(file) <= MAX_FILE_BYTES and is_mlflow_archive(file) else file
 
 
 def check_file(expected: str | None, file: bytes) -> None:
@@ -40,7 +71,7 @@ def check_file(expected: str | None, file: bytes) -> None:
     export = f"Export it with: {EXPORT_LINES[kind]}"
     if len(file) > MAX_FILE_BYTES:
         raise TooLargeError(f"classifier: the file is larger than {MAX_FILE_BYTES >> 20} MiB, the limit.")
-    if not file:
+    if not (file := unwrapped(file)):
         raise InputError(f"classifier: the file is empty. {export}")
     if is_pickle(file):
         # The module that a pickle imports first tells which export suits it.
@@ -52,6 +83,8 @@ def check_file(expected: str | None, file: bytes) -> None:
         )
     if file.startswith(b"\x1f\x8b"):
         raise InputError(f"classifier: the file is compressed, or a compressed pickle, which is never opened. {export}")
+    if what := _not_read(file):
+        raise InputError(f"classifier: the format is not read. The file is {what}")
     found = kind_of(file)
     if expected == "scorecard" and found is None:  # the table's reader says what it lacks
         return
@@ -65,6 +98,18 @@ def check_file(expected: str | None, file: bytes) -> None:
         )
 
 
+def _not_read(file: bytes) -> str | None:
+    start = file[:_START_BYTES].removeprefix(codecs.BOM_UTF8)
+    if _SPEC.match(start):
+        return "a spec, which belongs in the part `spec`."
+    if start.startswith(b"PK\x03\x04") and (members := members_of(file)):
+        if "schema.json" in members or any(name.startswith("xl/workbook.") for name in members):
+            return None
+        known = (_ARCHIVES_NOT_READ.get(name.rpartition("/")[2]) for name in members)
+        return next(filter(None, known), "a zip archive, but no MLflow model or skops file. Send the model's own file.")
+    return next((what for form, what in _NOT_READ.items() if form.match(start)), None)
+
+
 def is_pickle(file: bytes) -> bool:
     # torch.save writes a zip archive around a pickle.
     return bool(_PICKLE.match(file)) or (file.startswith(b"PK") and b"data.pkl" in file[:300])
@@ -72,6 +117,7 @@ def is_pickle(file: bytes) -> bool:
 
 def kind_of(file: bytes) -> str | None:
     """The spec's `kind` for this file, if it has one."""
+    file = unwrapped(file)
     start = file[:_START_BYTES].removeprefix(codecs.BOM_UTF8)
     kind = next((kind for kind, pattern in _STARTS.items() if pattern.match(start)), None)
     # Both are zip archives, which list their members at the end.

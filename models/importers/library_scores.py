@@ -23,6 +23,13 @@ class LibraryScores:
     @classmethod
     def of(cls, model: LoadedModel, spec: ClassifierSpec, schema: Schema, rows: Array) -> Self:
         matcher = Matcher(spec, schema, rows, in_points=model.has_points and spec.cutoff is not None)
+        if model.missing is not None and "missing" not in spec.model_fields_set:
+            matcher.spec = spec.model_copy(update={"missing": model.missing})
+        elif model.missing not in (None, spec.missing):
+            matcher.warnings.append(
+                f"The classifier was saved with `missing` = {model.missing:g}, and the spec's was used in its place. "
+                "Leave `classifier.missing` out to score as the file does."
+            )
         return cls(model, matcher, model.read(matcher))
 
     def patched(self, patch: Patch) -> Self:

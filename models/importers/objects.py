@@ -3,13 +3,15 @@
 An object is the caller's own, so it is converted as it stands, in this process, with any custom steps that it has.
 """
 
+import warnings
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from models.errors import InputError
-from models.importers.file_kind import check_file, kind_of
+from models.importers.file_kind import MAX_FILE_BYTES, check_file, kind_of, unwrapped
 from models.importers.loaded import LoadedModel
+from models.importers.mlflow_archive import from_folder
 
 ClassifierSource: TypeAlias = bytes | LoadedModel
 
@@ -17,12 +19,16 @@ ClassifierSource: TypeAlias = bytes | LoadedModel
 def classifier_file(classifier: Any, section: dict[str, Any]) -> tuple[ClassifierSource, dict[str, Any]]:
     """What `build_classifier` takes, and the spec's `classifier` section with its `kind`."""
     if isinstance(classifier, str | PathLike | bytes):
-        file = classifier if isinstance(classifier, bytes) else Path(classifier).read_bytes()
+        file = unwrapped(classifier if isinstance(classifier, bytes) else _file_at(Path(classifier)))
         if "kind" not in section:
             check_file(None, file)
         return file, {"kind": kind_of(file), **section}
     source = _loaded(classifier)
     return source, {**section, "kind": kind_of(source) if isinstance(source, bytes) else source.kind}
+
+
+def _file_at(path: Path) -> bytes:
+    return from_folder(path, MAX_FILE_BYTES) if path.is_dir() else path.read_bytes()
 
 
 def _loaded(model: Any) -> ClassifierSource:
@@ -44,6 +50,15 @@ def _loaded(model: Any) -> ClassifierSource:
         from models.importers.formats.optbinning_object import OptbinningScorecard
 
         return OptbinningScorecard(model)
+    if library == "interpret" and hasattr(model, "term_scores_"):
+        from models.importers.formats.ebm_file import EbmModel
+
+        with warnings.catch_warnings(action="ignore"):  # that its JSON may change
+            return EbmModel(model.to_jsonable(detail="minimal"), model)
+    if library == "statsmodels" and hasattr(model, "params"):
+        from models.importers.formats.statsmodels_file import FittedResults
+
+        return FittedResults(model)
     if name == "ModelProto":
         return model.SerializeToString()
     if hasattr(model, "to_csv"):  # a table of points
@@ -51,7 +66,7 @@ def _loaded(model: Any) -> ClassifierSource:
     if not hasattr(model, "predict"):
         raise InputError(
             f"classifier: a {name} is no model that can be read. Pass a fitted one of scikit-learn, XGBoost, LightGBM, "
-            "CatBoost or optbinning, or export it to ONNX or PMML."
+            "CatBoost, InterpretML, statsmodels or optbinning, or export it to ONNX or PMML."
         )
     from models.importers.formats.skops_file import Estimator
 

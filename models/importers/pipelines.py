@@ -1,5 +1,6 @@
 """Finds the parts of a fitted scikit-learn model: its first step, encoders, final estimators and threshold."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -85,6 +86,12 @@ def has_foreign_steps(model: Any) -> bool:
     """Whether any transformer is the caller's own, or another library's."""
     steps = (part for part in parts(model) if hasattr(part, "transform") and not isinstance(part, Pipeline))
     return any(not type(step).__module__.startswith("sklearn") or hasattr(step, "func") for step in steps)
+
+
+def has_foreign_head(model: Any) -> bool:
+    """Whether it ends in an estimator that is no library's that is read here, nor made from one."""
+    bases = (base.__module__ for head in heads(model) for base in type(head).__mro__)
+    return not any(re.match(r"sklearn\.(?!base|utils)|xgboost|lightgbm|catboost", module) for module in bases)
 
 
 def vocabularies(part: Any) -> list[tuple[str | None, list[Value]]]:

@@ -14,7 +14,7 @@ from models.artefact import State, pack, state_of, unpack
 from models.classifiers.base import Classifier
 from models.classifiers.registry import load_classifier, save_classifier
 from models.errors import FitError, InputError
-from models.importers.file_kind import check_file, kind_of
+from models.importers.file_kind import check_file, kind_of, unwrapped
 from models.importers.objects import ClassifierSource
 from models.importers.points_table import describe_points_table
 from models.importers.references import References
@@ -48,7 +48,7 @@ def describe_classifier(source: ClassifierSource) -> dict[str, Any]:
     """What a model says about itself: its `kind`, and the fields of `LoadedModel.describe`. Raises `InputError`."""
     if not isinstance(source, bytes):
         return {"kind": source.kind, **source.describe()}
-    kind = kind_of(source)
+    kind = kind_of(source := unwrapped(source))
     check_file(kind, source)
     if kind is None or kind == "scorecard":
         return {"kind": "scorecard", **describe_points_table(source)}

@@ -50,8 +50,10 @@ def bins_of(feature: Feature, rows: Sequence[BinRow], column: Array, matcher: Ma
                 others.append(Bin(points=row.points))
             elif not is_level and (ends := _range_of(feature, label)):
                 ranges.append(Bin(points=row.points, **ends))
-            elif values := _values_of(feature, row, label, matcher):
-                others.append(Bin(values=values, points=row.points))
+            else:
+                values, has_blank = _values_of(feature, row, label)
+                if values or has_blank:
+                    others.append(Bin(values=values or None, missing=has_blank, points=row.points))
     if special is not None:
         others += _special_bin(feature, special, others, column, matcher)
     ranges.sort(key=_lower_end)
@@ -68,11 +70,13 @@ def _range_of(feature: Feature, label: str) -> dict[str, Any] | None:
     return None if is_list or any(isinstance(level, str) for level in feature.levels) else parse_range(label)
 
 
-def _values_of(feature: Feature, row: BinRow, label: str, matcher: Matcher) -> list[Value]:
+def _values_of(feature: Feature, row: BinRow, label: str) -> tuple[list[Value], bool]:
+    """The values that a label lists, and whether a blank is among them, as in toad's `rent,nan`."""
     if feature.is_numeric:
         named: list[Value] = [code for code in feature.special if text_key(feature.words(code)) == text_key(label)]
         try:
-            return named or [float(word) for word in categories_of(label, ())]
+            words = [] if named else categories_of(label, ())
+            return named or [float(word) for word in words if not is_missing(word)], any(map(is_missing, words))
         except ValueError:
             raise InputError(
                 f"classifier: row {row.number} of the table of points has the bin {label[:80]!r}, which is no range of "
@@ -80,13 +84,14 @@ def _values_of(feature: Feature, row: BinRow, label: str, matcher: Matcher) -> l
                 f"`Missing`; or, if it names "
                 f'a code, say which in `features.{feature.name}.special`, as in {{"-7": "{label[:80]}"}}.'
             ) from None
-    words = categories_of(label, feature.levels)
+    listed = categories_of(label, feature.levels)
+    words = [word for word in listed if feature.code(word) is not None or not is_missing(word)]
     if lacking := [word for word in words if feature.code(word) is None]:
         raise InputError(
             f"classifier: row {row.number} of the table of points has {listing(lacking)}, which the data lacks."
             f"{suggest(lacking[0], map(str, feature.levels))} Mend it, or list it in `features.{feature.name}.levels`."
         )
-    return list(words)
+    return list(words), len(words) < len(listed)
 
 
 def _special_bin(feature: Feature, row: BinRow, others: Sequence[Bin], column: Array, matcher: Matcher) -> list[Bin]:
@@ -134,7 +139,7 @@ def _with_cautious_edges(feature: Feature, ranges: list[Bin], column: Array, mat
         elif matcher.spec.reference_scores is None:
             raise InputError(
                 f"classifier: the table of points rounds the edge {edge:.2f} of '{feature.name}', and applicants lie "
-                "within that rounding. Fit the Scorecard with `show_digits=10`, and export it again."
+                "within that rounding. Fit it with `Scorecard.fit(X, y, show_digits=8)`, and export it again."
             )
     return moved
 

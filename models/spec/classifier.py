@@ -11,7 +11,19 @@ MAX_INPUTS = 5000
 MAX_REFERENCES = 1000
 
 Kind: TypeAlias = Literal[
-    "logistic", "mlp", "forest", "boosting", "scorecard", "onnx", "xgboost", "lightgbm", "skops", "pmml", "catboost"
+    "logistic",
+    "mlp",
+    "forest",
+    "boosting",
+    "scorecard",
+    "onnx",
+    "xgboost",
+    "lightgbm",
+    "skops",
+    "pmml",
+    "catboost",
+    "ebm",
+    "statsmodels",
 ]
 TRAINED = ("logistic", "mlp", "forest", "boosting")
 LIBRARIES = {
@@ -21,6 +33,8 @@ LIBRARIES = {
     "skops": "skops",
     "pmml": "PMML",
     "catboost": "CatBoost",
+    "ebm": "InterpretML",
+    "statsmodels": "statsmodels",
 }
 UPLOADED = tuple(LIBRARIES)
 # h is within this of the lender's own score.

@@ -6,6 +6,7 @@ search's scorer and folds) is taken out of that description, so it need be neith
 
 import io
 import json
+import re
 import warnings
 import zipfile
 from typing import Any
@@ -73,7 +74,23 @@ _WAYS_IN = {
     "catboost": 'Send kind catboost, exported with: model.save_model("model.cbm")',
 }
 
+_OLDEST = (1, 6)
+_SAVED_BY = re.compile(rb'"_sklearn_version":\s*\{[^{}]*?"content":\s*"\\"((\d+)\.(\d+)[\w.]*)')
+
 Node = dict[str, Any]
+
+
+def too_old(file: bytes) -> str | None:
+    """If a scikit-learn older than is supported saved the file, a sentence that says so. Some such files still open."""
+    with zipfile.ZipFile(io.BytesIO(file)) as archive:
+        saved = _SAVED_BY.search(archive.read("schema.json"))
+    if saved is None or (int(saved[2]), int(saved[3])) >= _OLDEST:
+        return None
+    return (
+        f"The skops file was saved by scikit-learn {saved[1].decode()}, and those before "
+        f"{'.'.join(map(str, _OLDEST))} are not supported. Export it from that version to PMML or ONNX, or fit it "
+        "again with a newer one."
+    )
 
 
 def open_archive(file: bytes) -> tuple[Any, str | None]:

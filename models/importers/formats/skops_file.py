@@ -36,9 +36,17 @@ __getattr__ = moved_names(__name__)
 
 
 def load(file: bytes) -> "Estimator":
-    from models.importers.formats.skops_archive import open_archive  # a fitted object needs no skops
+    from models.importers.formats.skops_archive import open_archive, too_old  # a fitted object needs no skops
 
-    return Estimator(*open_archive(file))
+    outdated = too_old(file)
+    try:
+        model = Estimator(*open_archive(file))
+    except Exception as error:  # an old file fails in many ways
+        if outdated is None or isinstance(error, MemoryError):
+            raise
+        raise InputError(f"classifier: {outdated}") from error
+    model.outdated = outdated
+    return model
 
 
 class Estimator(LoadedModel):
@@ -132,8 +140,10 @@ class Estimator(LoadedModel):
             words = max(nameless, key=lambda words: shared_words(values, words), default=[])
         if shared_words(values, words):
             return matcher.with_words(column, words)
-        if matcher.is_text(column) and pipelines.has_foreign_steps(self.model):
-            return column  # another library's encoder, whose categories cannot be read
+        if matcher.is_text(column) and (
+            pipelines.has_foreign_steps(self.model) or pipelines.has_foreign_head(self.model)
+        ):
+            return column  # another library's encoder or estimator, whose categories cannot be read
         return matcher.as_numbers(column)
 
     def _through_onnx(

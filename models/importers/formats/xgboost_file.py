@@ -50,6 +50,12 @@ class XGBoostModel(LoadedModel):
             )
         if int(parameters.get("num_target", 1)) > 1:
             raise InputError("classifier: the XGBoost model predicts several targets. Send one for the decision alone.")
+        if any(int(tree["tree_param"].get("size_leaf_vector", 1)) > 1 for tree in self._trees()):
+            raise InputError(
+                "classifier: the XGBoost model has multi-output trees, which are not read. Fit it with "
+                'multi_strategy="one_output_per_tree".'
+            )
+        self.missing = _saved_missing(booster)
         self.classes = None if self.has_points else list(range(max(2, int(parameters["num_class"]))))
         self.names = None if booster.feature_names is None else list(booster.feature_names)
         self.count = booster.num_features()
@@ -74,6 +80,10 @@ class XGBoostModel(LoadedModel):
             self.size = tree_size("boosting", [tree["left_children"].count(-1) for tree in trees], depth)
             if (best := booster.attr("best_iteration")) is not None and int(best) + 1 < booster.num_boosted_rounds():
                 self.best_rounds = int(best) + 1
+
+    def _trees(self) -> list[dict[str, Any]]:
+        inner = self._learner["gradient_booster"]
+        return inner.get("gbtree", inner)["model"].get("trees", [])
 
     def read(self, matcher: Matcher) -> Reading:
         columns = self.typed(matcher.connect(self.names, self.count, self.unused), matcher)
@@ -164,6 +174,12 @@ class XGBoostModel(LoadedModel):
             _add_tree(builder, tree, output, share)
         trees = builder.trees()
         return to_ensemble(trees, margin - trees.sums(typical[0]), link, transform, domain)
+
+
+def _saved_missing(booster: xgboost.Booster) -> float | None:
+    """Before version 2, a scikit-learn wrapper saved its own settings in the model, `missing` among them."""
+    missing = json.loads(booster.attr("scikit_learn") or "{}").get("missing")
+    return float(missing) if isinstance(missing, int | float) and np.isfinite(missing) else None
 
 
 def _add_tree(builder: TreeBuilder, tree: dict[str, Any], output: int, share: float) -> None:
