@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from models.arrays import Array
 from models.errors import InputError, listing
 from models.files.column import Column
+from models.files.non_records import find_non_records
 from models.files.table import Table
 from models.schema.notation import is_number
 from models.schema.spelling import PLACEHOLDERS, spelling_key, tidy
@@ -119,6 +120,12 @@ def assemble(
         if not (is_note or any(_ends_in_sum(column, row, keep, options, usual_mark) for column in columns)):
             break
         leave_out([row], "a note or total below the data")
+
+    def numbers_in(column: Column) -> Array:
+        return column.numbers((), options, lambda: usual_mark).values
+
+    for row, reason in find_non_records(columns, keep, numbers_in).items():
+        leave_out([row], reason)
     if not keep.any():
         raise InputError(f"data: too few rows. There are none below the header in row {header + 1}.")
 

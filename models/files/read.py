@@ -1,7 +1,9 @@
 """Reads a table from a file's bytes. Its content decides the format, since names are often wrong."""
 
+import codecs
 import gzip
 import io
+import re
 import zlib
 
 from models.errors import InputError
@@ -26,6 +28,18 @@ _NOT_READ = {
     b"<html": "a web page",
     b"<?xml": "XML",
 }
+_START_BYTES, _LISTING_BYTES = 2048, 1 << 16
+_A_MODEL = "a model, which belongs in the part `classifier`"
+_MODEL_MEMBER = re.compile(rb"schema\.json|MLmodel|model\.ini")
+_OTHER_PARTS = {
+    re.compile(rb'(?s)\{.*?"(learner|ebm|model_info|features_info|ctr_data|oblivious_trees)"\s*:'): _A_MODEL,
+    re.compile(
+        rb"(?s)\{L\x00|CBM1|binf.{0,40}\x00|tree\r?\nversion=|\x08[\x01-\x1f][\x12\x1a\x3a]|<.*?<?(\w+:)?PMML\b"
+    ): _A_MODEL,
+    re.compile(rb'(?s)\{.*?"(graph|features|classifier)"\s*:'): "a spec, which belongs in the part `spec`",
+    re.compile(rb"(strict )?(digraph|dag)\b[^,;\n{]*\s*\{|graph\s*\[\s"): "a graph, which belongs in the part `graph`",
+    re.compile(rb'\{\s*"[^"\n]*"\s*:'): "JSON",
+}
 
 
 def read_table(
@@ -46,6 +60,8 @@ def read_table(
     elif max_rows is not None:
         _measure(io.BytesIO(content), max_rows)
     check_unpacked(len(content))
+    if misplaced := _misplaced(content):
+        raise InputError(f"data: {_named(filename)} is {misplaced}. Send the table of past applications as `data`.")
     if content.startswith(b"PK\x03\x04"):
         from models.files.workbook import read_workbook  # loads calamine
 
@@ -56,13 +72,28 @@ def read_table(
         return read_parquet(content, options, max_rows)
     for start, kind in _NOT_READ.items():
         if content.startswith(start):
-            name = f"'{filename[:100]}'" if filename else "the file"
-            raise InputError(f"data: {name} is {kind}. Save the table as CSV, xlsx or Parquet.")
+            raise InputError(f"data: {_named(filename)} is {kind}. Save the table as CSV, xlsx or Parquet.")
     table = read_delimited(content, options)
     if table.faults and not keep_ragged:
         index = min(table.faults)
         raise InputError(f"row {table.row_number(index)}: {table.faults[index]}")
     return table
+
+
+def _named(filename: str | None) -> str:
+    return f"'{filename[:100]}'" if filename else "the file"
+
+
+def _misplaced(content: bytes) -> str | None:
+    """What the file is, if it is another part of an upload."""
+    start = content[:_START_BYTES].removeprefix(codecs.BOM_UTF8).lstrip()
+    if start.startswith(b"PK\x03\x04"):  # an archive lists its members at the end
+        return (
+            _A_MODEL
+            if _MODEL_MEMBER.search(content[-_LISTING_BYTES:]) and b"xl/" not in content[-_LISTING_BYTES:]
+            else None
+        )
+    return next((what for form, what in _OTHER_PARTS.items() if form.match(start)), None)
 
 
 def _measure(stream: io.BufferedIOBase, max_rows: int | None) -> None:
