@@ -88,7 +88,7 @@ def worth_providing(
 
 def _worth_trying(model: RecourseModel, applicant: Array) -> list[int]:
     """The unknown features that can bear on the score, but for protected ones, which nobody should be asked for."""
-    scored, nodes = set(model.classifier.scored), []
+    scored, nodes = {*model.classifier.scored, *(node for other in model.others for node in other.nodes)}, []
     for node in np.flatnonzero(np.isnan(applicant)).tolist():
         spec = model.schema[node].spec
         if not (spec.formula or spec.protected) and scored.intersection([node, *model.graph.descendants([node])]):

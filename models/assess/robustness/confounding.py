@@ -95,7 +95,8 @@ def least_confounding(simulator: Simulator, batch: Batch, room: float) -> float 
 @per_model
 def _influential(model: RecourseModel) -> list[int]:
     """The features with a learned mechanism on which approval depends."""
-    judged = {*model.classifier.scored, *(node for rule in model.blueprint.rules for node in rule.nodes)}
+    gates = (*model.blueprint.rules, *model.others)
+    judged = {*model.classifier.scored, *(node for gate in gates for node in gate.nodes)}
     nodes = sorted({node for node, _ in model.mechanisms})
     return [node for node in nodes if not judged.isdisjoint([node, *model.graph.descendants([node])])]
 

@@ -10,6 +10,7 @@ from sklearn.linear_model import LogisticRegression
 import models
 from models.artefact import pack, unpack
 from models.errors import InputError
+from models.fitting.boosting import TreeLearner
 from models.stand_ins.recipe import recipe_of
 
 NAMES = ["a", "b", "c"]
@@ -85,6 +86,30 @@ def test_the_recipe_is_read_from_the_trees(trees):
     recipe = recipe_of(trees.classifier, trees.sample, trees.sample_labels.astype(float))
     assert (recipe.is_forest, len(recipe.leaves), recipe.leaves.max()) == (False, 100, 8)
     assert recipe.rate == pytest.approx(0.05, rel=0.2)
+
+
+def test_stored_trees_score_as_lightgbm_does_with_blanks_and_categories():
+    frame = table(0, 500).assign(d=np.array(["p", "q", "r", None] * 125))
+    frame.loc[::9, "a"] = np.nan
+    model = fitted("scorecard", frame, terms={"b": 1})
+    rows, folds = model.sample, [np.arange(0, 500, 2), np.arange(1, 500, 2)]
+    learner = TreeLearner(model.schema, range(4), rows, model.sample_labels * 1.0, np.random.default_rng(0))
+
+    ensembles, theirs = learner.cross_validated({"objective": "binary", "min_data_in_leaf": 5}, folds, 30, 3)
+
+    ours = ensembles.bind(rows[0], range(4))(dict(enumerate(rows.T)))
+    assert ours[np.arange(500) % 2, np.arange(500)] == pytest.approx(theirs)
+
+
+def test_stand_ins_of_format_2_go_by_their_own_mean(trees):
+    state = unpack(trees.to_bytes())
+    del state["label_model"], state["stand_ins"]["halves"]["smooth"]
+    state["stand_ins"]["calibration"] = {"own": 0.1, "mean": 0.7, "spread": -0.3, "deviation": 1.1, "discount": 0.4}
+    old = models.Model.from_bytes(pack(state))
+
+    (plan,) = old.recourse({"a": -1, "b": 0, "c": 0}, withstand={"retraining": 0.8}).plans
+
+    assert (plan.robustness.retraining, plan.repayment) == (pytest.approx(0.82, abs=0.02), None)
 
 
 def test_a_label_that_the_classifier_does_not_predict_gives_no_figure():
