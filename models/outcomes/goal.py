@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import product
 from statistics import NormalDist
 
 from models.answer import Answer, Plan, Worded
@@ -34,10 +35,14 @@ def same_targets(model: RecourseModel, query: Query, steps: Steps, now: Array, m
     with suppress(InputError):  # this version may not allow the steps
         if not all(_is_allowed(model, query, now, name, value) for name, value in actions.items()):
             return None
-        for months in dict.fromkeys([months_left, None]):
-            plan = evaluate_steps(model, question, actions, acts, months)
+        # What they have reached may drift back, or be moved by the other steps, unless they are told to keep it.
+        reached = {name: value for name, value in steps.actions_reached().items() if _can_hold(model, name)}
+        reached = {name: value for name, value in reached.items() if name not in set_by_acts(model, [*acts])}
+        variants = [actions, reached | actions] if reached.keys() - actions.keys() else [actions]
+        for months, targets in product(dict.fromkeys([months_left, None]), variants):
+            plan = evaluate_steps(model, question, targets, acts, months)
             document = plan.model_dump()
-            broken = any(b["key"] != _OFF_THE_GRID or b["feature"] not in actions for b in breaches_of(document))
+            broken = any(b["key"] != _OFF_THE_GRID or b["feature"] not in targets for b in breaches_of(document))
             works = plan.success_probability >= least or meets_goal(document, question, model.classifier.threshold)
             if works and (plan.actions or plan.months) and not broken:
                 plan.warnings = [w for w in take(plan, "warnings") if getattr(w, "key", None) != _OFF_THE_GRID]
@@ -109,6 +114,11 @@ def _step_names(model: RecourseModel, plan: Plan) -> set[str]:
 def _spelt(model: RecourseModel, name: str) -> str:
     node = model.schema.find(name)
     return name if node is None else model.schema.names[node]
+
+
+def _can_hold(model: RecourseModel, name: str) -> bool:
+    node = model.schema.find(name)
+    return node in model.blueprint.actionable and not model.schema[node].spec.choice
 
 
 def _is_allowed(model: RecourseModel, query: Query, now: Array, name: str, value: Value) -> bool:

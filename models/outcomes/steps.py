@@ -36,6 +36,11 @@ class Steps:
             if not action.done or action.before == action.after
         }
 
+    def actions_reached(self) -> dict[str, Value]:
+        """Of finished actions, and of what finished acts were meant to improve."""
+        finished = {None, *(act.name for act in self.acts if act.done)}
+        return {a.feature: a.now for a in self.actions if a.done and a.act in finished and a.now is not None}
+
     def acts_left(self, model: RecourseModel) -> dict[str, Any]:
         """The size that is left of each, rounded up to its step and its `min`."""
         sizes: dict[str, Any] = {}

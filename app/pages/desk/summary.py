@@ -30,7 +30,7 @@ def outcome(record: Mapping[str, Any]) -> str:
     if record.get("offers"):
         words = f"{words} and an offer for today" if status == "found" else "Denied, with an offer for today"
     if record.get("goal") == "kept":
-        words = "On course"
+        words = "The plan still works"
     return f"Follow-up: {words[0].lower()}{words[1:]}" if record["kind"] == "follow_up" else words
 
 

@@ -8,7 +8,6 @@ from functools import cache
 from app.example import example_applicant
 from app.storage import models, tables
 from app.storage.migrate import migrate
-from benchmarks.history.worlds import PanelWorld
 from examples.loan_backend import SPEC
 from models import fit
 from tests.app.support import quick_table
@@ -21,12 +20,6 @@ USUAL, HARSH = 2.4, 1.9
 def _fitted(intercept, fields):
     classifier = {**SPEC["classifier"], "intercept": intercept}
     return fit(quick_table(), {**SPEC, "methods": ["linear"], "classifier": classifier, **json.loads(fields)})
-
-
-@cache
-def history_model():
-    world = PanelWorld(1)
-    return fit(world.history(300, 10)[0], {**world.spec(), "defaults": {"min_success_probability": 0.8}})
 
 
 def store_version(service, name, intercept=USUAL, **fields):

@@ -16,7 +16,6 @@ from tests.app.outcomes.support import (
     ask,
     backdate,
     come_back,
-    history_model,
     passes,
     store,
     store_version,
@@ -196,7 +195,7 @@ def test_a_list_has_one_unknown_and_a_deadline_bounds_the_plan(embedded, visit):
 
 
 def test_with_a_history_earlier_months_are_asked_for_and_follow_ups_and_rechecks_use_its_forecast(embedded, visit):
-    client, model = embedded.client, store(embedded, "historic", history_model())
+    client, model = embedded.client, store(embedded, "historic", world.history_model())
     applicant = {"income": 2750, "savings": 5600, "debt": 4400, "late": 1}
     page = visit(embedded, "/desk/new?model=historic")
     fill(page, applicant)
@@ -214,7 +213,7 @@ def test_with_a_history_earlier_months_are_asked_for_and_follow_ups_and_rechecks
     assert page.input_value(".month [data-feature=savings]") == "5000"
     assert f"{int(100 * plan['chance_without_plan'])}%" in page.inner_text("#plans .facts >> nth=0")
 
-    again = store(embedded, "historic", history_model())
+    again = store(embedded, "historic", world.history_model())
     recheck = client.post(f"/models/{again['id']}/recheck", headers=WAIT).json()
     (checked,) = client.get(f"/models/{again['id']}/recheck/{recheck['id']}/results").json()["items"]
     assert checked["plans"][0]["success_probability"] == plan["success_probability"]

@@ -69,3 +69,14 @@ def test_a_recheck_does_the_act_as_the_new_version_defines_it(acts, cause, field
     check = recheck(fit(loan_book(), loan_spec(acts=acts)), REQUEST, plan())
 
     assert (check.valid, check.cause, check.field) == (cause is None, cause, field)
+
+
+def test_another_classifier_breaks_a_plan_and_stops_its_goal_from_being_kept():
+    cushion = {"kind": "scorecard", "intercept": -12, "terms": {"savings": 1}}
+    stricter = fit(loan_book(), loan_spec(other_classifiers=[{**cushion, "name": "cushion", "reason": "Too little."}]))
+
+    done = visit({"savings": 10, "debt": 3}, months=5, model=stricter)
+
+    assert recheck(stricter, REQUEST, plan()).cause == "rules"
+    assert (done.approved_by_issuing_model, done.approved_now, done.broken_rules) == (True, False, ["Too little."])
+    assert visit({}, months=0, model=stricter).goal != "kept"

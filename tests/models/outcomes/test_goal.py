@@ -60,6 +60,19 @@ def test_warnings_and_causes_for_review_are_those_of_the_plan_that_leads():
     ]
 
 
+def test_someone_ahead_of_their_plan_is_told_to_keep_what_a_history_says_would_slip_back():
+    over_time, before = world.history_model(), {"income": 2750, "savings": 5200, "debt": 5400, "late": 1}
+    plan = over_time.evaluate(before, {"income": 3000, "debt": 3500}, months=6)
+    now = {**before, "income": 3300, "debt": 3900}
+    held, loose = (over_time.evaluate(now, {"debt": 3500, **hold}, months=6) for hold in ({"income": 3300}, {}))
+    query = Query(applicant=now, min_success_probability=held.success_probability)
+
+    result, _ = follow_up(Issued(over_time, None, before, [plan], 0), over_time, query)
+
+    assert loose.success_probability < held.success_probability - 0.02
+    assert (result.goal, targets(result.plans[0])) == ("kept", {"income": 3300, "debt": 3500})
+
+
 def test_someone_behind_the_pace_keeps_their_target_and_gets_a_later_day():
     result = visit([model().evaluate(PERSON, {"savings": 25}, months=10)], {"savings": 21}, months=8)
 

@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 
+from benchmarks.history.worlds import PanelWorld
 from models import fit
 
 NOISE = 2.0
@@ -40,6 +41,12 @@ def spec(intercept=-11.0, **fields):
 @cache
 def model(intercept=-11.0):
     return fit(table(), spec(intercept))
+
+
+@cache
+def history_model():
+    world = PanelWorld(1)
+    return fit(world.history(300, 10)[0], {**world.spec(), "defaults": {"min_success_probability": 0.8}})
 
 
 def person(income=26.0, noise=0.0, **values):
