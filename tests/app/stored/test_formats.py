@@ -38,7 +38,7 @@ def figures(plan):
         for effect in plan["effects"]
         for level, value in (effect["probabilities"] or {"mean": effect["expected"]}).items()
     }
-    return effects | {name: plan[name] for name in ("cost", "expected_h", "std_h", "success_probability")}
+    return effects | {name: plan[name] for name in ("cost", "expected_h", "std_h")}
 
 
 @pytest.mark.parametrize("fixture", sorted(FIXTURE.parent.glob("format-*.db.xz")), ids=lambda path: path.name)
@@ -58,6 +58,9 @@ def test_a_stored_database_opens_and_gives_the_same_plans(deploy, fixture):
         evaluated = service.client.post("/recourse/evaluate", json=given | steps(plan)).json()
         assert evaluated["status"] == "evaluated", (which, evaluated)
         assert figures(evaluated) == pytest.approx(figures(plan), rel=0.002, abs=0.002), which
+        # Before format 3, whose plans have `keep_up`, doubt about a mechanism did not lower the chance.
+        fall = plan["success_probability"] - evaluated["success_probability"]
+        assert -0.002 <= fall <= (0.002 if "keep_up" in plan else 0.01), which
         if then["kind"] == "recourse":
             now = service.client.post("/recourse", json=request).json()
             assert (now["status"], now["h"]) == ("found", pytest.approx(then["h"], abs=1e-5)), which
