@@ -1,7 +1,7 @@
 import re
 
 import pytest
-from fastapi.routing import iter_route_contexts
+from fastapi import routing
 
 from app.application import create_app
 from app.service import Service
@@ -16,7 +16,8 @@ OPEN = {"/healthz", "/readyz", "/openapi.json", "/docs", "/docs/oauth2-redirect"
 def routes(tmp_path_factory):
     """Every method and path of the application, whether or not the OpenAPI document shows it."""
     service = Service(Settings(home=tmp_path_factory.mktemp("routes"), database_url=None, broker_url=None), [])
-    found = iter_route_contexts(create_app(service).routes)
+    # An older FastAPI lists every route flat.
+    found = getattr(routing, "iter_route_contexts", iter)(create_app(service).routes)
     return [(method, route.path) for route in found for method in route.methods or ["GET"]]
 
 
