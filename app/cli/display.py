@@ -13,8 +13,8 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 
 from app.pages.graph import roles
-from app.pages.wording import cell, chance, number, percent, points, words
-from models.assess.figures import is_certain, main_measures, robustness_measures, stated_chance
+from app.pages.wording import cell, number, percent, points, words
+from models.assess.figures import is_certain, main_measures, robustness_measures, stated_chance, undated_chance
 
 # Names and values are users' text: neither rich's markup nor a terminal's control codes.
 _PLAIN: dict[str, Any] = {"markup": False, "highlight": False, "emoji": False}
@@ -140,6 +140,10 @@ def _show_progress(record: dict[str, Any]) -> None:
         for step in record["progress"]
     )
     _table(["Feature", "From", "To", "Now", "Progress"], rows)
+    _listed("Acts", [act["sentence"] for act in record.get("act_progress", [])])
+    _listed("Forecasts that failed", [forecast["sentence"] for forecast in record.get("failed_forecasts", [])])
+    if record.get("goal"):
+        say(f"\nThe plan's goal is {record['goal']}.")
     if record["months_left"]:
         say(words("timing.left", count=record["months_left"]))
 
@@ -213,6 +217,6 @@ def show_recheck(recheck: dict[str, Any], most: int) -> None:
 
 def _broken(record: dict[str, Any]) -> list[object]:
     plan = next(plan for plan in record["plans"] if not plan["valid"])
-    now = "" if plan["success_probability"] is None else chance(plan["success_probability"])
+    now = "" if plan["success_probability"] is None else words.say(undated_chance(plan["success_probability"]))
     cause = f"{plan['cause'].replace('_', ' ')} {plan['field'] or ''}"
-    return [record["id"], record["reference"] or "", chance(plan["promised"]), now, cause]
+    return [record["id"], record["reference"] or "", words.say(undated_chance(plan["promised"])), now, cause]

@@ -51,10 +51,14 @@ def has_amounts(plan: Json) -> bool:
 
 
 def stated_chance(plan: Json, probability: float) -> Message:
-    """Without a history nothing supports "over 99%" of a plan that takes time, as the rest of a file moves too."""
-    if probability > _HIGHEST_UNDATED and takes_time(plan) and not is_dated(plan):
-        return Message("chance.very_high")
+    if takes_time(plan) and not is_dated(plan):
+        return undated_chance(probability)
     return Message("chance.figure", chance=probability)
+
+
+def undated_chance(probability: float) -> Message:
+    """Without a history nothing supports "over 99%" of a plan that takes time, as the rest of a file moves too."""
+    return Message("chance.very_high" if probability > _HIGHEST_UNDATED else "chance.figure", chance=probability)
 
 
 def main_measures(plan: Json) -> Iterator[Measure]:
