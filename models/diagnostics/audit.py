@@ -94,13 +94,22 @@ def _audit_feature(model: RecourseModel, node: int, values: Array, refused: Arra
     m, costs = len(refused), outcomes["cost"]
     groups = members(model.schema[node], np.concatenate([model.sample[:, node], values]), m)
     audited, has_plan = [rows[m:] for rows in groups.values()], ~np.isnan(costs)
+    of_all, of_audited = _design_effect(model, 1), _design_effect(model, len(costs) / max(refused.sum(), 1))
     return FeatureAudit(
         feature=model.schema.names[node],
         groups=[_group(model, name, refused[rows[:m]], outcomes[rows[m:]]) for name, rows in groups.items()],
-        p_value_denial=p_value(refused.astype(float), [rows[:m] for rows in groups.values()]),
-        p_value_share=p_value(has_plan.astype(float), audited),
-        p_value_cost=p_value(ranks(costs[has_plan]), [rows[has_plan] for rows in audited]),
+        p_value_denial=p_value(refused.astype(float), [rows[:m] for rows in groups.values()], of_all),
+        p_value_share=p_value(has_plan.astype(float), audited, of_audited),
+        p_value_cost=p_value(ranks(costs[has_plan]), [rows[has_plan] for rows in audited], of_audited),
     )
+
+
+def _design_effect(model: RecourseModel, share: float) -> float:
+    """For a random `share` of the sample. Where the table is its own history, a person's rows are taken to be alike."""
+    history, rows = model.summary.get("history"), model.summary["reading"]["rows"]
+    if not history or not np.isclose(history["rows"], rows, rtol=0.05):
+        return 1.0
+    return 1 + (history["rows"] / history["people"] - 1) * min(share, 1) * len(model.sample) / rows
 
 
 def _group(model: RecourseModel, name: str, refused: Array, outcomes: Array) -> Group:

@@ -40,7 +40,7 @@ def _backtest(backtest: Facts | None) -> Iterator[Finding]:
             about="backtest",
         )
         return
-    yield from _overpromising(backtest.get("calibration") or [])
+    yield from _overpromising(backtest.get("calibration") or [], backtest["people"])
     rivals = {"the model without it": "brier_without_history", "one chance for everybody": "brier_of_base_rate"}
     scores = {rival: backtest[key] for rival, key in rivals.items() if backtest.get(key) is not None}
     if scores and backtest["brier"] > min(scores.values()):
@@ -65,17 +65,18 @@ def _backtest(backtest: Facts | None) -> Iterator[Finding]:
         )
 
 
-def _overpromising(calibration: list[Facts]) -> Iterator[Finding]:
+def _overpromising(calibration: list[Facts], held_out: int) -> Iterator[Finding]:
     high = [entry for entry in calibration if entry["people"] and entry["said"] >= _HIGH_CHANCE]
     if not (people := sum(entry["people"] for entry in high)):
         return
     said, got = (sum(entry[key] * entry["people"] for entry in high) / people for key in ("said", "got"))
-    if said - got > max(_SHORTFALL, 2 * math.sqrt(said * (1 - said) / people)):
+    # One person may have several forecasts, which are no independent evidence.
+    if said - got > max(_SHORTFALL, 2 * math.sqrt(said * (1 - said) / min(people, held_out))):
         yield Finding(
             id="overpromises",
             level="unfit" if said - got > _GRAVE_SHORTFALL else "doubtful",
             sentence=f"Held-out people who were given a high chance, {said:.0%} on average, were approved {got:.0%} of "
-            f"the time ({people:,} people).",
+            f"the time ({people:,} forecasts).",
             fix="Mend the graph, or send a longer history. Until then, ask plans for a higher chance than you need.",
             about="backtest",
         )

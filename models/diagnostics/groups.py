@@ -41,13 +41,16 @@ def _span(feature: Feature, values: Array) -> str:
     return span(feature, feature.decode(float(values.min())), feature.decode(float(values.max())), "to")
 
 
-def p_value(outcome: Array, masks: list[Array]) -> float | None:
-    """A permutation test that the groups' means of `outcome` `[n]` are equal. It holds for small groups too."""
+def p_value(outcome: Array, masks: list[Array], design_effect: float = 1) -> float | None:
+    """A permutation test that the groups' means of `outcome` `[n]` are equal. It holds for small groups too.
+
+    `design_effect` is how many rows count as one, where people have several.
+    """
     masks = [mask for mask in masks if mask.any()]
     if len(masks) < 2:
         return None
     weights = np.column_stack([mask / math.sqrt(mask.sum()) for mask in masks])
     centred, rng = outcome - outcome.mean(), np.random.default_rng(0)
-    seen = ((centred @ weights) ** 2).sum()
+    seen = ((centred @ weights) ** 2).sum() / design_effect
     as_large = sum(((rng.permutation(centred) @ weights) ** 2).sum() >= seen * (1 - 1e-9) for _ in range(_SHUFFLES))
     return float((1 + as_large) / (1 + _SHUFFLES))

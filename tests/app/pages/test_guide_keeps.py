@@ -127,8 +127,6 @@ def test_a_history_a_choice_and_a_window_are_set_on_the_page(embedded, visit, tm
     page.get_by_label("Role of months").select_option("choice")
     click(page, "More about months")
     page.get_by_label("Only these values, for months").fill("36, 60")
-    assert downloaded(page)["features"]["months"]["allowed"] == [36, 60]
-    page.get_by_label("Only these values, for months").fill("")
     click(page, "More about late_payments")
     page.get_by_label("Counts the last so many months, for late_payments").fill("a year")
     click(page, "Fit the model")
@@ -139,7 +137,7 @@ def test_a_history_a_choice_and_a_window_are_set_on_the_page(embedded, visit, tm
     model = versions(embedded, "dated")[1]
     spec = embedded.client.get(f"/models/{model['id']}/spec").json()
     assert spec["history"] == {"person": "k", "date": "t", "unit": "months"}
-    assert spec["features"]["months"]["choice"]
+    assert (spec["features"]["months"]["choice"], spec["features"]["months"]["allowed"]) == (True, [36, 60])
     assert spec["features"]["late_payments"]["window_months"] == 12
     page.goto(f"/models/{model['id']}/report")
     bins = embedded.client.get(f"/models/{model['id']}/diagnostics").json()["backtest"]["calibration"]

@@ -131,3 +131,14 @@ def test_the_gain_in_repayment_is_the_true_one_and_a_feature_that_only_scores_is
     gains = {entry.feature: entry.gain.value for entry in report.repayment.by_feature}
     assert gains == pytest.approx({"income": after - before, "padding": 0}, abs=0.03)
     assert [f.id for f in verdict({}, {}, {}, report.model_dump(mode="json")).findings] == ["score_only:padding"]
+
+
+def test_rows_of_one_person_count_once_where_the_table_is_a_history():
+    rng = np.random.default_rng(3)
+    income, sex = rng.normal(size=80), rng.choice(["f", "m"], 80)
+    columns = {"income": np.repeat(income, 12), "sex": np.repeat(sex, 12)}
+    model = model_of(columns, features={"income": {"actionable": True}, "sex": {"protected": True}})
+    by_person = stats.chi2_contingency(stats.contingency.crosstab(sex, income < 0).count, correction=False).pvalue
+    assert summarise(model, [], []).by_feature[0].p_value_denial < by_person / 3
+    model.summary["history"] = {"rows": 960, "people": 80}
+    assert summarise(model, [], []).by_feature[0].p_value_denial == pytest.approx(by_person, abs=0.06)
