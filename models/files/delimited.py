@@ -28,7 +28,7 @@ _MOST_RAGGED = 2000
 _ENCODING_MEND = "Save it as UTF-8, or set `table.encoding` in the spec, for example to cp1251, cp1250, gbk or cp932."
 
 
-def read_delimited(content: bytes, options: TableOptions) -> Table:
+def read_delimited(content: bytes, options: TableOptions, of_records: bool = True) -> Table:
     content, encoding = to_utf8(content, options.encoding, "data", _ENCODING_MEND)
     lines = content.count(b"\n")
     check_shape(lines - HEAD_ROWS, 1)
@@ -47,7 +47,7 @@ def read_delimited(content: bytes, options: TableOptions) -> Table:
     columns, ragged = _read_body(content, separator, header, len(head[header]))
     reading = {"format": "csv", "encoding": encoding, "separator": separator}
     # Where commas separate the fields, the point is the decimal mark unless a cell shows otherwise.
-    return assemble(head, header, columns, reading, options, "." if separator == "," else None, ragged)
+    return assemble(head, header, columns, reading, options, "." if separator == "," else None, ragged, of_records)
 
 
 def _unpadded(content: bytes, separator: str) -> bytes:

@@ -93,6 +93,7 @@ def assemble(
     options: TableOptions,
     usual_mark: DecimalMark | None,
     ragged: dict[int, str] | None = None,
+    of_records: bool = True,
 ) -> Table:
     """`columns` hold every row below `head[header]`. `ragged` says, by index in them, why a row cannot be data."""
     names = [tidy(name) for name in head[header]] + [""] * (len(columns) - len(head[header]))
@@ -124,7 +125,7 @@ def assemble(
     def numbers_in(column: Column) -> Array:
         return column.numbers((), options, lambda: usual_mark).values
 
-    for row, reason in find_non_records(columns, keep, numbers_in).items():
+    for row, reason in (find_non_records(columns, keep, numbers_in) if of_records else {}).items():
         leave_out([row], reason)
     if not keep.any():
         raise InputError(f"data: too few rows. There are none below the header in row {header + 1}.")

@@ -48,11 +48,13 @@ def read_table(
     options: TableOptions | None = None,
     keep_ragged: bool = False,
     max_rows: int | None = None,
+    of_records: bool = True,
 ) -> Table:
     """CSV or the like (gzipped or not), xlsx or Parquet. Raises `InputError` where it is unreadable or ambiguous.
 
     With `keep_ragged`, a row with the wrong number of fields stays, blank, and the table's `faults` say why. A file
     that has clearly more than `max_rows` is refused before it is unpacked; the exact count is left to the caller.
+    Unless it is a table `of_records`, lines among the rows that look like headings or totals stay.
     """
     options = options or TableOptions()
     if content.startswith(b"\x1f\x8b"):
@@ -65,7 +67,7 @@ def read_table(
     if content.startswith(b"PK\x03\x04"):
         from models.files.workbook import read_workbook  # loads calamine
 
-        return read_workbook(content, options, max_rows)
+        return read_workbook(content, options, max_rows, of_records)
     if content.startswith(b"PAR1") and (content.endswith(b"PAR1") or b"\x00" in content[:200]):
         from models.files.parquet import read_parquet  # loads Arrow's Parquet reader
 
@@ -73,7 +75,7 @@ def read_table(
     for start, kind in _NOT_READ.items():
         if content.startswith(start):
             raise InputError(f"data: {_named(filename)} is {kind}. Save the table as CSV, xlsx or Parquet.")
-    table = read_delimited(content, options)
+    table = read_delimited(content, options, of_records)
     if table.faults and not keep_ragged:
         index = min(table.faults)
         raise InputError(f"row {table.row_number(index)}: {table.faults[index]}")

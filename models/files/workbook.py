@@ -25,7 +25,7 @@ _DATA_SHEET_RATIO = 5
 _DAMAGE = (CalamineError, ExpatError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError)
 
 
-def read_workbook(content: bytes, options: TableOptions, max_rows: int | None = None) -> Table:
+def read_workbook(content: bytes, options: TableOptions, max_rows: int | None = None, of_records: bool = True) -> Table:
     try:
         archive = zipfile.ZipFile(io.BytesIO(content))
         _check_size(archive)
@@ -46,7 +46,9 @@ def read_workbook(content: bytes, options: TableOptions, max_rows: int | None = 
         )
         for place in range(len(head[header]))
     ]
-    return assemble(head, header, columns, {"format": "xlsx", "sheet": sheet.name}, options, None)
+    return assemble(
+        head, header, columns, {"format": "xlsx", "sheet": sheet.name}, options, None, of_records=of_records
+    )
 
 
 def _check_size(archive: zipfile.ZipFile) -> None:

@@ -80,7 +80,7 @@ def _read(file: bytes) -> tuple[float | None, dict[str, list[BinRow]]]:
     if len(file) > _MOST_BYTES:
         raise InputError(f"classifier: the table of points is larger than {_MOST_BYTES >> 20} MiB, the limit.")
     try:
-        table = read_table(file)
+        table = read_table(file, of_records=False)
         found: dict[str, str] = {}
         for role, headers in _HEADERS.items():
             names = (name for header in headers if (name := table.find(header)) and name not in found.values())

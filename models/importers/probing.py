@@ -149,7 +149,7 @@ def _fault(score: Score, rows: Array) -> str | None:
 def _is_scored(score: Score, rows: Array) -> Array:
     """`[n]`. A library that raises does not say for which rows, so then none counts."""
     try:
-        return np.isfinite(score(rows)).all(axis=1)
+        return np.asarray(np.isfinite(score(rows)).all(axis=1))
     except (InputError, MemoryError):
         raise
     except Exception:  # each library has errors of its own
@@ -169,7 +169,7 @@ def _in_any_row(score: Score, feature: int, scored: Array) -> Score:
         if len(others) and (new := sorted(set(rows[is_void, feature].tolist()) - verdicts.keys())):
             tried = np.tile(others, (len(new), 1))
             tried[:, feature] = np.repeat(new, len(others))
-            verdicts.update(zip(new, _is_scored(score, tried).reshape(len(new), -1).any(axis=1), strict=True))
+            verdicts.update(zip(new, map(any, _is_scored(score, tried).reshape(len(new), -1)), strict=True))
         is_taken = np.array([verdicts.get(value, False) for value in rows[:, feature].tolist()], bool)
         return np.where((is_void & is_taken)[:, None], 0.0, outputs)
 

@@ -95,7 +95,7 @@ def items(array: Element) -> list[str]:
 
 
 def children(element: Element) -> Iterator[Element]:
-    return iter(element)
+    return iter(element)  # as released; `parse` drops the notes that this passed over
 
 
 def listed_values(definition: Element, status: str = "valid") -> list[str]:

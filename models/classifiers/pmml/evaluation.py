@@ -10,6 +10,7 @@ import numpy as np
 
 from models.arrays import Array
 from models.classifiers.pmml import regressions
+from models.classifiers.pmml import segments as _segments
 from models.classifiers.pmml.document import Field, listed_values, parse, required, unsupported
 from models.classifiers.pmml.fields import Scope, active_fields
 from models.classifiers.pmml.normal_form import normalise
@@ -169,7 +170,8 @@ class ScoringPass:
         return Result(votes() if as_vote else values, outputs)
 
     def _predicted(self, model: Element, scope: Scope) -> tuple[Array, Votes, Scope]:
-        classes, own_votes = self.document.classes_of(model), None
+        classes = self.document.classes_of(model)
+        own_votes: Votes | None = None
         if model in self.given:
             sums = self.given[model]
         elif model.tag == "TreeModel":
@@ -186,9 +188,9 @@ class ScoringPass:
                 values = np.stack([shares.get(text_key(name), 0 * sums[:, 0]) for name in classes or []], axis=1)
             else:
                 values = prediction[:, None]
-            is_missing = np.isnan(sums).any(axis=1)
-            scope.invalid |= np.isnan(values).any(axis=1) & ~is_missing
-            values = np.where(is_missing[:, None], np.nan, values)
+            is_missing = np.asarray(np.isnan(sums).any(axis=1, keepdims=True))
+            scope.invalid |= np.isnan(values).any(axis=1) & ~is_missing[:, 0]
+            values = np.where(is_missing, np.nan, values)
         if (default := default_of(model, classes)) is not None:
             values = np.where(np.isnan(values[:, :1]), default, values)
         if classes is None:
@@ -298,3 +300,4 @@ def _output_where(outputs: Scope, before: Scope, name: str, applies: Array) -> F
 
 
 Evaluation = ScoringPass  # its released name
+MEANS, SUMS, weight_of = _segments.MEANS, _segments.SUMS, _segments.weight_of  # released here

@@ -66,7 +66,7 @@ FUNCTIONS |= {*_AGGREGATES, *_TEXT}
 
 
 def call(name: str, arguments: Sequence[Field]) -> Field:
-    """The result alone, which is missing where it is invalid."""
+    """As released: the result alone, which is missing where it is invalid."""
     return checked_call(name, arguments)[0]
 
 

@@ -20,7 +20,7 @@ def _mend_sas_function(function: Element) -> None:
     parameters = {entry.get("name") for entry in function.findall("ParameterField")}
     for element in function.iter("Constant"):
         if element.text in parameters:
-            element.tag, element.attrib, element.text = "FieldRef", {"field": element.text}, None
+            element.tag, element.attrib, element.text = "FieldRef", {"field": str(element.text)}, None
     body = expression_of(function)
     if function.attrib["name"] == "SAS-FORMAT-BESTw" and body.get("function") == "formatNumber":
         function.remove(body)

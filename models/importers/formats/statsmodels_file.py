@@ -7,7 +7,7 @@ import csv
 import io
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -96,57 +96,45 @@ class Coefficients(LoadedModel):
             )
         found = dict(zip(self.names or [], matcher.connect(self.names, self.count), strict=True))
         columns = [self._column(term, found[term.variable], matcher) for term in self._terms]
-        self._check_levels(columns, matcher)
-        inputs = inputs_of(columns, matcher)
-        # statsmodels drops a row with a blank category, where an indicator alone would make it the reference level.
-        factors = [column.feature for column in columns if column.indicates is not None]
-        blanks = [Column(f"feature {i}", i, np.nan) for i in dict.fromkeys(factors) if not _has_blank(i, columns)]
-        blank_inputs = inputs_of(blanks, matcher)
+        factors = {c.feature: c for term, c in zip(self._terms, columns, strict=True) if term.level is not None}
+        levels = [level for index in factors if index is not None for level in _levels(index, columns, matcher)]
+        inputs = inputs_of([*columns, *levels], matcher)
 
-        def predict(frame: pd.DataFrame) -> Array:
-            return special.expit(self._total(frame.to_numpy(float)))
+        def total(values: Array) -> Array:
+            """`values` `[n, k]` has a column for each term, and then one for each level of each factor."""
+            terms = np.stack([term.function(cells) for term, cells in zip(self._terms, values.T, strict=False)], axis=1)
+            # statsmodels scores no blank or new level, which the indicators alone would take for the reference level.
+            is_scored = np.isfinite(terms).all(axis=1) & (values[:, len(columns) :].sum(axis=1) == len(factors))
+            return np.where(is_scored, self._intercept + terms @ self._weights, np.nan)
 
         def convert(domain: InputDomain, favourable: int, link: Link | None) -> Classifier:
-            def total(rows: Array) -> Array:
-                return self._total(matrix([*inputs, *blank_inputs], rows))
+            return to_additive(lambda rows: total(matrix(inputs, rows)), log_odds_link(1, favourable), domain)
 
-            return to_additive(total, log_odds_link(1, favourable), domain)
-
-        return Reading([*columns, *blanks], predict, [convert])
-
-    def _total(self, values: Array) -> Array:
-        """`values` `[n, k]` has a column for each term, and then flags of blanks that leave a row with no score."""
-        terms = np.stack([term.function(column) for term, column in zip(self._terms, values.T, strict=False)], axis=1)
-        is_scored = np.isfinite(terms).all(axis=1) & ~values[:, len(self._terms) :].any(axis=1)
-        return np.where(is_scored, self._intercept + terms @ self._weights, np.nan)
+        return Reading([*columns, *levels], lambda frame: special.expit(total(frame.to_numpy(float))), [convert])
 
     def _column(self, term: _Term, column: Column, matcher: Matcher) -> Column:
         if term.level is None or column.feature is None:
-            return replace(matcher.as_numbers(column), takes_unseen=False)
+            return matcher.as_numbers(column)
         feature = matcher.schema[column.feature]
         if (code := feature.code(term.level) if feature.levels else _number(term.level)) is None:
             raise InputError(
                 f"classifier: the logit has a coefficient for '{feature.name}' = {term.level!r}, which the data lacks. "
                 f"List it in `features.{feature.name}.levels`."
             )
-        matcher.marked.add(float(code))
         return Column(f"{feature.name}={term.level}", column.feature, float(code))
 
-    def _check_levels(self, columns: Sequence[Column], matcher: Matcher) -> None:
-        for index in {column.feature for column in columns if column.indicates is not None} - {None}:
-            feature = matcher.schema[index]
-            named = {column.indicates for column in columns if column.feature == index}
-            values = matcher.values(Column(feature.name, index))
-            rest = [value for value in values if feature.encode(value, "classifier") not in named]
-            if len(rest) > 1:
-                matcher.warnings.append(
-                    f"The logit has no coefficient for {listing(rest, 5)} of '{feature.name}', so they are all scored "
-                    "as its reference level."
-                )
 
-
-def _has_blank(feature: int | None, columns: Sequence[Column]) -> bool:
-    return any(c.feature == feature and c.indicates is not None and np.isnan(c.indicates) for c in columns)
+def _levels(index: int, columns: Sequence[Column], matcher: Matcher) -> list[Column]:
+    """An indicator for each level of a factor: those with a coefficient, and the table's others."""
+    feature = matcher.schema[index]
+    named = {column.indicates for column in columns if column.feature == index and column.indicates is not None}
+    codes = {feature.encode(value, "classifier"): value for value in matcher.values(Column(feature.name, index))}
+    if len(rest := [value for code, value in codes.items() if code not in named]) > 1:
+        matcher.warnings.append(
+            f"The logit has no coefficient for {listing(rest, 5)} of '{feature.name}', so they are all scored as its "
+            "reference level."
+        )
+    return [Column(f"{feature.name} {code}", index, code) for code in sorted(named | codes.keys())]
 
 
 def _number(text: str) -> float | None:

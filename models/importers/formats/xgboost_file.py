@@ -16,7 +16,7 @@ from models.classifiers.base import Classifier
 from models.classifiers.columns import matrix
 from models.classifiers.links import Link, log_odds_link
 from models.classifiers.trees import LEAF, TreeBuilder, membership
-from models.errors import InputError
+from models.errors import InputError, listing
 from models.importers.coding import inputs_of
 from models.importers.loaded import LoadedModel, Reading, depth_of, tree_size
 from models.importers.matching import Ambiguity, Column, Matcher
@@ -55,7 +55,10 @@ class XGBoostModel(LoadedModel):
                 "classifier: the XGBoost model has multi-output trees, which are not read. Fit it with "
                 'multi_strategy="one_output_per_tree".'
             )
-        self.missing = _saved_missing(booster)
+        # Before version 2, a scikit-learn wrapper saved its own settings in the model.
+        self._settings = json.loads(booster.attr("scikit_learn") or "{}")
+        missing = self._settings.get("missing")
+        self.missing = float(missing) if isinstance(missing, int | float) and np.isfinite(missing) else None
         self.classes = None if self.has_points else list(range(max(2, int(parameters["num_class"]))))
         self.names = None if booster.feature_names is None else list(booster.feature_names)
         self.count = booster.num_features()
@@ -88,6 +91,11 @@ class XGBoostModel(LoadedModel):
     def read(self, matcher: Matcher) -> Reading:
         columns = self.typed(matcher.connect(self.names, self.count, self.unused), matcher)
         self._ask_about_zeros(columns, matcher)
+        if self.classes and (labels := self._settings.get("classes_", self.classes)) != self.classes:
+            matcher.warnings.append(
+                f"The classifier was fitted on the labels {listing(labels)}, which are its classes "
+                f"{listing(self.classes)} here. Check that `classifier.favourable` is the good outcome's number."
+            )
         rounds, missing = self._rounds(matcher), np.nan if matcher.spec.missing is None else matcher.spec.missing
         inputs = inputs_of(columns, matcher, by_position=True)
 
@@ -174,12 +182,6 @@ class XGBoostModel(LoadedModel):
             _add_tree(builder, tree, output, share)
         trees = builder.trees()
         return to_ensemble(trees, margin - trees.sums(typical[0]), link, transform, domain)
-
-
-def _saved_missing(booster: xgboost.Booster) -> float | None:
-    """Before version 2, a scikit-learn wrapper saved its own settings in the model, `missing` among them."""
-    missing = json.loads(booster.attr("scikit_learn") or "{}").get("missing")
-    return float(missing) if isinstance(missing, int | float) and np.isfinite(missing) else None
 
 
 def _add_tree(builder: TreeBuilder, tree: dict[str, Any], output: int, share: float) -> None:

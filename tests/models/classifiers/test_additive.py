@@ -51,8 +51,22 @@ def test_a_logits_coefficients_score_as_statsmodels_does(name):
     result = read(file, BOOK.assign(score=SCORES[name]), "statsmodels", favourable=1, reference_scores="score")
     result.agrees(BOOK.loc[theirs.index], theirs)
     assert result.warnings == []
-    blank_category = result.classifier.accepts_missing(result.classifier.schema.find("housing"))
-    assert not blank_category
+    # A formula scores no blank category, where one-hot columns are all 0 for it.
+    assert result.classifier.accepts_missing(result.classifier.schema.find("housing")) == name.endswith("dummies")
+
+
+def test_a_number_that_a_logit_takes_as_a_factor_is_not_its_reference_level_between_the_levels():
+    book = BOOK.assign(months=np.where(BOOK.months > 30, 60, 12))
+    result = read(b",0\nIntercept,1.0\nC(months)[T.60],-2.0\n", book, "statsmodels", favourable=1)
+    result.agrees(book[:3].assign(months=[12, 59, 60]), 1 / (1 + np.exp([-1, 1, 1])))
+    assert "takes only certain values of 'months'" in result.warnings[1]
+
+
+def test_a_heading_in_a_table_of_points_is_no_total():
+    card = "Variable,Bin,Points\nmonths,<30,5\nmonths,>=30,35\nTotal debt,,\n,<1000,20\n,>=1000,10\n,Missing,0"
+    book = BOOK.rename(columns={"debt": "Total debt"})
+    person = book[:1].assign(months=30, **{"Total debt": 5})
+    assert read(card.encode(), book, "scorecard", cutoff=50).points(person) == pytest.approx([55])
 
 
 @pytest.mark.parametrize(

@@ -20,6 +20,8 @@ def test_xgboost_1_keeps_its_own_missing_value():
     result.agrees(PEOPLE, [0.7181057, 0.7181057, 0.1948985, 0.6712611])  # by XGBoost 1.7.6
     assert result.warnings == []
     assert "saved with `missing` = -999" in read(file, BOOK, "xgboost", missing=0, **spec).warnings[0]
+    relabelled = file.replace(b'classes_\\": [0, 1]', b'classes_\\": [1, 2]')
+    assert "fitted on the labels 1, 2" in read(relabelled, BOOK, "xgboost", **spec).warnings[0].replace(" and", ",")
 
 
 def test_a_skops_file_that_is_too_old_says_so():
