@@ -22,6 +22,7 @@ from models.classifiers.trees import TreeBuilder
 from models.errors import InputError
 from models.importers.coding import inputs_of
 from models.importers.diagrams import NodeTable
+from models.importers.file_kind import EXPORT_LINES
 from models.importers.loaded import LoadedModel, Reading
 from models.importers.matching import Column, Matcher
 from models.importers.probing import InputDomain
@@ -33,7 +34,14 @@ _LINKS = ("logit", "mlogit", "identity")
 
 
 def load(file: bytes) -> "EbmModel":
-    return EbmModel(json.loads(file))
+    document = json.loads(file)
+    try:
+        return EbmModel(document)
+    except KeyError as lacking:
+        raise InputError(
+            f"classifier: the EBM's JSON lacks {lacking}, so it is in a form that is not read. Export it from a "
+            f"current InterpretML with: {EXPORT_LINES['ebm']}"
+        ) from None
 
 
 class EbmModel(LoadedModel):

@@ -43,6 +43,11 @@ def test_an_ebm_of_points_with_a_flag_that_the_spec_calls_a_category():
     assert result.points(BOOK) == pytest.approx(SCORES.ebm_points, abs=1e-3)
 
 
+def test_an_ebm_in_another_form_is_not_called_damaged():
+    with pytest.raises(InputError, match="lacks 'outputs', so it is in a form that is not read"):
+        read(b'{"version": "1.0", "ebm": {"intercept": [0.1], "features": [], "terms": []}}', BOOK, "ebm")
+
+
 @pytest.mark.parametrize("name", ["statsmodels_formula", "statsmodels_dummies"])
 def test_a_logits_coefficients_score_as_statsmodels_does(name):
     file = exported(f"{name}.csv")
