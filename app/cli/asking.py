@@ -95,3 +95,8 @@ def show(client: "Client", record: "Record", as_json: bool) -> None:
         display.print_json(document)
     else:
         display.show_answer(document, client.url)
+        if reviewed := record.reviewed:
+            plan = "" if reviewed.plan is None else f" plan {reviewed.plan + 1}"
+            who = reviewed.reviewer or reviewed.key_name
+            when = f"{reviewed.decided_at:%Y-%m-%d}" + (f" by {who}" if who else "")
+            display.say(f"Reviewed on {when}: {reviewed.decision}{plan}. {reviewed.note or ''}".rstrip(), "bold")

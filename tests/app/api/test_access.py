@@ -18,7 +18,7 @@ def routes(tmp_path_factory):
     service = Service(Settings(home=tmp_path_factory.mktemp("routes"), database_url=None, broker_url=None), [])
     # An older FastAPI lists every route flat.
     found = getattr(routing, "iter_route_contexts", iter)(create_app(service).routes)
-    return [(method, route.path) for route in found for method in route.methods or ["GET"]]
+    return [(method, route.path) for route in found for method in getattr(route, "methods", None) or ["GET"]]
 
 
 def statuses(client, routes):

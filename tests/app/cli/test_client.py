@@ -48,6 +48,7 @@ def test_versions_are_listed_promoted_and_deleted_and_answers_reviewed(embedded)
     assert (refused.returncode, "--live" in refused.stderr) == (1, True)
     assert found.stdout.split()[3:] == ["M-1", "found", "send"]
     assert embedded.client.get(f"/recourse/{record['id']}").json()["reviewed"]["plan"] == 1
+    assert run(embedded, "records", "show", record["id"]).stdout.endswith(": send plan 2.\n")
 
 
 def test_ask_prints_the_services_plans(embedded):
