@@ -7,7 +7,7 @@ import pytest
 from models.classifiers.pmml.evaluation import Document, ScoringPass
 from models.errors import InputError
 from tests.models.classifiers.conformance import CASES
-from tests.models.classifiers.conformance.documents import tag
+from tests.models.classifiers.conformance.expressions import tag
 from tests.models.classifiers.support import read
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")

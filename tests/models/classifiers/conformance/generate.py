@@ -15,7 +15,8 @@ from pathlib import Path
 
 import jpmml_evaluator
 import jpype
-from documents import Writer, rows
+from documents import Writer
+from expressions import rows
 
 ROWS = 24
 # These say that the row is invalid. Any other error is a limit of the evaluator's, and the row is not compared.
