@@ -84,6 +84,8 @@ async function fit() {
   state.graphConfirmed = true;
   await refresh(form);
   const [parts, spec] = [chosenFiles(), currentSpec()];
+  const lacking = spec.other_classifiers?.find(({ name, kind = "logistic", terms }) => !TRAINED.includes(kind) && !terms && !parts.has(`classifier.${name}`));
+  if (lacking) throw new Error(`Choose the file of the model “${lacking.name}” in step 1 first.`);
   if (!spec.history) parts.delete("history");
   // The same files and spec have the same key, so pressing again makes no second version.
   const sent = JSON.stringify([spec, [...parts.values()].map(signature)]);
