@@ -86,6 +86,9 @@ def _steps(source: Source, plan: Json) -> Iterator[Step]:
             yield Step(words("letter.step.keep" if before == after else "letter.step.ask", feature=feature.name))
         elif feature.spec.choice and before != after and not is_least(plan, index, feature):
             yield Step(words("letter.step.choose", feature=feature.name, before=before, after=after), notes)
+        elif before == after and is_dated(plan) and feature.accumulates and feature.spec.direction != "any":
+            # It is held against its own drift, and nobody should be told to keep a debt.
+            yield Step(words(f"letter.step.hold.{feature.spec.direction}", feature=feature.name, before=before), notes)
         elif key_of(plan, f"actions.{index}.sentence") in ("action.increase", "action.reduce"):
             yield Step(action["sentence"], (*_halfway(source, plan, feature, before, after), *notes))
         else:

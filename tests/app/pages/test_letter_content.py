@@ -161,3 +161,8 @@ def test_a_fault_in_the_lenders_template_is_named(tmp_path, monkeypatch):
 def test_given_steps_that_fail_get_no_date_to_come_back():
     letter = letter_of(source(status="evaluated", **plan(("savings", 0, 400), months=4, success_probability=0.1)))
     assert letter.plan.come_back == "We do not expect this to be enough."
+
+
+def test_a_balance_that_is_held_until_the_day_may_still_improve():
+    held = plan(("savings", 400, 400), months=4, chance_without_plan=0.2)
+    assert letter_of(source(plans=[held])).plan.steps[0].text == "Do not let your savings fall below $400."
