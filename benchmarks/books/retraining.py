@@ -71,11 +71,12 @@ def run(lender: Dealt, variant: Variant, applicants: int) -> list[Record]:
     records = []
     for _, applicant in lender.denied(applicants).iterrows():
         try:
-            answer = model.recourse(applicant, min_success_probability=CHANCE)
+            # A plan of choices alone is decided today.
+            answer = model.recourse(applicant, min_success_probability=CHANCE, keep_choices=True)
         except models.InputError:
             continue  # a category that the lender's table lacks
         known = {name: None if pd.isna(value) else value for name, value in applicant.to_dict().items()}
-        problem = pose(model, Query(applicant=known, samples=100, seed=1))
+        problem = pose(model, Query(applicant=known, samples=100, seed=1, keep_choices=True))
         record: Record = {"book": lender.book, "model": lender.classifier, "spec": variant}
         if answer.plans and (repayment := (plan := answer.plans[0]).repayment):
             h = _scores(later, _rows(problem, _judged(problem, plan.actions, plan.months).batch.columns, 100))

@@ -66,9 +66,9 @@ def _fitted(x: Array, y: Array, lenders: Array) -> Calibration:
     residuals, (own, mean, spread, start) = y - x @ weights, weights.tolist()
     deviation = np.sqrt((residuals @ residuals + _PRIOR_PLANS * _PRIOR_DEVIATION**2) / (len(y) + _PRIOR_PLANS))
     # One lender's plans err together, and a lender and its judge are one observation. A high chance is promised only
-    # as far as it holds at two standard errors of that mean.
+    # as far as it holds at one standard error of that mean.
     error = np.linalg.norm(np.bincount(lenders, residuals)) * np.sqrt(2) / max(len(y), 1)
-    return Calibration(own, mean, spread, float(deviation), start, float(2 * error / deviation))
+    return Calibration(own, mean, spread, float(deviation), start, float(error / deviation))
 
 
 def _best(own: Array, probits: Array, costs: Array, aims: Array) -> tuple[Array, Array]:
