@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.harness import RESULTS
 from benchmarks.service import Server, running_service
-from benchmarks.speed import beside, latency, load
+from benchmarks.speed import beside, latency, load, offers
 from benchmarks.speed.latency import Run
 from benchmarks.speed.results import Check, Result, tables
 from models.warm_up import warm_up
@@ -30,6 +30,7 @@ _SHARING_A_SERVICE = {
     **_WITH_DICE,
     "features-40": latency.features_40,
     "features-100": latency.features_100,
+    "offers": offers.offers,
     "clients": load.clients,
     "rows": load.rows,
     "during-fit": load.during_fit,

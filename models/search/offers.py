@@ -40,20 +40,20 @@ def find_offers(problem: Problem) -> list[Outcome]:
 
     Where no choice has a list, or alternatives are asked for, also those that move just one of the unlisted choices.
     """
-    variables = problem.space.variables
+    variables, certain = problem.space.variables, is_certain(problem)
     listed = [slot for slot, variable in enumerate(variables) if variable.is_listed]
     free = [slot for slot in range(len(variables)) if slot not in listed]
     pins = [{slot: value} for slot in listed for value in np.asarray(variables[slot].choices).tolist()] or [{}]
-    found = [offer for pinned in pins if (offer := _nearest(problem, pinned))]
+    found = [offer for pinned in pins if (offer := _nearest(problem, pinned, certain))]
     if found and len(free) > 1 and (not listed or problem.settings.alternatives > 1):
         pins = [{other: variables[other].before for other in free if other != slot} for slot in free]
-        found += [offer for pinned in pins if (offer := _nearest(problem, pinned))]
+        found += [offer for pinned in pins if (offer := _nearest(problem, pinned, certain))]
     return sorted({offer.values.tobytes(): offer for offer in found}.values(), key=lambda offer: offer.cost)
 
 
-def _nearest(problem: Problem, pinned: Mapping[int, float]) -> Outcome | None:
+def _nearest(problem: Problem, pinned: Mapping[int, float], certain: bool) -> Outcome | None:
     """The cheapest combination that passes with the `pinned` values, by slot."""
-    variables, certain = problem.space.variables, is_certain(problem)
+    variables = problem.space.variables
     counts = [1 if slot in pinned else _count(variable) for slot, variable in enumerate(variables)]
     if certain and math.prod(counts) > _FEW and (solved := exact.solve(problem, pinned=pinned)) and solved.proved:
         if not len(solved.values):
@@ -67,17 +67,27 @@ def _nearest(problem: Problem, pinned: Mapping[int, float]) -> Outcome | None:
             np.array([pinned[slot]]) if slot in pinned else _values(variable, axis)
             for slot, (variable, axis) in enumerate(zip(variables, axes, strict=True))
         ]
-        lattice = np.stack(np.meshgrid(*columns, indexing="ij"), axis=-1).reshape(-1, len(variables))
-        best = _first_passing(problem, lattice, certain, best.cost if best else np.inf) or best
-        strides = [int(np.diff(axis).max(initial=1)) for axis in axes]
+        best = _first_passing(problem, _lattice(columns), certain, best.cost if best else np.inf) or best
+        strides = [
+            -((first - last) // max(len(axis) - 1, 1)) or 1 for (first, last), axis in zip(windows, axes, strict=True)
+        ]
         if best is None or max(strides) == 1:
             return best
-        windows = [
+        narrower = [
             window if stride == 1 else _around(variable, value, 2 * stride, window)
             for variable, value, stride, window in zip(variables, best.values.tolist(), strides, windows, strict=True)
         ]
-        if all(window[1] - window[0] == axis[-1] - axis[0] for window, axis in zip(windows, axes, strict=True)):
+        if narrower == windows:
             return best
+        windows = narrower
+
+
+def _lattice(columns: list[Array]) -> Array:
+    """`[N, A]`: every combination."""
+    lattice = np.empty((*map(len, columns), len(columns)))
+    for slot, column in enumerate(columns):
+        lattice[..., slot] = column.reshape(-1, *[1] * (len(columns) - slot - 1))
+    return lattice.reshape(-1, len(columns))
 
 
 def _first_step(variable: Variable) -> int:
@@ -104,6 +114,8 @@ def _values(variable: Variable, axis: Array) -> Array:
 
 def _thinned(windows: list[tuple[int, int]]) -> list[Array]:
     """An axis within each window, evenly spaced, so that the lattice has at most about `_MOST` points."""
+    if math.prod(last - first + 1 for first, last in windows) <= _MOST:
+        return [np.arange(first, last + 1) for first, last in windows]
     axes, room = [np.empty(0, int)] * len(windows), float(_MOST)
     for done, slot in enumerate(sorted(range(len(windows)), key=lambda slot: windows[slot][1] - windows[slot][0])):
         first, last = windows[slot]
@@ -123,7 +135,7 @@ def _around(variable: Variable, value: float, reach: int, window: tuple[int, int
 
 def _first_passing(problem: Problem, lattice: Array, certain: bool, bound: float) -> Outcome | None:
     """The cheapest of `lattice` `[N, A]` that passes and costs less than `bound`."""
-    space, start, size = problem.space, 0, _FIRST_BATCH
+    space, start, size = problem.space, 0, _FIRST_BATCH * (4 if certain else 1)
     costs = space.cost(lattice)
     order = costs.argsort(kind="stable")
     order = order[(costs[order] > 0) & (costs[order] < bound)]

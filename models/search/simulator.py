@@ -62,7 +62,7 @@ class Simulator:
 
     @cached_property
     def is_smooth(self) -> bool:
-        """Whether every score has slopes in all that a plan can move, and no descendant is discrete or sticks at a bound."""
+        """Whether every score has slopes in all that a plan moves, and no descendant is discrete or sticks."""
         model, spec = self.model, self.model.blueprint.spec
         if any(not self.causal.mechanisms[node][0].has_slopes for node in self.jumping):
             return False

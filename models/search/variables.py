@@ -168,7 +168,13 @@ def _variable(
         lists = [
             {feature.encode(v, "allowed") for v in each.allowed} for each in (spec, own) if each.allowed is not None
         ]
-        if not (values := sorted(value for value in set.intersection(*lists) if low <= value <= high)):
+        values, step = (
+            sorted(value for value in set.intersection(*lists) if low <= value <= high),
+            own.step or spec.step,
+        )
+        if not (
+            values := [value for value in values if not step or abs(math.remainder(value - before, step)) < 1e-6 * step]
+        ):
             return None
         grid = values[0], values[-1], common_step(values), values[0], np.array(values)
         return Variable(node, feature, before, *grid, price, holdable, ("allowed", "allowed"), pace)

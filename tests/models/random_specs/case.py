@@ -73,7 +73,7 @@ class Question:
 
 
 def moves(plan):
-    return [action for action in plan.actions if action.after != action.before]
+    return [action for action in plan.actions if action.after != action.before and not action.act]
 
 
 def certain_values(case, question, plan):

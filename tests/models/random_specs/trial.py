@@ -53,12 +53,15 @@ def check(case, model, question, answer):
     assert (answer.status == "found") == bool(answer.plans)
     assert len(answer.plans) <= question.search.get("alternatives", 1)
     assert [plan.cost for plan in answer.plans] == sorted(plan.cost for plan in answer.plans)
+    for step, _ in steps("check_answer"):
+        step(case, model, question, answer)
     for plan in answer.plans:
         assert plan.lcb >= answer.threshold
         for step, _ in steps("check"):
             step(case, question, plan)
         actions = {action.feature: action.after for action in plan.actions}
-        again = model.evaluate(question.applicant, actions, months=plan.months, **question.options)
+        acts = {act.name: act.size for act in plan.acts}
+        again = model.evaluate(question.applicant, actions, acts=acts, months=plan.months, **question.options)
         assert again.model_dump(include=FIGURES) == pytest.approx(plan.model_dump(include=FIGURES), abs=1e-9)
 
 

@@ -36,8 +36,10 @@ def request(case, question, random):
 
 
 def check(case, question, plan):
-    assert len({action.feature for action in plan.actions}) == len(plan.actions) <= question.options["max_actions"]
-    for action in plan.actions:
+    own_actions = [action for action in plan.actions if not action.act]
+    assert len({action.feature for action in plan.actions}) == len(plan.actions)
+    assert len(own_actions) + len(plan.acts) <= question.options["max_actions"]
+    for action in own_actions:
         feature, own = question.limits_on(case, action.feature)
         assert feature.get("actionable") and own.get("actionable", True)
         for limits in (feature, own):

@@ -19,7 +19,7 @@ def request(case, question, random):
 
 def check(case, question, plan):
     """Where the scales are the plain ranges."""
-    if case.spec["effort"] == "typical":
+    if case.spec["effort"] == "typical" or plan.acts:
         return
     efforts = [0.25 * (plan.months or 0) / 12]
     for action in moves(plan):
