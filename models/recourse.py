@@ -21,7 +21,7 @@ from models.model import RecourseModel
 from models.query import Evaluation, Query, Question, by_feature, check_query, sizes_of, with_defaults
 from models.schema.features import Schema
 from models.search.given import judge_given
-from models.search.offers import find_offers, today
+from models.search.offers import find_offers, today, with_offers
 from models.search.outcome import Outcome
 from models.search.problem import Problem
 from models.search.sampler import DeadlineError
@@ -55,8 +55,9 @@ def _answer(model: RecourseModel, query: Query, deadline_seconds: float) -> Answ
         answer.reasons = reasons(model, case.applicant, case.unseen)
     try:
         problem = case.problem(deadline)
-        answer.offers = _offers(case, problem)
-        return _search(case, problem, answer)
+        offers = _offers(case, problem)
+        answer.offers = [offer_of(offer.problem, offer) for offer in offers]
+        return _search(case, problem, answer, offers)
     except DeadlineError:
         # What was found so far depends on the clock, and the same request must give the same plans.
         answer.warnings.append(Message("search.timed_out", seconds=deadline_seconds))
@@ -110,16 +111,15 @@ def pose(model: RecourseModel, query: Query, deadline: float = math.inf, warning
     return case.problem(deadline)
 
 
-def _offers(case: Case, problem: Problem) -> list[Plan]:
+def _offers(case: Case, problem: Problem) -> list[Outcome]:
     if not (choices := [variable for variable in case.variables if variable.feature.spec.choice]):
         return []
-    problem = today(problem, choices)
-    return [offer_of(problem, outcome) for outcome in find_offers(problem)]
+    return find_offers(today(problem, choices))
 
 
-def _search(case: Case, problem: Problem, decision: Answer) -> Answer:
+def _search(case: Case, problem: Problem, decision: Answer, offers: list[Outcome]) -> Answer:
     model = case.model
-    outcomes, proved, strongest = solve(problem)
+    outcomes, proved, strongest = with_offers(problem, solve(problem), offers)
     plans, is_found = [plan_of(problem, outcome) for outcome in outcomes], outcomes[0].passes
     causes = review_plans(model, plans)
     answer = decision.model_copy(update={"proved": proved, "review": list(dict.fromkeys([*decision.review, *causes]))})

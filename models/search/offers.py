@@ -18,8 +18,10 @@ from models.search.actions import pack
 from models.search.exact.derived import is_certain
 from models.search.outcome import Outcome, judge
 from models.search.problem import Problem
+from models.search.solve import Solution
 from models.search.space import ActionSpace, Wait
 from models.search.variables import Variable
+from models.search.verify import best_of
 
 # Combinations: the most that are quicker to try than to solve for, and the most in one lattice.
 _FEW, _MOST = 4096, 20_000
@@ -49,6 +51,18 @@ def find_offers(problem: Problem) -> list[Outcome]:
         pins = [{other: variables[other].before for other in free if other != slot} for slot in free]
         found += [offer for pinned in pins if (offer := _nearest(problem, pinned, certain))]
     return sorted({offer.values.tobytes(): offer for offer in found}.values(), key=lambda offer: offer.cost)
+
+
+def with_offers(problem: Problem, solution: Solution, offers: list[Outcome]) -> Solution:
+    """An offer is also a plan where `problem` permits its choices, so the search must not do worse than the nearest."""
+    space, first = problem.space, solution.outcomes[0]
+    for offer in (offer for offer in offers if not first.passes or offer.cost < first.cost * (1 - 1e-9)):
+        values = {offer.problem.space.nodes[slot]: offer.values[slot] for slot in np.flatnonzero(offer.acted)}
+        action = np.array([*(values.get(variable.node, np.nan) for variable in space.variables), 0.0])
+        is_permitted = values.keys() <= {*space.nodes} and space.permits(~np.isnan(action[:-1]))
+        if is_permitted and (outcome := judge(problem, action)).passes:
+            return Solution(best_of(problem, [outcome, *(each for each in solution.outcomes if each.passes)]))
+    return solution
 
 
 def _nearest(problem: Problem, pinned: Mapping[int, float], certain: bool) -> Outcome | None:

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from examples import consumer_loan
 from models import InputError
 from models.search import offers
 from tests.models.offers.lender import AMOUNT, TERM, after, approves, denied, lender
@@ -132,3 +133,15 @@ def test_an_offer_with_an_uncertain_effect_meets_the_goal_and_the_next_step_does
 def test_a_choice_that_cannot_be_is_refused(features, said):
     with pytest.raises(InputError, match=said):
         lender(features)
+
+
+def test_a_search_that_misses_the_nearest_offer_takes_it_as_its_plan(model):
+    applicant = next(each for each in denied(25) if largest_amounts(each))
+    closed = {name: {"actionable": False} for name in PAYING}
+    answer = model.recourse(applicant, optimizer="grid", bins=2, constraints=closed)
+    assert answer.plans[0].actions == answer.offers[0].actions
+
+
+def test_the_worked_example_prints_what_the_docs_show(capsys, pytestconfig):
+    consumer_loan.main()
+    assert f"```\n{capsys.readouterr().out}```" in (pytestconfig.rootpath / "docs" / "offers.md").read_text("utf-8")

@@ -55,7 +55,7 @@ def check(case, question, plan):
 def _check_change(limits, before, after):
     change, reach = after - before, limits.get("max_change", math.inf)
     if isinstance(reach, str):
-        reach = abs(before) * float(reach.rstrip("%")) / 100
+        reach = abs(before) * float(reach.rstrip("%")) / 100 if before else math.inf
     steps = change / limits.get("step", change)
     assert limits.get("min", after) <= after <= limits.get("max", after)
     assert limits.get("direction") != ("decrease" if change > 0 else "increase")
