@@ -21,6 +21,7 @@ from models.search.constraints import Constraints
 from models.search.drift import Drift
 from models.search.goal import Goal
 from models.search.limits import Limit, limits_of
+from models.search.overdraft import overdrafts_of
 from models.search.problem import Problem, Settings
 from models.search.simulator import Simulator
 from models.search.space import action_space
@@ -59,6 +60,7 @@ class Case:
         kept = {*model.blueprint.choices} if query.keep_choices else set()
         space = action_space(model, [each for each in self.variables if kept.isdisjoint(each.sets)], query)
         conditions = (*conditions_of(model, query), *budgets_of(model, self.applicant, query))
+        conditions += overdrafts_of(model, self.applicant)
         drift = Drift(model.blueprint, self.applicant, space)
         return Problem(
             Simulator(model, self.applicant, drift, query.method, query.seed, deadline, self.earlier),

@@ -7,7 +7,7 @@ from typing import Any
 
 from models.answer import Answer, Plan
 from models.dataset import prepare
-from models.diagnostics.verdict import verdict
+from models.diagnostics.verdict import Verdict, verdict
 from models.fit import Progress, fit_model
 from models.fitting.others import errors_about
 from models.importers.objects import ClassifierSource, classifier_file
@@ -23,7 +23,7 @@ class Model(RecourseModel):
     """A fitted model. `warnings`, `summary` and `diagnostics` say what the fit found."""
 
     @cached_property
-    def verdict(self) -> dict[str, Any]:
+    def verdict(self) -> Verdict:
         """Whether the model is `ready`, `doubtful` or `unfit`, and the findings behind that."""
         return verdict(self.blueprint.spec.model_dump(mode="json"), self.summary, self.diagnostics)
 

@@ -1,6 +1,6 @@
 """What a lender asks about one applicant, and the checks that need no fitted model."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -101,13 +101,16 @@ def with_defaults(blueprint: Blueprint, query: _Options) -> _Options:
 
 
 def by_feature(
-    schema: Schema, entries: Mapping[str, _Entry], where: str, acts: Container[str] = ()
+    schema: Schema, entries: Mapping[str, _Entry], where: str, acts: Collection[str] = ()
 ) -> dict[int, _Entry]:
     """`entries` keyed by feature index, however their names are spelled, without those for a blueprint's `acts`."""
     found: dict[int, _Entry] = {}
     for name, entry in entries.items():
         if acts and text_key(name) in acts:
             continue
+        if acts and schema.find(name) is None:
+            hint = suggest(name, [*schema.names, *acts])
+            raise InputError(f"{where}: '{name}' is neither a feature nor an act of the model.{hint}")
         node = schema.index(name, where)
         if node in found:
             raise InputError(f"{where}: '{schema[node].name}' is given twice. Keep one.")
@@ -216,9 +219,9 @@ def _check_act(schema: Schema, applicant: Array, act: Act) -> None:
     known = applicant.copy()
     for node in np.flatnonzero(np.isnan(known)).tolist():
         known[node] = derive(schema, schema[node], known) if schema[node].spec.formula else np.nan
-    if (node := act.lacks(known)) is not None:
+    if (lacking := act.lacks(known)) is not None:
         raise InputError(
-            f"acts.{act.name}: it needs the applicant's '{schema[node].name}', which is unknown or a code."
+            f"acts.{act.name}: it needs the applicant's '{schema[lacking].name}', which is unknown or a code."
         )
 
 

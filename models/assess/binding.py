@@ -9,6 +9,7 @@ from models.schema.blueprint import Blueprint
 from models.schema.features import Feature
 from models.search.budget import Budget
 from models.search.outcome import Outcome
+from models.search.overdraft import NotNegative
 from models.search.problem import Problem
 from models.search.variables import closed_by
 
@@ -25,6 +26,11 @@ def binding_limits(problem: Problem, closest: Outcome, strongest: Outcome, keep_
         *_limits_and_rules(problem, closest, strongest),
         *_budgets(problem, strongest),
         *_caution(problem, closest),
+        *(
+            _stop(problem.simulator.model.schema[each.node], "typical", 0.0, 0)
+            for each in problem.constraints.conditions
+            if isinstance(each, NotNegative) and each.binds(problem.simulator, strongest.batch)
+        ),
     ]
     if not others and not strongest.acted.any() and len(problem.space):
         others.append(Binding(limit="actionable", sentence=Message("binding.no_gain")))
@@ -157,7 +163,7 @@ def _caution(problem: Problem, closest: Outcome) -> list[Binding]:
         ):
             if margin < 0 and isinstance(condition, Budget):
                 found.append(Binding(limit="acts", sentence=Message("act.overdrawn"), broken=True))
-            elif margin < 0:
+            elif margin < 0 and not isinstance(condition, NotNegative):
                 sentence = Message(f"binding.withstand.{condition.name}")
                 found.append(Binding(limit="withstand", value=condition.name, sentence=sentence))
     return found

@@ -4,6 +4,7 @@ from models.messages import Message
 from models.search.budget import Budget
 from models.search.limits import Limit
 from models.search.outcome import Outcome
+from models.search.overdraft import NotNegative
 from models.search.problem import Problem
 from models.search.variables import Variable
 from models.spec.options import Options
@@ -44,6 +45,8 @@ def breaches(problem: Problem, options: Options, outcome: Outcome, permitted: tu
     for condition, margin in zip(problem.constraints.conditions, condition_margins, strict=True):
         if margin < 0 and isinstance(condition, Budget):
             warnings.append(Message("breach.overdrawn"))
+        elif margin < 0 and isinstance(condition, NotNegative):
+            warnings.append(Message("breach.negative", feature=problem.simulator.model.schema[condition.node].name))
         elif margin < 0:
             warnings.append(Message("breach.withstand", condition=condition.name))
     return warnings

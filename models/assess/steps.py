@@ -34,7 +34,7 @@ def actions_of(problem: Problem, outcome: Outcome) -> list[Action]:
                 after=after,
                 sentence=action_message(feature, before, after, months),
                 choice=feature.spec.choice,
-                act=variable.act and variable.act.name,
+                act=variable.act.name if variable.act else None,
             )
     return [*actions.values()]
 

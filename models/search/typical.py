@@ -27,6 +27,8 @@ def typical_ends(feature: Feature, before: float, peers: Peers | None = None) ->
         if peers.are_matched:
             # Someone who is unusual already may stay so, but goes no further.
             low, high = max(low, min(values[tail], before)), min(high, max(values[-1 - tail], before))
+            if feature.is_numeric and before == values[-1 - int(_USUAL * len(values))] == 0:
+                high = min(high, 0.0)  # hardly any of them have any
         may_clear, low = may_clear and usual <= 0, max(low, 0.0) if min(usual, before) >= 0 else low
     # The lender's own `max_change` says how far a person can go.
     if not feature.is_numeric or feature.spec.max_change is not None:

@@ -179,6 +179,7 @@ def test_an_act_that_cannot_be_is_refused_by_name(act, said):
         ({"acts": {"pay_down": 100}, "actions": {"savings": 9000}}, "the acts set it to 4900"),
         ({"actions": {"savings": 9000}}, "moves by the act 'pay_down'"),
         ({"constraints": {"pay_down": {"direction": "increase"}}}, "takes only"),
+        ({"constraints": {"pay_dwon": {"max": 100}}}, "neither a feature nor an act.*pay_down"),
         ({"constraints": {"pay_down": {"step": 150}}}, "steps of 100"),
     ],
 )
