@@ -1,5 +1,7 @@
 """Numbers by locale, the lender's texts by language, and the lender's own catalogues."""
 
+import tomllib
+
 import pytest
 
 from models.assess.statements import action_message
@@ -7,8 +9,9 @@ from models.errors import InputError
 from models.messages import Message
 from models.schema.features import Feature, Schema
 from models.spec import FeatureSpec, ModelSpec
+from models.spec.language import catalogue_folders
 from models.spec.parsing import validate
-from models.wording.catalogue import catalogue_of
+from models.wording.catalogue import catalogue_of, placeholders
 from models.wording.formats import amount
 from models.wording.renderer import Renderer
 
@@ -139,3 +142,25 @@ def test_a_fault_in_a_lenders_catalogue_is_named(folder, text, fault):
 
 def test_a_stored_spec_opens_after_its_catalogue_is_gone():
     assert Renderer(None, ModelSpec.model_validate({"language": "pl"}).language)("value.yes") == "yes"
+
+
+# What only the lender reads, and so stays in English: whole files, and keys in the others.
+LENDERS_FILES = {"desk", "figures", "labels", "review", "warnings"}
+LENDERS_KEYS = ("breach.", "follow_up.", "history.too_", "history.earlier_")
+
+
+def keys_in(table, prefix=""):
+    for name, entry in table.items():
+        yield from [prefix + name] if isinstance(entry, str) or "other" in entry else keys_in(entry, f"{prefix}{name}.")
+
+
+@pytest.mark.parametrize("language", ["es", "de", "fr"])
+def test_a_language_has_all_that_an_applicant_reads_with_the_same_values(language):
+    english, translated = catalogue_of(), catalogue_of(language)
+    files = (path for path in (catalogue_folders()[0] / "en").glob("*.toml") if path.stem not in LENDERS_FILES)
+    keys = (key for path in files for key in keys_in(tomllib.loads(path.read_text("utf-8"))))
+    needed = {key for key in keys if not key.startswith(LENDERS_KEYS)}
+
+    assert {"letter.not_ready", "notice.report.rights", "action.keep"} <= needed
+    assert sorted(needed - translated.keys()) == []
+    assert [key for key, forms in translated.items() if placeholders(forms) != placeholders(english[key])] == []
