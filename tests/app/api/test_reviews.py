@@ -64,7 +64,7 @@ def test_who_decided_is_kept_when_a_decision_is_replaced(celery):
     ],
 )
 def test_a_decision_that_cannot_be_carried_out_is_refused(embedded, body, words):
-    record = embedded.client.post("/recourse", json=question(embedded.store("refused"), alternatives=1)).json()
+    record = embedded.client.post("/recourse", json=question(embedded.store("misreviewed"), alternatives=1)).json()
 
     assert words in problem(review(embedded.client, record, **body), 422)
     assert embedded.client.get(f"/recourse/{record['id']}").json()["reviewed"] is None
