@@ -72,7 +72,7 @@ class TreeLearner:
         boosters, held_out = [], np.empty(len(self._labels))
         for fold in folds:
             stopping = {
-                "valid_sets": [self._table.subset(fold)],
+                "valid_sets": [self._table.subset(fold.tolist())],
                 "callbacks": [lightgbm.early_stopping(patience, verbose=False)],
             }
             boosters.append(self._train(settings, np.setdiff1d(np.arange(len(held_out)), fold), most, **stopping))
@@ -81,7 +81,7 @@ class TreeLearner:
 
     def _train(self, settings: Mapping[str, Any], part: Array, count: int, **more: Any) -> lightgbm.Booster:
         parameters = {**_FIXED, **settings, "seed": int(self._rng.integers(2**31))}
-        return lightgbm.train(parameters, self._table.subset(part), count, keep_training_booster=True, **more)
+        return lightgbm.train(parameters, self._table.subset(part.tolist()), count, keep_training_booster=True, **more)
 
     def _ensembles(self, boosters: Sequence[lightgbm.Booster], is_forest: bool) -> Ensembles:
         texts = [booster.model_to_string() for booster in boosters]
@@ -101,8 +101,8 @@ class TreeLearner:
         number[~is_fork] = numbers("leaf_value", float) / (counts[outputs[tree[~is_fork]]] if is_forest else 1)
         for side, child in enumerate((numbers("left_child"), numbers("right_child"))):
             children[side, is_fork] = roots[of_fork] + np.where(child < 0, leaves[of_fork] - 1 + ~child, child)
-        roots, outputs, column = (part.astype(np.int32) for part in (roots, outputs, column))
-        trees = Trees(roots, outputs, column, number, children[0], children[1], np.ones(len(tree), bool))
+        indices = [part.astype(np.int32) for part in (roots, outputs, column)]
+        trees = Trees(indices[0], indices[1], indices[2], number, children[0], children[1], np.ones(len(tree), bool))
         return Ensembles(trees, is_forest, list(self._ranks), list(self._ranks.values()))
 
 
