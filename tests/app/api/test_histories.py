@@ -23,13 +23,13 @@ def model(embedded):
     rows, _ = world.history(300, 8)
     rows["person"] = "customer-" + rows["person"].astype(str)
     data = rows[rows["month"] == 7][list(NAMES)].to_csv(index=False).encode()
-    spec = {**world.spec(), "name": "dated", "methods": ["linear"]}
+    spec = {**world.spec(), "name": "with-history", "methods": ["linear"]}
     return upload(embedded, spec, data=data, history=rows.to_csv(index=False, sep=";").encode()).json()
 
 
 def test_the_history_is_learned_from_and_its_ids_are_not_kept(embedded, model):
     assert model["status"] == "ready", model
-    assert "backtest" in embedded.client.get("/models/dated/diagnostics").json()
+    assert "backtest" in embedded.client.get("/models/with-history/diagnostics").json()
     assert not any(b"customer-" in content for (content,) in embedded.sql("SELECT content FROM blobs"))
 
 
