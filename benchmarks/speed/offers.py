@@ -50,7 +50,7 @@ def _milliseconds(model: RecourseModel, query: Query) -> float:
     """The quickest of a few answers, each written as JSON."""
     times = []
     for _ in range(_REPEATS):
-        started = time.process_time()
+        started = time.perf_counter()
         recourse.find_recourse(model, query).model_dump_json(by_alias=True)
-        times.append(1000 * (time.process_time() - started))
+        times.append(1000 * (time.perf_counter() - started))
     return min(times)

@@ -115,3 +115,15 @@ def test_the_gradient_method_keeps_a_smooth_one_and_refuses_trees():
 def test_it_is_checked_as_the_classifier_is(others, files, said):
     with pytest.raises(InputError, match=said):
         lender(others=dict.fromkeys(files, booster()), other_classifiers=[AFFORDABILITY | each for each in others])
+
+
+def test_a_category_that_only_the_main_classifier_takes_is_a_blank_to_the_other():
+    table = book().assign(home=np.resize(["own", "rent"], len(book())))
+    bins = [{"values": ["own"], "points": 1}, {"values": ["rent"], "points": -1}]
+    main = lightgbm.LGBMClassifier(n_estimators=5, n_jobs=1, verbose=-1)
+    main.fit(table[["income", "home"]].astype({"home": "category"}), table.repaid)
+    other = {"name": "home", "reason": "You rent.", "kind": "scorecard", "terms": {"home": bins}}
+    fields = {"graph": {"nodes": ["income", "home"]}, "features": {"income": {"actionable": True}}}
+    model = fit(table, fields | {"classifier": {"threshold": 0.05}, "other_classifiers": [other]}, main)
+    statuses = [model.recourse({"income": 50000, "home": home}).status for home in ("own", "rent", "boat")]
+    assert statuses == ["already_approved", "not_found", "undecided"]
