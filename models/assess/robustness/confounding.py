@@ -95,8 +95,8 @@ def least_confounding(simulator: Simulator, batch: Batch, room: float) -> float 
 @per_model
 def _influential(model: RecourseModel) -> list[int]:
     """The features with a learned mechanism on which approval depends."""
-    gates = (*model.blueprint.rules, *model.others)
-    judged = {*model.classifier.scored, *(node for gate in gates for node in gate.nodes)}
+    judged = {*model.classifier.scored, *(node for rule in model.blueprint.rules for node in rule.nodes)}
+    judged.update(node for other in model.others for node in other.nodes)
     nodes = sorted({node for node, _ in model.mechanisms})
     return [node for node in nodes if not judged.isdisjoint([node, *model.graph.descendants([node])])]
 
