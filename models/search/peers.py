@@ -44,7 +44,10 @@ def peers_of(model: RecourseModel, applicant: Array, node: int) -> Peers:
         if model.schema[other].is_plain(applicant[other]):
             gaps = np.fmin(np.abs(ranks - _ranks(ordered, applicant[other])), 1.0) * weight
             # Having none of something is a state of its own, however near the smallest amounts are in rank.
-            gaps += weight * ((ranks == _ranks(ordered, 0.0)) != (applicant[other] == 0))
+            # In the feature that foretells most, it outweighs all else.
+            gaps += (2 * _MATCHED if distance is None else weight) * (
+                (ranks == _ranks(ordered, 0.0)) != (applicant[other] == 0)
+            )
             distance = gaps if distance is None else distance + gaps
     count = int(np.clip(_SHARE * len(matching.values), _FEWEST, _MOST))
     if distance is None or count >= len(distance):
