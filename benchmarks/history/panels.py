@@ -56,7 +56,7 @@ def taiwan() -> Panel:
     ]
     features = months[-1].drop(columns=["person", "month"])
     model = LGBMClassifier(n_estimators=100, num_leaves=15, verbose=-1, n_jobs=1).fit(features, 1 - wide.iloc[:, -1])
-    threshold = float(np.quantile(model.predict_proba(features)[:, 1], 0.3))
+    threshold = float(np.quantile(np.asarray(model.predict_proba(features))[:, 1], 0.3))
     spec = {
         "graph": {"edges": [["limit", "bill"], ["bill", "paid"], ["bill", "late"], ["paid", "late"]], "nodes": ["age"]},
         "features": {"bill": {"actionable": True}, "paid": {"actionable": True}},

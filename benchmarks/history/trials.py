@@ -85,7 +85,7 @@ def delivered(world: PanelWorld, people: int, applicants: int, with_earlier: boo
             results.append((plan.success_probability, plan.chance_without_plan, *true))
     names = "said", "said without the plan", "delivered", "true without the plan"
     return {"plans": len(results)} | {
-        name: f"{mean:.1%}" for name, mean in zip(names, np.mean(results, 0), strict=True)
+        name: f"{mean:.1%}" for name, mean in zip(names, np.array(results).mean(0), strict=True)
     }
 
 

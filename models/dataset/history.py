@@ -113,10 +113,10 @@ def with_history_defaults(blueprint: Blueprint, panel: Panel, warnings: list[str
             f"Too few people in the history changed {listing(unpaced)} for a pace to be learnt, so a plan may change "
             "these at once. Set a `pace`, or mark a term of the loan as a `choice`."
         )
-    spec, given = blueprint.spec, blueprint.spec.defaults.model_dump(exclude_unset=True)
+    whole, given = blueprint.spec, blueprint.spec.defaults.model_dump(exclude_unset=True)
     if not given.keys() & {"gamma", "min_success_probability"}:
-        spec = spec.model_copy(update={"defaults": SearchOptions(**given, min_success_probability=DEFAULT_CHANCE)})
-    return Blueprint(spec, replace(blueprint.schema, features=tuple(features)), blueprint.graph)
+        whole = whole.model_copy(update={"defaults": SearchOptions(**given, min_success_probability=DEFAULT_CHANCE)})
+    return Blueprint(whole, replace(blueprint.schema, features=tuple(features)), blueprint.graph)
 
 
 def _pace(feature: Feature, values: Array, pairs: Pairs) -> float | None:

@@ -63,7 +63,7 @@ def fit_dynamics(blueprint: Blueprint, panel: Panel, nodes: list[int]) -> Dynami
             )
     shortest, longest = panel.horizons(pairs)
     horizons = np.unique(np.geomspace(shortest, longest, min(_KNOTS, len(np.unique(pairs.months)))).round())
-    people, transitions = panel.person[pairs.first], []
+    people, transitions = panel.person[pairs.first], list[Transition]()
     for node in nodes:
         if (is_known := ~np.isnan(before[:, node] + after[:, node])).any():
             regressors = _regressors(

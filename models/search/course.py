@@ -57,7 +57,7 @@ class Course:
         for node in self._aged:
             rows[..., node] = self._drift.alone(node, months)[:, None]
         for node in self._formulas:
-            values = derive(schema, schema[node], rows.transpose(2, 0, 1))
-            values = np.round(values) if schema[node].type == "integer" else values
-            rows[..., node] = np.where(np.isnan(values), rows[..., node], values)
+            derived = derive(schema, schema[node], rows.transpose(2, 0, 1))
+            derived = np.round(derived) if schema[node].type == "integer" else derived
+            rows[..., node] = np.where(np.isnan(derived), rows[..., node], derived)
         return rows
