@@ -69,7 +69,7 @@ def _describe(applicant: dict[str, Any], answer: dict[str, Any]) -> list[str]:
     lines += ["", "The plan for the whole loan:"]
     lines += [f"  - {sentence}" for sentence in (*_steps(plan), *plan["keep_up"], plan["timing"]) if sentence]
     if plan["effects"]:
-        lines += ["By then:", *(f"  - {effect['sentence']}" for effect in plan["effects"])]
+        lines += ["What will follow:", *(f"  - {effect['sentence']}" for effect in plan["effects"])]
     lines.append(f"The chance of approval on that day is {chance(plan['success_probability'])}.")
     if plan["chance_without_plan"] is not None:
         lines.append(f"Without these steps it is {chance(plan['chance_without_plan'])}.")

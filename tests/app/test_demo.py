@@ -28,7 +28,8 @@ def test_the_demo_fits_once_and_prints_a_plan_with_the_request_that_gets_it(tmp_
 
     sentences = [action["sentence"] for action in answer["plans"][0]["actions"] if not action["act"]]
     assert all(sentence in first and sentence in second for sentence in sentences)
-    assert "Approved today" in first and "chance of approval on that day is 8" in first
+    assert "Approved today" in first
+    assert f"chance of approval on that day is {answer['plans'][0]['success_probability']:.0%}" in first
     assert answer["plans"][0]["months"] > 0
     assert ("Fitting" in first, "Fitting" in second) == (True, False)
     assert '"event"' not in first

@@ -119,7 +119,7 @@ def test_a_line_with_a_field_too_many_fails_alone(embedded):
 
 
 def test_a_fault_that_every_row_shares_is_refused_before_anything_is_queued(embedded):
-    client, model, rows = embedded.client, embedded.store("refused"), applicants(2)
+    client, model, rows = embedded.client, embedded.store("refused-batch"), applicants(2)
 
     assert "applicants" in problem(post_json(client, model, []), 422)
     assert "Did you mean 'gamma'" in problem(post_json(client, model, rows, gama=1), 422)
@@ -130,7 +130,7 @@ def test_a_fault_that_every_row_shares_is_refused_before_anything_is_queued(embe
     assert "'incme'" in problem(post_table(client, model, as_table(rows).replace(b"income", b"incme")), 422)
     assert "'loan'" in problem(post_table(client, model, as_table(rows), reference_column="loan"), 422)
     assert "'colour'" in problem(post_table(client, model, as_table(rows), constraints={"colour": {}}), 422)
-    assert client.get("/recourse", params={"model": "refused"}).json()["items"] == []
+    assert client.get("/recourse", params={"model": "refused-batch"}).json()["items"] == []
 
 
 def test_results_come_in_pages_or_as_csv_that_a_spreadsheet_will_not_run(embedded):

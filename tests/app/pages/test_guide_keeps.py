@@ -116,7 +116,7 @@ def test_a_reopened_model_is_refitted_once_as_a_candidate_and_goes_live_when_pro
 def test_a_history_a_choice_and_a_window_are_set_on_the_page(embedded, visit, tmp_path):
     table = pd.read_csv(io.BytesIO(quick_table(600))).drop(columns="debt_to_income")
     months = [table.assign(k=table.index, t=t, savings=table["savings"].shift(t).fillna(0)) for t in (0, 3, 6)]
-    page = drafted(visit, embedded, {"dated.csv": table.to_csv(index=False), "known.json": QUICK})
+    page = drafted(visit, embedded, {"dated-on-page.csv": table.to_csv(index=False), "known.json": QUICK})
     choose(
         page, "history", tmp_path / "rows.csv", pd.concat(months).drop(columns="repaid").to_csv(index=False).encode()
     )
@@ -134,7 +134,7 @@ def test_a_history_a_choice_and_a_window_are_set_on_the_page(embedded, visit, tm
     page.get_by_label("Counts the last so many months, for late_payments").fill("12")
     submit(page, "Fit the model", "plans")
 
-    model = versions(embedded, "dated")[1]
+    model = versions(embedded, "dated-on-page")[1]
     spec = embedded.client.get(f"/models/{model['id']}/spec").json()
     assert spec["history"] == {"person": "k", "date": "t", "unit": "months"}
     assert (spec["features"]["months"]["choice"], spec["features"]["months"]["allowed"]) == (True, [36, 60])
