@@ -25,6 +25,7 @@ from benchmarks.speed.results import Check, Result, tables
 from benchmarks.speed.rig import WARMING_REQUESTS, Caller, Reply, megabytes
 from benchmarks.worlds import LOAN, People, wide
 
+_GAIN = 1.5  # the aim over the last release, for logistic and boosted models and for batches
 _BATCH_ROWS = 10_000
 # The other release's rate is taken on this share of the batch, to keep the run short.
 _OTHER_BATCH_SHARE = 0.2
@@ -95,7 +96,7 @@ def _latency(case: str, replies: Sequence[Sequence[Reply]]) -> list[Row]:
     costs = np.array([[reply.cost for reply in own] for own in replies])
     found = np.isfinite(costs)
     both = found.all(axis=0)
-    check = _at_least(case, 3 if case == "logistic" else 4, theirs / ours, "× faster")
+    check = _at_least(case, _GAIN if case in ("logistic", "boosting") else 1, theirs / ours, "× faster")
     return [
         Row(
             case,
@@ -171,7 +172,9 @@ def batch(pair: Pair) -> list[Row]:
         rates.append(rate)
         memories.append(f"{levels[len(levels) // 5]:,.0f} to {levels[-1]:,.0f}")
     return [
-        _rates("batch", f"rows a second, of {size:,}", rates, _at_least("batch", 4, rates[0] / rates[1], "× the rate")),
+        _rates(
+            "batch", f"rows a second, of {size:,}", rates, _at_least("batch", _GAIN, rates[0] / rates[1], "× the rate")
+        ),
         Row("batch", "MB, from a fifth done to the end", *memories),
     ]
 

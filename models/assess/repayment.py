@@ -25,8 +25,10 @@ def repayment_of(simulator: Simulator, outcome: Outcome) -> Repayment | None:
     stride = max(1, batch.h.shape[1] // _MOST_SAMPLES)
     # The first entry is the applicant as they stand. What is unknown stays so.
     known = [node for node in batch.columns if not np.isnan(applicant[node])]
-    samples = np.broadcast_arrays(np.empty(1), *(batch.columns[node][0, ::stride] for node in known))[1:]
-    columns = {node: np.r_[applicant[node], each] for node, each in zip(known, samples, strict=True)}
+    rows = np.empty((len(known), 1 + len(batch.h[0, ::stride])))
+    for row, node in zip(rows, known, strict=True):
+        row[0], row[1:] = applicant[node], batch.columns[node][0, ::stride]
+    columns = dict(zip(known, rows, strict=True))
     chances = np.ravel(label_model.bind(applicant, known)(columns))
     before, after = chances[0], chances[1:].mean() if known else chances[0]
     return Repayment(before=round(float(before), 4), after=round(float(after), 4))

@@ -36,7 +36,8 @@ class Course:
 
     def rows(self, months: Sequence[int], today: Array, draws: Draws) -> Array:
         """`[M, S, d]` after each of `months`, which are above 0, from `today` `[F, d]`."""
-        rows, days = self._sampled(np.array(months), today, draws), np.array(months)
+        days = np.array(months)
+        rows = self._sampled(days, today, draws)
         if len(late := np.flatnonzero(days > self._dynamics.longest)) and not draws.is_central:
             # The history cannot show that more time helps, so a growing share of samples take the worse of two courses.
             apart = draws.stream(len(self._applicant))

@@ -4,7 +4,7 @@ import datetime
 from functools import cache
 
 from babel import Locale
-from babel.numbers import NumberPattern, parse_pattern
+from babel.numbers import NumberPattern, get_decimal_symbol, get_group_symbol, parse_pattern
 
 
 @cache
@@ -15,7 +15,21 @@ def _pattern(locale: Locale, least: int, most: int) -> NumberPattern:
 
 def digits(locale: Locale, value: float, most: int = 0, least: int = 0) -> str:
     """With between `least` and `most` decimals."""
-    return _pattern(locale, least, max(most, least)).apply(round(value, max(most, least)) or 0, locale)
+    most = max(most, least)
+    value = round(value, most) or 0
+    if (symbols := _symbols(locale)) is None or abs(value) >= 1e9 or most > 6:
+        return _pattern(locale, least, most).apply(value, locale)
+    whole, _, decimals = f"{value:,.{most}f}".partition(".")
+    decimals = decimals.rstrip("0").ljust(least, "0")
+    return (f"{whole}.{decimals}" if decimals else whole).translate(symbols)
+
+
+@cache
+def _symbols(locale: Locale) -> dict[int, str] | None:
+    """For a locale that groups digits in threes, as Python's own formatting does in a tenth of Babel's time."""
+    if _pattern(locale, 0, 0).grouping != (3, 3):
+        return None
+    return str.maketrans({",": get_group_symbol(locale), ".": get_decimal_symbol(locale)})
 
 
 def money(locale: Locale, value: float, symbol: str, decimals: int) -> str:
