@@ -27,8 +27,6 @@ from benchmarks.worlds import LOAN, People, wide
 
 _GAIN = 1.5  # the aim over the last release, for logistic and boosted models and for batches
 _BATCH_ROWS = 10_000
-# The other release's rate is taken on this share of the batch, to keep the run short.
-_OTHER_BATCH_SHARE = 0.2
 _TAIWAN_ROWS = 10_000
 # What every release reads of a feature.
 _PLAIN_FIELDS = {"type", "levels", "actionable", "protected", "direction", "allowed"}
@@ -166,9 +164,9 @@ def batch(pair: Pair) -> list[Row]:
     book, ids = pair.loan
     people, size = book.denied(pair.run.scaled(_BATCH_ROWS)), pair.run.scaled(_BATCH_ROWS)
     rates, memories = [], []
-    for server, model_id, share in zip(pair.servers, ids, (1, _OTHER_BATCH_SHARE), strict=True):
+    for server, model_id in zip(pair.servers, ids, strict=True):
         _timed_batch(server, model_id, people.take(slice(50)))  # starts the batch workers
-        rate, levels = _timed_batch(server, model_id, people.take(slice(round(size * share))))
+        rate, levels = _timed_batch(server, model_id, people)
         rates.append(rate)
         memories.append(f"{levels[len(levels) // 5]:,.0f} to {levels[-1]:,.0f}")
     return [
