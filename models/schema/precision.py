@@ -9,6 +9,7 @@ from models.spec.document import Value
 
 # A category such as 2, A14 or "cat_3".
 _CODE = re.compile(r"[A-Za-z]{0,3}[_-]?\d+(\.\d+)?")
+_MOST_NUMBERED = 12
 
 
 def is_amount(feature: Feature, *values: Value | None) -> bool:
@@ -27,10 +28,17 @@ def is_readable(feature: Feature, *values: Value | None) -> bool:
     """Whether the decoded `values` mean something to an applicant, as a code without a label does not."""
 
     def is_bare_code(value: Value) -> bool:
-        is_level = not (feature.is_numeric or feature.spec.unit)
+        is_level = not feature.spec.unit and (not feature.is_numeric or _is_numbered(feature))
         return is_code(feature, value) or (is_level and _CODE.fullmatch(str(value)) is not None)
 
     return not any(value is not None and not feature.words(value) and is_bare_code(value) for value in values)
+
+
+def _is_numbered(feature: Feature) -> bool:
+    """A classifier may score codes as numbers. They run from 1 to a few, where a count is often 0."""
+    spec, (low, high) = feature.spec, feature.bulk or (0, 0)
+    is_count = spec.actionable or spec.per_month or spec.window_months or spec.formula
+    return feature.type == "integer" and not is_count and low == 1 and high <= _MOST_NUMBERED
 
 
 def is_currency_sign(unit: str) -> bool:

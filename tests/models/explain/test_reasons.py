@@ -123,3 +123,10 @@ RISING = {"actionable": True, "direction": "increase"}
 def test_a_reason_holds_up_only_what_the_lender_wants_copied_and_quotes_no_code(kind, spec, value, typical, ending):
     feature = Feature("thing", kind, FeatureSpec(**spec), () if kind == "integer" else (value, typical), high=10)
     assert Renderer(Schema((feature,))).say(stated_reason(feature, value, typical)).endswith(ending)
+
+
+@pytest.mark.parametrize(("bulk", "quoted"), [((1, 4), False), ((0, 4), True), ((1, 60), True)])
+def test_a_code_that_is_scored_as_a_number_is_not_quoted(bulk, quoted):
+    job = Feature("job", "integer", FeatureSpec(), high=bulk[1], bulk=bulk)
+
+    assert ("(2)" in Renderer(Schema((job,))).say(stated_reason(job, 2, 1))) == quoted
