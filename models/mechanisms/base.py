@@ -89,11 +89,6 @@ class Mechanism(Stored, ABC):
         """Whether a response may stay flat and then jump, so that its slope is no guide."""
         return not self.differentiable
 
-    @property
-    def has_slopes(self) -> bool:
-        """Whether its slope is a guide, at least away from a few thresholds."""
-        return not self.has_jumps
-
     @classmethod
     @abstractmethod
     def fit(cls, data: Observations) -> Self: ...

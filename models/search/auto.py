@@ -10,7 +10,6 @@ from models.search.actions import pack, waiting
 from models.search.outcome import Outcome, judge
 from models.search.problem import Problem
 from models.search.rounding import OUTWARD, PRECISION, rounded
-from models.search.smooth.jumps import jumps_within
 from models.search.verify import best_of, verified, verified_plans
 
 # A proved plan costs at most this share more than the optimum, whose values may have too many digits to read.
@@ -42,10 +41,9 @@ def optimise(problem: Problem) -> Result:
 
 def _search(problem: Problem, starts: Array, plans: list[Outcome]) -> Result:
     """`plans` are verified already."""
-    if problem.simulator.is_smooth and not jumps_within(problem):
+    if problem.simulator.is_smooth:
         candidates = smooth.search(problem)
-        plans = verified_plans(problem, candidates, plans)
-        if plans and not jumps_within(problem, plans[-1].cost):
+        if plans := verified_plans(problem, candidates, plans):
             return Result(plans, starts)
         starts = np.concatenate([starts, candidates.actions])
     elif not len(starts):

@@ -64,7 +64,7 @@ class Simulator:
     def is_smooth(self) -> bool:
         """Whether every score has slopes in all that a plan moves, and no descendant is discrete or sticks."""
         model, spec = self.model, self.model.blueprint.spec
-        if any(not self.causal.mechanisms[node][0].has_slopes for node in self.jumping):
+        if self.jumping:
             return False
         is_binned = any(len(model.splits(node)) for node in {*self.drift.variables, *self.descendants})
         kinds = [each.kind for each in (spec.classifier, *spec.other_classifiers)]

@@ -33,10 +33,6 @@ class Auto(Mechanism):
     def has_jumps(self) -> bool:
         return any(equation.thresholds is not None for equation in self.equations)
 
-    @property
-    def has_slopes(self) -> bool:
-        return True
-
     @classmethod
     def fit(cls, data: Observations) -> Self:
         axes = Axes.fit(data)
