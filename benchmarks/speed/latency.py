@@ -129,7 +129,7 @@ def features_40(server: Server, run: Run) -> Result:
 def features_100(server: Server, run: Run) -> Result:
     panel = Panel(server, Book(wide(100, 30, run.seed), (run.seed,), 500), run.scaled(12, _FEW), run.scaled(_FEW))
     ours = panel.record(Series("features-100", "auto"), ask_all(server, panel.model_id, panel.people, 4))
-    # A fitted threshold may send a request to the piecewise search, which would then be compared with itself.
+    # One fitted threshold sends a request to the piecewise search, which would then be compared with itself.
     with patch.object(Simulator, "jumping", []), patch.multiple(beam_search, BRANCHES=10**9, FINALISTS=10**9):
         queries = [Query(applicant=panel.people.applicant(row)) for row in range(run.scaled(6))]
         answers = [find_recourse(panel.model, query, DEADLINE_SECONDS) for query in queries]

@@ -62,7 +62,7 @@ class Simulator:
 
     @cached_property
     def is_smooth(self) -> bool:
-        """Whether every score has slopes in all that a plan moves, and no descendant is discrete or sticks."""
+        """Whether every score has slopes in all that a plan moves, and no descendant jumps or sticks."""
         model, spec = self.model, self.model.blueprint.spec
         if self.jumping:
             return False
